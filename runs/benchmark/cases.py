@@ -41,10 +41,10 @@ SOLVERS = {
     "imex + rdmg": STAGES + " -snes_lag_jacobian 5",
     "rosw + rdmg": "-ksp_rtol {linear:.1e}",
 }
-ODE_SOLVERS = {"bdf": "-snes_type ksponly", "arkimex": "-snes_linesearch_type basic"}
+ODE_SOLVERS = {"bdf": "-ksp_type preonly -snes_type ksponly", "arkimex": "-ksp_type preonly -snes_linesearch_type basic", "rosw": "-ksp_type preonly"}
 PETSC_STEPS = "-ts_dt 1e-6 -ts_max_snes_failures -1 -ts_max_reject 100"
 MULTIGRID = "-pc_type mg -pc_mg_levels {levels} -mg_levels_ksp_type richardson -mg_levels_ksp_max_it 1 -mg_levels_pc_type sor"
-DIRECT = "-pc_type lu -ksp_type preonly"
+DIRECT = "-pc_type lu"
 
 
 @dataclasses.dataclass(frozen=True)

@@ -1,5 +1,6 @@
 /* When Newton's iteration has solved a stage. */
 #include "newton.h"
+#include "weight.h"
 
 /* The most error that an adaptive stage may keep if the user's tolerances decide */
 #define LOOSEST_TARGET 0.1
@@ -123,9 +124,44 @@ PetscBool NewtonHasConverged(const Newton *newton)
     return (PetscBool)(size <= FIXED_NEGLIGIBLE || (!newton->user_test && RemainingError(size, newton->rate) <= FIXED_REMAINDER));
   if (newton->user_test)
     return (PetscBool)(size <= ADAPTIVE_NEGLIGIBLE * TIGHTEST_TARGET * ADAPTIVE_TARGET || (size <= newton->target && IsRoundOff(&newton->size)));
-  /* Two real solves are exact where J is zero, as for a conserved quantity, only from the second correction on */
+  /* A KSP's matrix and shift may be out of date, so its rate is measured in every stage */
   if (newton->system->snes && newton->snes->iter < 2) return (PetscBool)(size == 0);
   return (PetscBool)(size <= ADAPTIVE_NEGLIGIBLE * newton->target || RemainingError(size, newton->rate) <= newton->target);
+}
+
+VECTORIZED static void KeepUnchanged(PetscInt n, const PetscReal before[], const PetscReal after[], PetscReal unchanged[])
+{
+#pragma omp simd
+  for (PetscInt i = 0; i < n; i++) unchanged[i] = fabs(after[i] - before[i]) < MISSED_CHANGE * fabs(before[i]) ? after[i] : 0;
+}
+
+/* The WeightedNorm() of h times the residual After, and of those of its entries that are much as they were Before */
+static PetscErrorCode MeasureResidual(const Newton *newton, Vec Before, Vec After, PetscReal norms[2])
+{
+  const Tolerance  tolerance = StepTolerance(newton->solver->ts);
+  const Vec        U         = newton->stage->x->u;
+  const PetscReal *before, *after, *u;
+  PetscReal        unchanged[CHUNK];
+  Totals           totals = {{0}, {0}};
+  Weights          weights;
+  PetscInt         n;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(U, &n));
+  PetscCall(VecGetArrayRead(Before, &before));
+  PetscCall(VecGetArrayRead(After, &after));
+  PetscCall(VecGetArrayRead(U, &u));
+  PetscCall(WeightsGet(&tolerance, n, &weights));
+  for (PetscInt i = 0; i < n; i += CHUNK) {
+    KeepUnchanged(PetscMin(n - i, CHUNK), before + i, after + i, unchanged);
+    for (PetscInt k = 0; k < 2; k++) WeightsAddError(&weights, i, PetscMin(n - i, CHUNK), newton->stage->h, k ? unchanged : after + i, u, k, &totals);
+  }
+  PetscCall(WeightsRestore(&tolerance, &weights));
+  PetscCall(VecRestoreArrayRead(U, &u));
+  PetscCall(VecRestoreArrayRead(After, &after));
+  PetscCall(VecRestoreArrayRead(Before, &before));
+  PetscCall(WeightedNormsReduce(U, NORM_2, 2, &totals, norms));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /*
@@ -134,27 +170,16 @@ PetscBool NewtonHasConverged(const Newton *newton)
 */
 PetscErrorCode NewtonVerify(Newton *newton)
 {
-  const StageSolver solver    = newton->solver;
-  const Stage      *stage     = newton->stage;
-  const Tolerance   tolerance = StepTolerance(solver->ts);
-  const Vec         Before = solver->residual[0], After = solver->residual[1];
-  const PetscReal  *before;
-  PetscReal        *after, whole, missed;
-  PetscInt          n;
+  const StageSolver solver = newton->solver;
+  const Stage      *stage  = newton->stage;
+  PetscReal         norms[2];
 
   PetscFunctionBegin;
   if (!solver->adaptive || !newton->system->snes || newton->user_lag || newton->verified || newton->system->jacobian_age < 2)
     PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(EquationResidual(solver, stage->time, stage->x->u, stage->x->v, After));
-  PetscCall(WeightedNorm(&tolerance, NORM_2, stage->h, After, stage->x->u, &whole));
-  PetscCall(VecGetLocalSize(After, &n));
-  PetscCall(VecGetArrayRead(Before, &before));
-  PetscCall(VecGetArray(After, &after));
-  for (PetscInt i = 0; i < n; i++) after[i] = fabs(after[i] - before[i]) < MISSED_CHANGE * fabs(before[i]) ? after[i] : 0;
-  PetscCall(VecRestoreArray(After, &after));
-  PetscCall(VecRestoreArrayRead(Before, &before));
-  PetscCall(WeightedNorm(&tolerance, NORM_2, stage->h, After, stage->x->u, &missed));
-  if (missed > 1 && missed > MISSED_SHARE * whole) {
+  PetscCall(EquationResidual(solver, stage->time, stage->x->u, stage->x->v, solver->residual[1]));
+  PetscCall(MeasureResidual(newton, solver->residual[0], solver->residual[1], norms));
+  if (norms[1] > 1 && norms[1] > MISSED_SHARE * norms[0]) {
     newton->snes->reason = SNES_CONVERGED_ITERATING;
     newton->relinearize = newton->verified = PETSC_TRUE;
     newton->best.weighted = newton->size.weighted = PETSC_INFINITY;

@@ -66,38 +66,41 @@ static PetscErrorCode ComplexCorrection(StageSolver solver, const Stage *stage, 
 }
 
 /*
-  If the shift is rho times the ideal sigma/h, stiff components come out right and the others rho times too small. The first two
-  corrections serve the others, and so keep linear invariants exactly; the third serves the stiff ones; any more share the error.
+  If the shift is rho times the ideal sigma/h, stiff components come out right and the others rho times too small. The first
+  correction serves the others, and so makes linear invariants exact; the second serves the stiff ones; any more share the error.
 */
 static PetscReal Gain(PetscReal rho, PetscInt iteration)
 {
-  if (iteration > 2 || rho > LARGEST_GAIN || rho < 1 / LARGEST_GAIN) return 2 * rho / (1 + rho);
-  return iteration < 2 ? rho : 1;
+  if (iteration > 1 || rho > LARGEST_GAIN || rho < 1 / LARGEST_GAIN) return 2 * rho / (1 + rho);
+  return iteration == 0 ? rho : 1;
 }
 
 /*
-  y = A^-1 (sigma R - h dR/dt),   du = -A^-1 (R + (s/sigma) M y),   h dv = y + sigma du,   A = s M - J.
-  */
+  y = A^-1 (c R - h dR/dt),   du = -A^-1 (R + (s/sigma) M y),   h dv = y + sigma du,   A = s M - J.
+
+  With c = sigma this is exact where J is infinite, and with c = a/b - sigma where J is zero; the rate is the same. The error of a guess
+  is mostly smooth, and what a rough solve leaves of it is stiff, so the first correction takes the second c.
+*/
 static PetscErrorCode RealCorrection(StageSolver solver, ShiftedSystem *system, const Stage *stage, PetscInt iteration, Correction *correction,
                                      PetscBool *solved)
 {
   const PetscReal sigma = StageEigenvalue(stage).sigma, rho = system->shift * stage->h / sigma;
-  const PetscReal gain = Relaxation(stage, sigma, 2 * sigma) * Gain(rho, iteration);
+  const PetscReal gain = Relaxation(stage, sigma, 2 * sigma) * Gain(rho, iteration), c = iteration == 0 ? stage->a / stage->b - sigma : sigma;
   const Vec       R = solver->residual[0], B = solver->residual[1], *X = solver->correction;
 
   PetscFunctionBegin;
   *correction = (Correction){.u = {0, gain}, .hv = {gain, gain * sigma}};
-  PetscCall(VecAXPBY(B, sigma, -stage->h, R));
+  PetscCall(VecSetSum(B, -stage->h, B, c, R, NULL));
   PetscCall(ShiftedSystemSolve(solver, system, B, X[0], solved));
   if (!*solved) PetscFunctionReturn(PETSC_SUCCESS);
-  if (solver->identity_mass) PetscCall(VecAXPBYPCZ(B, -1, -rho / stage->h, 0, R, X[0]));
+  if (solver->identity_mass) PetscCall(VecSetSum(B, -1, R, -rho / stage->h, X[0], NULL));
   else {
     /* The residual of a stage need not be R at its point */
     const PetscBool plain = (PetscBool)(stage->residual == EquationResidualAndDerivative);
 
     if (!plain) PetscCall(EquationResidual(solver, stage->time, stage->x->u, stage->x->v, X[1]));
     PetscCall(EquationMassMult(solver, stage, 1 / stage->h, plain ? R : X[1], X[0], B));
-    PetscCall(VecAXPBY(B, -1, -rho / stage->h, R));
+    PetscCall(VecSetSum(B, -1, R, -rho / stage->h, B, NULL));
   }
   PetscCall(ShiftedSystemSolve(solver, system, B, X[1], solved));
   PetscFunctionReturn(PETSC_SUCCESS);

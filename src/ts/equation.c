@@ -61,16 +61,14 @@ PetscErrorCode EquationDifferences(StageSolver solver, const Stage *stage, Vec R
   PetscFunctionBegin;
   PetscCall(EquationNeedWork(solver));
   PetscCall(EquationResidual(solver, stage->time, x->u, x->v, R));
-  /* With the identity for the mass, what v adds is known */
-  if (solver->identity_mass) PetscCall(VecCopy(x->w, Rdot));
-  else PetscCall(VecZeroEntries(Rdot));
   for (PetscInt k = 0; k < 3; k++) {
-    const PetscReal offset = (PetscReal)(k + 1) * s, weight = weights[k] / s;
+    const PetscReal offset = (PetscReal)(k + 1) * s;
 
-    PetscCall(VecWAXPY(work[0], offset, x->v, x->u));
-    if (!solver->identity_mass) PetscCall(VecWAXPY(work[1], offset, x->w, x->v));
+    PetscCall(VecSetSum(work[0], 1, x->u, offset, x->v, NULL));
+    if (!solver->identity_mass) PetscCall(VecSetSum(work[1], 1, x->v, offset, x->w, NULL));
     PetscCall(EquationResidual(solver, stage->time + offset, work[0], solver->identity_mass ? x->v : work[1], work[2]));
-    PetscCall(VecAXPBYPCZ(Rdot, weight, -weight, 1, work[2], R));
+    /* With the identity for the mass, what v adds is known */
+    PetscCall(VecSetSum(Rdot, k || solver->identity_mass ? 1 : 0, k ? Rdot : x->w, weights[k] / s, work[2], R));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -91,16 +89,13 @@ PetscErrorCode EquationResidualAndDerivative(StageSolver solver, const Stage *st
 /* The length of the increment for differences in a step h from `first` to about `last` */
 PetscErrorCode EquationIncrement(PetscReal h, const Point *first, const Point *last, PetscReal *increment)
 {
-  PetscReal size[2], speed[2], span = h;
+  PetscReal largest[4], size, speed, span = h;
 
   PetscFunctionBegin;
-  PetscCall(VecNorm(first->u, NORM_INFINITY, &size[0]));
-  PetscCall(VecNorm(last->u, NORM_INFINITY, &size[1]));
-  PetscCall(VecNorm(first->v, NORM_INFINITY, &speed[0]));
-  PetscCall(VecNorm(last->v, NORM_INFINITY, &speed[1]));
-  size[0]  = PetscMax(size[0], size[1]);
-  speed[0] = PetscMax(speed[0], speed[1]);
-  if (size[0] > 0 && h * speed[0] > size[0]) span = PetscMax(size[0] / speed[0], INCREMENT_SHORTEST * h);
+  PetscCall(VecsLargest(4, (Vec[]){first->u, last->u, first->v, last->v}, largest));
+  size  = PetscMax(largest[0], largest[1]);
+  speed = PetscMax(largest[2], largest[3]);
+  if (size > 0 && h * speed > size) span = PetscMax(size / speed, INCREMENT_SHORTEST * h);
   *increment = PetscMax(INCREMENT_OF_STEP * span, PETSC_MACHINE_EPSILON * PetscAbsReal(last->t));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -115,7 +110,7 @@ PetscReal EquationTimeInside(StageSolver solver, PetscReal t, PetscReal directio
 PetscErrorCode EquationMassMult(StageSolver solver, const Stage *stage, PetscReal rate, Vec R, Vec X, Vec Y)
 {
   const Point *x = stage->x;
-  PetscReal    size, speed, length, scale;
+  PetscReal    largest[3], scale;
   const Vec   *work = solver->work;
 
   PetscFunctionBegin;
@@ -124,15 +119,12 @@ PetscErrorCode EquationMassMult(StageSolver solver, const Stage *stage, PetscRea
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(EquationNeedWork(solver));
-  PetscCall(VecNorm(x->u, NORM_INFINITY, &size));
-  PetscCall(VecNorm(x->v, NORM_INFINITY, &speed));
-  PetscCall(VecNorm(X, NORM_INFINITY, &length));
-  scale = (MASS_INCREMENT * (speed + rate * length) + PETSC_SQRT_MACHINE_EPSILON * size / stage->h) / length;
+  PetscCall(VecsLargest(3, (Vec[]){x->u, x->v, X}, largest));
+  scale = (MASS_INCREMENT * (largest[1] + rate * largest[2]) + PETSC_SQRT_MACHINE_EPSILON * largest[0] / stage->h) / largest[2];
   if (!PetscIsNormalReal(scale)) scale = 1;
-  PetscCall(VecWAXPY(work[0], scale, X, x->v));
+  PetscCall(VecSetSum(work[0], 1, x->v, scale, X, NULL));
   PetscCall(EquationResidual(solver, stage->time, x->u, work[0], Y));
-  PetscCall(VecAXPY(Y, -1, R));
-  PetscCall(VecScale(Y, 1 / scale));
+  PetscCall(VecSetSum(Y, 0, R, 1 / scale, Y, R));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

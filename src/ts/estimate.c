@@ -20,15 +20,6 @@
 #define FIRST_CURVATURE 100
 #define FIRST_CHANGE    0.1
 
-static PetscErrorCode Defect(TS_ITSFO *itsfo, const Combination *weights, Vec D)
-{
-  const Point *points = itsfo->points;
-
-  PetscFunctionBegin;
-  PetscCall(PointsCombine((const Point *[]){&points[START], &points[MIDDLE], &points[END]}, 1, weights, &D));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /*
   d = u2 - u0 - h (7 v0 + 16 v1 + 7 v2)/30 - h^2 (w0 - w2)/60 + c h [v2 - v0 - h (w0 + 4 w1 + w2)/6]
 
@@ -45,10 +36,12 @@ static Combination LocalError(const TS_ITSFO *itsfo)
                         {1, h * (-7.0 / 30 + c), h * h * (1.0 / 60 - c / 6)}}};
 }
 
-/* u2 - u0 - h (v0 + 4 v1 + v2)/6 */
-static Combination SimpsonDefect(PetscReal h)
+/* A part of u2 - u0 - h (v0 + 4 v1 + v2)/6 */
+static Combination InterpolantError(PetscReal h)
 {
-  return (Combination){{{0, -h / 6, 0}, {0, -4 * h / 6, 0}, {1, -h / 6, 0}}};
+  const PetscReal c = INTERPOLANT_ERROR;
+
+  return (Combination){{{0, -c * h / 6, 0}, {0, -4 * c * h / 6, 0}, {c, -c * h / 6, 0}}};
 }
 
 /*
@@ -59,27 +52,25 @@ static PetscErrorCode Estimate(TS_ITSFO *itsfo, NormType type, PetscReal *error)
 {
   const StageSolver solver    = &itsfo->solver;
   const Tolerance   tolerance = StepTolerance(solver->ts);
-  const Combination local = LocalError(itsfo), simpson = SimpsonDefect(itsfo->stage.h);
-  const Vec         U = itsfo->points[END].u, D = solver->residual[1];
-  PetscReal         inside = 0, raw, factor;
+  const Combination errors[2] = {LocalError(itsfo), InterpolantError(itsfo->stage.h)};
+  const PetscInt    count     = itsfo->control_interpolant && itsfo->stage.h > SHORTEST_INTERPOLATED * StepShortest(itsfo->stage.time) ? 2 : 1;
+  const Vec         D         = solver->residual[1];
+  PetscBool         filter_due;
+  PetscReal         norms[2] = {0, 0}, factor;
 
   PetscFunctionBegin;
-
-  if (itsfo->control_interpolant && itsfo->stage.h > SHORTEST_INTERPOLATED * StepShortest(itsfo->stage.time)) {
-    PetscCall(Defect(itsfo, &simpson, D));
-    PetscCall(WeightedNorm(&tolerance, type, INTERPOLANT_ERROR, D, U, &inside));
-  }
-  PetscCall(Defect(itsfo, &local, D));
-  PetscCall(WeightedNorm(&tolerance, type, 1, D, U, &raw));
-  *error = raw * itsfo->filter_gain;
-  if (itsfo->fresh || solver->singular_mass || itsfo->filter_gain < WEAK_FILTER || *error > 1 || ++itsfo->filter_age >= OLDEST_GAIN) {
+  filter_due = (PetscBool)(itsfo->fresh || solver->singular_mass || itsfo->filter_gain < WEAK_FILTER || ++itsfo->filter_age >= OLDEST_GAIN);
+  PetscCall(PointsMeasure(itsfo->points, count, errors, &tolerance, type, filter_due ? D : NULL, norms));
+  *error = norms[0] * itsfo->filter_gain;
+  if (filter_due || *error > 1) {
+    if (!filter_due) PetscCall(PointsCombine(itsfo->points, 1, errors, &D));
     PetscCall(StageFilter(solver, &itsfo->stage, &factor));
-    PetscCall(WeightedNorm(&tolerance, type, factor, solver->correction[1], U, error));
-    itsfo->filter_gain = *error > 0 && raw > 0 ? *error / raw : 0;
+    PetscCall(WeightedNorm(&tolerance, type, factor, solver->correction[1], itsfo->points[END].u, error));
+    itsfo->filter_gain = *error > 0 && norms[0] > 0 ? *error / norms[0] : 0;
     itsfo->filter_age  = 0;
   }
   /* The adaptors stop at a NaN, where a shorter step may help */
-  *error = PetscIsNanReal(*error + inside) ? PETSC_MAX_REAL : PetscMax(*error, inside);
+  *error = PetscIsNanReal(*error + norms[1]) ? PETSC_MAX_REAL : PetscMax(*error, norms[1]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -101,16 +92,14 @@ PetscErrorCode TSEvaluateWLTE_ITSFO(TS ts, NormType type, PetscInt *order, Petsc
 /* Whether the step resolved the solution so well that extrapolating from it is safe. A wild guess can lead Newton's method to a false root. */
 PetscErrorCode ITSFOIsSmooth(TS_ITSFO *itsfo, PetscBool *smooth)
 {
-  const Combination local = LocalError(itsfo);
-  const Vec         U = itsfo->points[END].u, D = itsfo->solver.residual[1];
+  const Combination local     = LocalError(itsfo);
   Tolerance         tolerance = {.rtol = SMOOTH_RELATIVE};
   PetscReal         norm;
 
   PetscFunctionBegin;
-  PetscCall(VecNorm(U, NORM_INFINITY, &norm));
+  PetscCall(VecNorm(itsfo->points[END].u, NORM_INFINITY, &norm));
   tolerance.atol = SMOOTH_ABSOLUTE * norm;
-  PetscCall(Defect(itsfo, &local, D));
-  PetscCall(WeightedNorm(&tolerance, NORM_INFINITY, 1, D, U, &norm));
+  PetscCall(PointsMeasure(itsfo->points, 1, &local, &tolerance, NORM_INFINITY, NULL, &norm));
   *smooth = (PetscBool)(norm <= 1);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

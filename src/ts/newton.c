@@ -6,6 +6,8 @@
 
 /* Halvings of a correction that has left the function's domain, where the step cannot be shortened */
 #define MAX_HALVINGS 20
+/* A poor rate fades by this factor with each better one */
+#define RATE_MEMORY 0.9
 
 PetscErrorCode NewtonApply(Newton *newton, PetscReal fraction, CorrectionSize *size)
 {
@@ -32,7 +34,7 @@ static PetscErrorCode NewtonResidual(Newton *newton)
   const SNES      snes   = newton->snes;
   const Stage    *stage  = newton->stage;
   const Vec      *R      = newton->solver->residual;
-  const PetscBool to_ksp = (PetscBool)(newton->system->snes && (!newton->system->pc_alone || PetscDefined(USE_DEBUG)));
+  const PetscBool to_ksp = (PetscBool)(newton->system->snes && (!newton->system->trial.passed || PetscDefined(USE_DEBUG)));
   PetscReal       norm[2];
 
   PetscFunctionBegin;
@@ -75,7 +77,7 @@ static PetscErrorCode NewtonIterate(Newton *newton)
 
   PetscFunctionBegin;
   PetscTryTypeMethod(snes, update, snes->iter);
-  PetscCall(ShiftedSystemSetTolerance(newton->system, NewtonLinearTolerance(newton)));
+  PetscCall(NewtonSteerLinearSolver(newton));
   PetscCall(NewtonLinearize(newton));
   PetscCall(StageCorrection(newton->solver, newton->stage, snes->iter, &newton->correction, &solved));
   if (!solved) {
@@ -95,6 +97,7 @@ static PetscErrorCode NewtonIterate(Newton *newton)
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   if (snes->iter == 2) newton->slot->rate = newton->rate;
+  if (snes->iter > 1) newton->solver->recent_rate = PetscClipInterval(newton->rate, RATE_MEMORY * newton->solver->recent_rate, 1);
 
   if (NewtonHasConverged(newton)) snes->reason = SNES_CONVERGED_SNORM_RELATIVE;
   else {

@@ -57,5 +57,5 @@ PETSC_INTERN void           NewtonSetCriteria(Newton *newton);
 PETSC_INTERN PetscErrorCode NewtonLinearize(Newton *newton);
 PETSC_INTERN PetscErrorCode NewtonSteerAdaptive(Newton *newton);
 PETSC_INTERN void           NewtonSteerFixed(Newton *newton);
-PETSC_INTERN PetscReal      NewtonLinearTolerance(Newton *newton);
+PETSC_INTERN PetscErrorCode NewtonSteerLinearSolver(Newton *newton);
 PETSC_INTERN void           NewtonSteerNextStage(const Newton *newton);

@@ -68,7 +68,7 @@ VECTORIZED static void Correct(PetscInt first, PetscInt n, const Stage *stage, C
   totals->sums[0] += weighted;
   totals->sums[1] += absolute;
   totals->sums[2] += solution;
-  totals->largest = Larger(totals->largest, largest);
+  totals->largest[0] = Larger(totals->largest[0], largest);
 }
 
 /* Adds a correction to the stage's point, with dw = (a h dv - du) / (b h^2), and measures it */
@@ -76,7 +76,7 @@ PetscErrorCode PointCorrect(const Stage *stage, const Correction *c, const Vec X
 {
   const PetscReal *x[2];
   PetscReal       *point[3];
-  Totals           totals = {{0}, 0};
+  Totals           totals = {{0}, {0}};
   Weights          weights;
   PetscInt         n;
 
@@ -91,7 +91,7 @@ PetscErrorCode PointCorrect(const Stage *stage, const Correction *c, const Vec X
   PetscCall(PointRestoreArrays(stage->x, point));
   for (PetscInt k = 0; k < 2; k++) PetscCall(VecRestoreArrayRead(X[k], &x[k]));
   PetscCall(PetscLogFlops(26.0 * (PetscLogDouble)n));
-  PetscCall(WeightedNormReduce(X[0], type, &totals, &size->weighted));
+  PetscCall(WeightedNormsReduce(X[0], type, 1, &totals, &size->weighted));
   size->absolute = PetscSqrtReal(totals.sums[1]);
   size->solution = PetscSqrtReal(totals.sums[2]);
   PetscCall(PetscLogEventEnd(ITSFO_Update, 0, 0, 0, 0));
@@ -106,13 +106,18 @@ ALWAYS_INLINE PetscReal Blend(const PetscReal weight[3][3], PetscReal *const in[
          weight[1][2] * in[1][2][i] + weight[2][0] * (in[2][0][i] - u0) + weight[2][1] * in[2][1][i] + weight[2][2] * in[2][2][i] + weight[0][0] * u0;
 }
 
-VECTORIZED static void Combine(PetscInt n, PetscInt outputs, const Combination weights[], PetscReal *const arrays[3][3], PetscReal *const out[])
+/* The n entries from `first` on; `out` holds that chunk alone */
+VECTORIZED static void Combine(PetscInt first, PetscInt n, PetscInt outputs, const Combination weights[], PetscReal *const arrays[3][3],
+                               PetscReal *const out[])
 {
-  PetscReal *const in[3][3] = {
-      {arrays[0][0], arrays[0][1], arrays[0][2]}, {arrays[1][0], arrays[1][1], arrays[1][2]}, {arrays[2][0], arrays[2][1], arrays[2][2]}};
   const Combination c0 = weights[0], c1 = weights[outputs > 1], c2 = weights[outputs - 1];
   PetscReal *const out0 = out[0], *const out1 = out[outputs > 1], *const out2 = out[outputs - 1];
+  PetscReal *in[3][3];
 
+  /* An input that has no weight is not fetched from memory */
+  for (PetscInt p = 0; p < 3; p++)
+    for (PetscInt d = 0; d < 3; d++)
+      in[p][d] = (c0.weight[p][d] != 0 || c1.weight[p][d] != 0 || c2.weight[p][d] != 0 ? arrays[p][d] : arrays[0][0]) + first;
   if (outputs == 1) {
 #pragma omp simd
     for (PetscInt i = 0; i < n; i++) out0[i] = Blend(c0.weight, in, i);
@@ -128,11 +133,8 @@ VECTORIZED static void Combine(PetscInt n, PetscInt outputs, const Combination w
   }
 }
 
-/*
-  Sets up to three vectors to combinations of three points. A point that is NULL is not read. The outputs may be the u, v
-  and w of one of the points.
-*/
-PetscErrorCode PointsCombine(const Point *const points[3], PetscInt outputs, const Combination weights[], const Vec Out[])
+/* Sets up to three vectors to combinations of three points. The outputs may be the u, v and w of one of the points. */
+PetscErrorCode PointsCombine(const Point points[3], PetscInt outputs, const Combination weights[], const Vec Out[])
 {
   PetscReal *in[3][3], *out[3] = {NULL, NULL, NULL};
   PetscInt   n, overwritten    = -1;
@@ -140,18 +142,46 @@ PetscErrorCode PointsCombine(const Point *const points[3], PetscInt outputs, con
   PetscFunctionBegin;
   PetscCall(VecGetLocalSize(Out[0], &n));
   for (PetscInt p = 0; p < 3; p++) {
-    if (points[p]) PetscCall(PointGetArrays(points[p], in[p]));
-    else PetscCall(PetscArraycpy(in[p], in[0], 3));
-    if (points[p] && points[p]->u == Out[0]) overwritten = p;
+    PetscCall(PointGetArrays(&points[p], in[p]));
+    if (points[p].u == Out[0]) overwritten = p;
   }
   for (PetscInt k = 0; k < PetscMin(outputs, 3); k++) {
     if (overwritten >= 0) out[k] = in[overwritten][k];
     else PetscCall(VecGetArray(Out[k], &out[k]));
   }
-  Combine(n, outputs, weights, (PetscReal *const(*)[3])in, out);
+  Combine(0, n, outputs, weights, (PetscReal *const(*)[3])in, out);
   for (PetscInt k = 0; k < PetscMin(outputs, 3) && overwritten < 0; k++) PetscCall(VecRestoreArray(Out[k], &out[k]));
-  for (PetscInt p = 0; p < 3; p++)
-    if (points[p]) PetscCall(PointRestoreArrays(points[p], in[p]));
+  for (PetscInt p = 0; p < 3; p++) PetscCall(PointRestoreArrays(&points[p], in[p]));
   PetscCall(PetscLogFlops(18.0 * (PetscLogDouble)outputs * (PetscLogDouble)n));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The WeightedNorm() of up to three combinations, as errors of the last point. The first is kept in Kept, unless that is NULL. */
+PetscErrorCode PointsMeasure(const Point points[3], PetscInt count, const Combination errors[], const Tolerance *tolerance, NormType type, Vec Kept,
+                             PetscReal norms[])
+{
+  PetscReal *in[3][3], *kept = NULL, chunk[CHUNK];
+  Totals     totals = {{0}, {0}};
+  Weights    weights;
+  PetscInt   n;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(points->u, &n));
+  for (PetscInt p = 0; p < 3; p++) PetscCall(PointGetArrays(&points[p], in[p]));
+  if (Kept) PetscCall(VecGetArrayWrite(Kept, &kept));
+  PetscCall(WeightsGet(tolerance, n, &weights));
+  for (PetscInt i = 0; i < n; i += CHUNK) {
+    for (PetscInt k = 0; k < count; k++) {
+      PetscReal *error = kept && k == 0 ? kept + i : chunk;
+
+      Combine(i, PetscMin(n - i, CHUNK), 1, &errors[k], (PetscReal *const(*)[3])in, &error);
+      WeightsAddError(&weights, i, PetscMin(n - i, CHUNK), 1, error, in[2][0], k, &totals);
+    }
+  }
+  PetscCall(WeightsRestore(tolerance, &weights));
+  if (Kept) PetscCall(VecRestoreArrayWrite(Kept, &kept));
+  for (PetscInt p = 0; p < 3; p++) PetscCall(PointRestoreArrays(&points[p], in[p]));
+  PetscCall(PetscLogFlops(26.0 * (PetscLogDouble)count * (PetscLogDouble)n));
+  PetscCall(WeightedNormsReduce(points->u, type, count, &totals, norms));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -6,6 +6,8 @@
 /* A point serves a guess if it lies between these distances from the others, in steps. Closer ones amplify noise, farther ones are out of date. */
 #define NEAREST_NODE  0.04
 #define FARTHEST_NODE 6.0
+/* Below this rate, Newton's method leaves too little for a guess to magnify */
+#define QUIET_RATE 0.02
 
 /*
   u = k + a h v - b h^2 w, with
@@ -37,33 +39,43 @@ static Combination KnownPart(const TS_ITSFO *itsfo)
   return (Combination){{{1, h * (1.0 / 6 + 3.5 * C), h * h * C}, {0, h * (2.0 / 3 - 10 * C), -h * h * C}}};
 }
 
-/* Adds to `c`, times `scale`, the Hermite polynomial at time t for derivative d, which takes that and the next from the chosen points */
-static void AddHermite(const Point points[], const PetscBool chosen[], PetscInt d, PetscReal t, PetscReal scale, Combination *c)
+/*
+  Adds to `c`, times `scale`, the Hermite polynomial at time t for derivative d. From each point it takes as many derivatives, from
+  d on, as `taken` says: none, one or two.
+*/
+static void AddHermite(const Point points[], const PetscInt taken[], PetscInt d, PetscReal t, PetscReal scale, Combination *c)
 {
   for (PetscInt p = 0; p < NUM_POINTS; p++) {
-    const PetscReal offset   = t - points[p].t;
-    PetscReal       lagrange = 1, slope = 0; /* the Lagrange polynomial, and its slope at its own point */
+    const PetscReal offset = taken[p] == 2 ? t - points[p].t : 0;
+    PetscReal       basis = scale, slope = 0; /* the polynomial that has the other points for roots, and its relative slope at this one */
 
-    if (!chosen[p]) continue;
+    if (!taken[p]) continue;
     for (PetscInt q = 0; q < NUM_POINTS; q++) {
-      if (q == p || !chosen[q]) continue;
-      lagrange *= (t - points[q].t) / (points[p].t - points[q].t);
-      slope += 1 / (points[p].t - points[q].t);
+      if (q == p || !taken[q]) continue;
+      basis *= PetscPowRealInt((t - points[q].t) / (points[p].t - points[q].t), taken[q]);
+      slope += (PetscReal)taken[q] / (points[p].t - points[q].t);
     }
-    c->weight[p][d] += scale * lagrange * lagrange * (1 - 2 * slope * offset);
-    c->weight[p][d + 1] += scale * lagrange * lagrange * offset;
+    c->weight[p][d] += basis * (1 - slope * offset);
+    c->weight[p][d + 1] += basis * offset;
   }
 }
 
-static void ChooseNodes(const TS_ITSFO *itsfo, PetscReal t, PetscBool chosen[])
+/*
+  Extrapolation from v and w at three points magnifies what Newton's method has left unsolved in them up to 370 times, which then
+  outweighs its own error unless the solves are good. Without w at the inner point it loses an order, but magnifies only 70 times.
+*/
+static void ChooseNodes(const TS_ITSFO *itsfo, PetscReal t, PetscInt taken[])
 {
   const Point *points = itsfo->points;
 
   for (PetscInt p = 0; p < NUM_POINTS; p++) {
-    chosen[p] = (PetscBool)(itsfo->known[p] && PetscAbsReal(t - points[p].t) <= FARTHEST_NODE * itsfo->stage.h);
+    taken[p] = itsfo->known[p] && PetscAbsReal(t - points[p].t) <= FARTHEST_NODE * itsfo->stage.h ? 2 : 0;
     for (PetscInt q = 0; q < p; q++)
-      if (chosen[q] && PetscAbsReal(points[p].t - points[q].t) < NEAREST_NODE * itsfo->stage.h) chosen[p] = PETSC_FALSE;
+      if (taken[q] && PetscAbsReal(points[p].t - points[q].t) < NEAREST_NODE * itsfo->stage.h) taken[p] = 0;
   }
+  if (!itsfo->solver.adaptive || itsfo->solver.recent_rate < QUIET_RATE || !taken[START] || !taken[MIDDLE] || !taken[END]) return;
+  for (PetscInt p = 0; p < NUM_POINTS; p++)
+    if ((points[(p + 1) % NUM_POINTS].t < points[p].t) != (points[(p + 2) % NUM_POINTS].t < points[p].t)) taken[p] = 1;
 }
 
 /*
@@ -75,11 +87,11 @@ PetscErrorCode ITSFOPredict(TS_ITSFO *itsfo, PetscReal t, PetscBool extrapolate)
 {
   const PetscReal   gauss_nodes[3] = {0.5 - PetscSqrtReal(0.15), 0.5, 0.5 + PetscSqrtReal(0.15)}, gauss_weights[3] = {5.0 / 18, 8.0 / 18, 5.0 / 18};
   const Stage      *stage    = &itsfo->stage;
-  const Point      *points   = itsfo->points, *inputs[NUM_POINTS];
+  const Point      *points   = itsfo->points;
   const PetscInt    last     = stage->index == 0 ? START : MIDDLE;
   const Combination known    = KnownPart(itsfo);
   Combination       guess[3] = {{{{0}}}, {{{0}}}, {{{0}}}};
-  PetscBool         chosen[NUM_POINTS];
+  PetscInt          taken[NUM_POINTS];
 
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(ITSFO_Predict, itsfo->solver.ts, 0, 0, 0));
@@ -87,19 +99,17 @@ PetscErrorCode ITSFOPredict(TS_ITSFO *itsfo, PetscReal t, PetscBool extrapolate)
   if (extrapolate) {
     const PetscReal length = t - points[last].t;
 
-    ChooseNodes(itsfo, t, chosen);
-
-    AddHermite(points, chosen, 1, t, 1, &guess[1]);
-    for (PetscInt g = 0; g < 3; g++) AddHermite(points, chosen, 1, points[last].t + gauss_nodes[g] * length, gauss_weights[g] * length, &guess[0]);
+    ChooseNodes(itsfo, t, taken);
+    AddHermite(points, taken, 1, t, 1, &guess[1]);
+    for (PetscInt g = 0; g < 3; g++) AddHermite(points, taken, 1, points[last].t + gauss_nodes[g] * length, gauss_weights[g] * length, &guess[0]);
   } else if (stage->index == 0 || !itsfo->solver.identity_mass) guess[1].weight[last][1] = 1;
   /* w = (k + a h v - u) / (b h^2) */
   for (PetscInt p = 0; p < NUM_POINTS; p++) {
-    inputs[p] = itsfo->known[p] ? &points[p] : NULL;
     for (PetscInt d = 0; d < 3; d++)
       guess[2].weight[p][d] =
           (known.weight[p][d] + stage->a * stage->h * guess[1].weight[p][d] - guess[0].weight[p][d]) / (stage->b * stage->h * stage->h);
   }
-  PetscCall(PointsCombine(inputs, 3, guess, (Vec[]){stage->x->u, stage->x->v, stage->x->w}));
+  PetscCall(PointsCombine(points, 3, guess, (Vec[]){stage->x->u, stage->x->v, stage->x->w}));
   stage->x->t                         = t;
   itsfo->known[MIDDLE + stage->index] = PETSC_FALSE;
   PetscCall(PetscLogEventEnd(ITSFO_Predict, itsfo->solver.ts, 0, 0, 0));
@@ -120,8 +130,8 @@ PetscErrorCode TSInterpolate_ITSFO(TS ts, PetscReal t, Vec U)
   }
   PetscCheck(itsfo->complete && t >= points[START].t && t <= points[END].t, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_WRONGSTATE,
              "Time %g is not in a step that has just been accepted", (double)t);
-  AddHermite(points, itsfo->known, 0, t, 1, &value);
+  AddHermite(points, (PetscInt[]){2, 2, 2}, 0, t, 1, &value);
   value.weight[START][0] = 1;
-  PetscCall(PointsCombine((const Point *[]){&points[START], &points[MIDDLE], &points[END]}, 1, &value, &U));
+  PetscCall(PointsCombine(points, 1, &value, &U));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

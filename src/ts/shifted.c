@@ -115,10 +115,10 @@ PetscErrorCode ShiftedSystemSetUp(StageSolver solver, ShiftedSystem *system, con
   } else
     PetscCallBack("TSITSFO callback shift set-up",
                   solver->shift_setup(solver->ts, stage->time, stage->x->u, stage->x->v, shift, shift_im, solver->shift_ctx));
-  system->shift  = shift;
-  system->stages = 0;
-  system->tried = system->pc_alone = PETSC_FALSE;
-  system->jacobian_age             = 0;
+  system->shift        = shift;
+  system->stages       = 0;
+  system->trial        = (Trial){0};
+  system->jacobian_age = 0;
   solver->num_setups++;
   PetscCall(PetscLogEventEnd(ITSFO_SetUp, solver->ts, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -139,7 +139,7 @@ PetscErrorCode ShiftedSystemReshift(StageSolver solver, ShiftedSystem *system, P
   PetscCall(KSPSetReusePreconditioner(ksp, PetscNot(new_pc)));
   PetscCall(PetscObjectStateGet((PetscObject)A, &system->state));
   system->shift = shift;
-  system->tried = system->pc_alone = PETSC_FALSE;
+  system->trial = (Trial){0};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -178,7 +178,7 @@ PetscErrorCode ShiftedSystemSetTolerance(ShiftedSystem *system, PetscReal rtol)
   PetscCall(KSPGetTolerances(ksp, &current, NULL, NULL, NULL));
   if (current != (system->rtol > 0 ? system->rtol : PETSC_KSP_RTOL)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(KSPSetTolerances(ksp, rtol, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT));
-  if (rtol != system->rtol) system->tried = system->pc_alone = PETSC_FALSE;
+  if (rtol != system->rtol) system->trial = (Trial){0};
   system->rtol = rtol;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -218,7 +218,7 @@ static PetscErrorCode SolveByKSP(StageSolver solver, ShiftedSystem *system, KSP 
   PetscCall(KSPGetInitialGuessNonzero(ksp, &guess));
   if (guess) PetscCall(VecZeroEntries(X));
   /* PETSc's absolute tolerance, or underflow, would take a tiny B for zero. Scaling by a power of two is exact. */
-  PetscCall(VecNorm(B, NORM_INFINITY, &size));
+  PetscCall(VecsLargest(1, &B, &size));
   scale = size > 0 && size < TINY_RIGHT_SIDE ? ldexp(1, PetscMin(-ilogb(size), DBL_MAX_EXP - 2)) : 1;
   PetscCall(VecScale(B, scale));
   PetscCall(KSPSolve(ksp, B, X));
@@ -257,7 +257,7 @@ static PetscErrorCode TryPreconditioner(StageSolver solver, ShiftedSystem *syste
   PC         pc;
 
   PetscFunctionBegin;
-  system->tried = PETSC_TRUE;
+  system->trial.done = PETSC_TRUE;
   PetscCall(PetscObjectTypeCompare((PetscObject)ksp, KSPGMRES, &gmres));
   PetscCall(KSPGetTolerances(ksp, &rtol, NULL, NULL, NULL));
   if (!gmres || system->ksp_given || rtol != system->rtol || system->iterations > FEW_ITERATIONS) PetscFunctionReturn(PETSC_SUCCESS);
@@ -268,7 +268,8 @@ static PetscErrorCode TryPreconditioner(StageSolver solver, ShiftedSystem *syste
   PetscCall(VecAXPY(work[1], -1, X));
   PetscCall(VecNorm(work[1], NORM_2, &error));
   PetscCall(VecNorm(X, NORM_2, &size));
-  system->pc_alone = (PetscBool)(error < PC_ALONE_ERROR * rtol * size);
+  system->trial.passed = (PetscBool)(error < PC_ALONE_ERROR * rtol * size);
+  if (system->trial.passed) system->trial.lowest_shift = system->shift * error / (PC_ALONE_ERROR * rtol * size);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -289,14 +290,14 @@ PetscErrorCode ShiftedSystemSolve(StageSolver solver, ShiftedSystem *system, Vec
   }
   PetscCall(PetscLogEventBegin(ITSFO_Solve, solver->ts, 0, 0, 0));
   PetscCall(SNESGetKSP(system->snes, &ksp));
-  if (system->pc_alone) {
+  if (system->trial.passed) {
     PetscCall(KSPGetPC(ksp, &pc));
     PetscCall(PCApply(pc, B, X));
     system->iterations = 1;
     *solved            = PETSC_TRUE;
   } else {
     PetscCall(SolveByKSP(solver, system, ksp, B, X, solved));
-    if (*solved && !system->tried) PetscCall(TryPreconditioner(solver, system, ksp, B, X));
+    if (*solved && !system->trial.done) PetscCall(TryPreconditioner(solver, system, ksp, B, X));
   }
   solver->ts->ksp_its += system->iterations;
   solver->num_solves++;

@@ -82,11 +82,11 @@ PetscErrorCode StageSolverSolve(StageSolver solver, const Stage *stage, SNESConv
   ts->snes_its += snes->iter;
   /* TSAdaptCheckStage() looks only there */
   *reason = ts->snes->reason = snes->reason;
-  if (*reason == SNES_DIVERGED_LINEAR_SOLVE)
+  if (*reason == SNES_DIVERGED_NOT_FINITE || (*reason == SNES_DIVERGED_LINEAR_SOLVE && system->failure == KSP_DIVERGED_NANORINF))
+    PetscCall(StepSetCause(solver, "a NaN or an infinity arose in stage %" PetscInt_FMT, stage->index + 1));
+  else if (*reason == SNES_DIVERGED_LINEAR_SOLVE)
     PetscCall(
         StepSetCause(solver, "the linear solver failed in stage %" PetscInt_FMT " (%s)", stage->index + 1, KSPConvergedReasons[system->failure]));
-  else if (*reason == SNES_DIVERGED_NOT_FINITE)
-    PetscCall(StepSetCause(solver, "a NaN or an infinity arose in stage %" PetscInt_FMT, stage->index + 1));
   else if (*reason < 0)
     PetscCall(
         StepSetCause(solver, "Newton's method did not converge in stage %" PetscInt_FMT " (%s)", stage->index + 1, SNESConvergedReasons[*reason]));

@@ -44,6 +44,13 @@ typedef struct {
   PetscReal solution; /* the 2-norm of u */
 } CorrectionSize;
 
+/* Whether a preconditioner will do without its KSP */
+typedef struct {
+  PetscBool done, passed;
+  PetscReal lowest_shift; /* down to which it should still pass, since its error grows at most as the step does */
+  PetscInt  age;          /* in set-ups */
+} Trial;
+
 /* The linear systems (shift dR/du' + dR/du) x = b of one or both stages */
 typedef struct {
   SNES               snes;                  /* holds the KSP and the lag settings; NULL for the user's complex-shift solver */
@@ -56,10 +63,10 @@ typedef struct {
   PetscBool          configured;            /* nested solvers have read their options */
   PetscBool          has_pc;                /* the preconditioner has been built */
   PetscBool          ksp_given, rtol_given; /* there is an option for the KSP; for its tolerance */
-  PetscBool          tried, pc_alone;       /* since the last set-up, the preconditioner has been tried without the KSP; it will do */
-  PetscInt           iterations;            /* of the last solve */
-  PetscReal          rtol;                  /* what we set the KSP's tolerance to, if we did */
-  KSPConvergedReason failure;               /* of the last solve that failed */
+  Trial              trial;
+  PetscInt           iterations; /* of the last solve */
+  PetscReal          rtol;       /* what we set the KSP's tolerance to, if we did */
+  KSPConvergedReason failure;    /* of the last solve that failed */
 } ShiftedSystem;
 
 typedef struct _n_StageSolver *StageSolver;
@@ -112,7 +119,8 @@ struct _n_StageSolver {
     PetscBool failures, rejections;
   } raised; /* which of PETSc's limits */
 
-  const Stage *stage; /* being solved */
+  PetscReal    recent_rate; /* the worst ratio of two Newton corrections of late */
+  const Stage *stage;       /* being solved */
   Vec          residual[2], correction[2];
   Vec          work[3];  /* scratch for differences, made on demand */
   Vec          stalled;  /* the last correction of an iteration that no longer gains */
@@ -227,13 +235,18 @@ PETSC_INTERN PetscErrorCode StageSolverStart(StageSolver, PetscReal, Point *, Po
 PETSC_INTERN PetscErrorCode PointCreate(Vec, Point *);
 PETSC_INTERN PetscErrorCode PointDestroy(Point *);
 PETSC_INTERN PetscErrorCode PointCorrect(const Stage *, const Correction *, const Vec[2], const Tolerance *, NormType, CorrectionSize *);
-PETSC_INTERN PetscErrorCode PointsCombine(const Point *const[3], PetscInt, const Combination[], const Vec[]);
+PETSC_INTERN PetscErrorCode PointsCombine(const Point[3], PetscInt, const Combination[], const Vec[]);
+PETSC_INTERN PetscErrorCode PointsMeasure(const Point[3], PetscInt, const Combination[], const Tolerance *, NormType, Vec, PetscReal[]);
 
 /* tolerance.c */
 PETSC_INTERN Tolerance      StepTolerance(TS);
 PETSC_INTERN PetscReal      SmallSize(TS);
 PETSC_INTERN PetscErrorCode RoundOffTolerance(StageSolver, Vec, Tolerance *);
 PETSC_INTERN PetscErrorCode WeightedNorm(const Tolerance *, NormType, PetscReal, Vec, Vec, PetscReal *);
+
+/* vector.c */
+PETSC_INTERN PetscErrorCode VecSetSum(Vec, PetscReal, Vec, PetscReal, Vec, Vec);
+PETSC_INTERN PetscErrorCode VecsLargest(PetscInt, const Vec[], PetscReal[]);
 PETSC_INTERN PetscErrorCode VecIsFinite(Vec, PetscBool *);
 PETSC_INTERN PetscErrorCode VecSetProbe(Vec, PetscReal);
 PETSC_INTERN PetscErrorCode VecsAreIdentical(Vec, Vec, PetscBool *);

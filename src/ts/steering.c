@@ -8,6 +8,8 @@
 /* A matrix is kept while its shift is within this factor of the right one, and for at most so many stages */
 #define SHIFT_WINDOW 1.3
 #define OLDEST_SETUP 50
+/* While only the step calls for set-ups, a preconditioner that has passed its trial is trusted for so many more */
+#define OLDEST_TRIAL 3
 /* Rough solves cost few more Newton iterations than exact ones */
 #define LINEAR_RTOL 1e-2
 /* With a weak preconditioner their true error is much larger, so a stage that converges poorly goes on with this */
@@ -21,6 +23,16 @@
 static PetscBool LagIsOver(PetscInt lag, PetscBool persists, PetscInt age, PetscInt iteration)
 {
   return (PetscBool)(lag > 0 && (age >= lag || (iteration == 0 && !persists)));
+}
+
+/* What stays of the trial if the system is now set up at this shift */
+static Trial LastingTrial(const Newton *newton, PetscReal shift)
+{
+  const ShiftedSystem *system = newton->system;
+  const PetscBool routine = (PetscBool)(newton->solver->adaptive && newton->snes->iter == 0 && system->shift > 0 && system->stages < OLDEST_SETUP);
+  Trial           trial   = system->trial;
+
+  return routine && trial.passed && shift > trial.lowest_shift && trial.age++ < OLDEST_TRIAL ? trial : (Trial){0};
 }
 
 PetscErrorCode NewtonLinearize(Newton *newton)
@@ -41,7 +53,10 @@ PetscErrorCode NewtonLinearize(Newton *newton)
   } else if (snes->iter == 0) due = (PetscBool)(newton->stage->cautious || system->stages >= OLDEST_SETUP || off_shift);
   /* The user's solver serves one shift exactly */
   if (due || !intact || (snes->iter == 0 && !system->snes)) {
+    const Trial trial = LastingTrial(newton, shift);
+
     PetscCall(StageLinearize(newton->solver, newton->stage, new_pc));
+    if (new_pc) system->trial = trial;
     newton->linearizations++;
     if (!newton->user_lag) newton->corrections = 0;
   } else if (off_shift && system->snes) PetscCall(ShiftedSystemReshift(newton->solver, system, shift, new_pc));
@@ -90,18 +105,23 @@ void NewtonSteerFixed(Newton *newton)
   else newton->relinearize = slow;
 }
 
-PetscReal NewtonLinearTolerance(Newton *newton)
+PetscErrorCode NewtonSteerLinearSolver(Newton *newton)
 {
   const StageSolver solver = newton->solver;
+  PetscReal         rtol   = TIGHT_LINEAR_RTOL;
 
-  if (newton->stage->cautious && (newton->snes->iter == 0 || IsLarge(&newton->size)))
-    return solver->whole || solver->ts->snes->mf ? TIGHT_LINEAR_RTOL : CAUTIOUS_LINEAR_RTOL;
-  if (solver->singular_mass) return TIGHT_LINEAR_RTOL;
-  if (newton->system->snes && !newton->tightened && newton->corrections > 1 && newton->rate > POOR_RATE) {
-    newton->tightened   = PETSC_TRUE;
-    newton->corrections = 0;
+  PetscFunctionBegin;
+  if (newton->stage->cautious && (newton->snes->iter == 0 || IsLarge(&newton->size))) {
+    if (!solver->whole && !solver->ts->snes->mf) rtol = CAUTIOUS_LINEAR_RTOL;
+  } else if (!solver->singular_mass) {
+    if (newton->system->snes && !newton->tightened && newton->corrections > 1 && newton->rate > POOR_RATE) {
+      newton->tightened   = PETSC_TRUE;
+      newton->corrections = 0;
+    }
+    rtol = newton->tightened ? CAREFUL_LINEAR_RTOL : LINEAR_RTOL;
   }
-  return newton->tightened ? CAREFUL_LINEAR_RTOL : LINEAR_RTOL;
+  PetscCall(ShiftedSystemSetTolerance(newton->system, rtol));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 void NewtonSteerNextStage(const Newton *newton)

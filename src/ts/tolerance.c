@@ -50,6 +50,7 @@ PetscErrorCode WeightsGet(const Tolerance *tolerance, PetscInt n, Weights *weigh
 {
   PetscFunctionBegin;
   weights->vectors[0] = weights->vectors[1] = NULL;
+  weights->ignore                           = tolerance->ignore;
   if (tolerance->vatol) PetscCall(VecGetArrayRead(tolerance->vatol, &weights->vectors[0]));
   if (tolerance->vrtol) PetscCall(VecGetArrayRead(tolerance->vrtol, &weights->vectors[1]));
   for (PetscInt i = 0; i < PetscMin(n, CHUNK); i++) {
@@ -67,8 +68,8 @@ PetscErrorCode WeightsRestore(const Tolerance *tolerance, Weights *weights)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Adds up the sums of all ranks. The norm is the root mean square of the first, or the largest entry; NaN if that sum is. */
-PetscErrorCode WeightedNormReduce(Vec U, NormType type, Totals *totals, PetscReal *norm)
+/* Adds up the totals of all ranks. The norm of each of the first `count` is its root mean square, or its largest entry; NaN if its sum is. */
+PetscErrorCode WeightedNormsReduce(Vec U, NormType type, PetscInt count, Totals *totals, PetscReal norms[])
 {
   const MPI_Comm comm = PetscObjectComm((PetscObject)U);
   PetscInt       size;
@@ -76,16 +77,15 @@ PetscErrorCode WeightedNormReduce(Vec U, NormType type, Totals *totals, PetscRea
   PetscFunctionBegin;
   PetscCall(VecGetSize(U, &size));
   PetscCall(AllreduceInPlace(totals->sums, 3, MPIU_REAL, MPIU_SUM, comm));
-  *norm = PetscSqrtReal(totals->sums[0] / (PetscReal)PetscMax(size, 1));
-  if (type == NORM_INFINITY && !PetscIsNanReal(*norm)) {
-    PetscCall(AllreduceInPlace(&totals->largest, 1, MPIU_REAL, MPIU_MAX, comm));
-    *norm = PetscSqrtReal(totals->largest);
-  }
+  if (type == NORM_INFINITY) PetscCall(AllreduceInPlace(totals->largest, count, MPIU_REAL, MPIU_MAX, comm));
+  for (PetscInt k = 0; k < count; k++)
+    norms[k] = PetscSqrtReal(type == NORM_INFINITY && !PetscIsNanReal(totals->sums[k]) ? totals->largest[k]
+                                                                                       : totals->sums[k] / (PetscReal)PetscMax(size, 1));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 VECTORIZED static void AddSquares(PetscInt n, const PetscReal atol[], const PetscReal rtol[], PetscReal ignore, PetscReal factor, const PetscReal e[],
-                                  const PetscReal u[], Totals *totals)
+                                  const PetscReal u[], PetscReal *total, PetscReal *peak)
 {
   PetscReal sum = 0, largest = 0;
 
@@ -97,15 +97,23 @@ VECTORIZED static void AddSquares(PetscInt n, const PetscReal atol[], const Pets
     sum += counted * counted;
     largest = Larger(largest, counted * counted);
   }
-  totals->sums[0] += sum;
-  totals->largest = Larger(totals->largest, largest);
+  *total += sum;
+  *peak = Larger(*peak, largest);
+}
+
+/* Adds factor * e, as an error of the n entries of u from `first` on, to quantity k of the totals. e holds that chunk alone. */
+void WeightsAddError(const Weights *weights, PetscInt first, PetscInt n, PetscReal factor, const PetscReal e[], const PetscReal u[], PetscInt k,
+                     Totals *totals)
+{
+  AddSquares(n, WeightsChunk(weights, 0, first), WeightsChunk(weights, 1, first), weights->ignore, factor, e, u + first, &totals->sums[k],
+             &totals->largest[k]);
 }
 
 /* The size of factor * E as an error of U, as in TSErrorWeightedNorm(), but without adding E to U, and NaN where that would stop */
 PetscErrorCode WeightedNorm(const Tolerance *tolerance, NormType type, PetscReal factor, Vec E, Vec U, PetscReal *norm)
 {
   const PetscReal *e, *u;
-  Totals           totals = {{0}, 0};
+  Totals           totals = {{0}, {0}};
   Weights          weights;
   PetscInt         n;
 
@@ -114,60 +122,11 @@ PetscErrorCode WeightedNorm(const Tolerance *tolerance, NormType type, PetscReal
   PetscCall(VecGetArrayRead(E, &e));
   PetscCall(VecGetArrayRead(U, &u));
   PetscCall(WeightsGet(tolerance, n, &weights));
-  for (PetscInt i = 0; i < n; i += CHUNK)
-    AddSquares(PetscMin(n - i, CHUNK), WeightsChunk(&weights, 0, i), WeightsChunk(&weights, 1, i), tolerance->ignore, factor, e + i, u + i, &totals);
+  for (PetscInt i = 0; i < n; i += CHUNK) WeightsAddError(&weights, i, PetscMin(n - i, CHUNK), factor, e + i, u, 0, &totals);
   PetscCall(WeightsRestore(tolerance, &weights));
   PetscCall(VecRestoreArrayRead(U, &u));
   PetscCall(VecRestoreArrayRead(E, &e));
   PetscCall(PetscLogFlops(8.0 * (PetscLogDouble)n));
-  PetscCall(WeightedNormReduce(U, type, &totals, norm));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* A maximum may drop a NaN, but a sum does not */
-PetscErrorCode VecIsFinite(Vec U, PetscBool *finite)
-{
-  PetscReal sum;
-
-  PetscFunctionBegin;
-  PetscCall(VecNorm(U, NORM_1, &sum));
-  *finite = PetscNot(PetscIsInfOrNanReal(sum));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Bit for bit, which is quicker than VecEqual() */
-PetscErrorCode VecsAreIdentical(Vec X, Vec Y, PetscBool *identical)
-{
-  const PetscReal *x, *y;
-  PetscInt         n, differ;
-
-  PetscFunctionBegin;
-  PetscCall(VecGetLocalSize(X, &n));
-  PetscCall(VecGetArrayRead(X, &x));
-  PetscCall(VecGetArrayRead(Y, &y));
-  PetscCall(PetscArraycmp(x, y, (size_t)n, identical));
-  PetscCall(VecRestoreArrayRead(Y, &y));
-  PetscCall(VecRestoreArrayRead(X, &x));
-  differ = !*identical;
-  PetscCall(AllreduceInPlace(&differ, 1, MPIU_INT, MPI_MAX, PetscObjectComm((PetscObject)X)));
-  *identical = (PetscBool)!differ;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Entries in [1, 2) that follow no pattern of the problem's, and do not depend on the number of ranks */
-PetscErrorCode VecSetProbe(Vec X, PetscReal scale)
-{
-  PetscReal *x;
-  PetscInt   first, last;
-
-  PetscFunctionBegin;
-  PetscCall(VecGetOwnershipRange(X, &first, &last));
-  PetscCall(VecGetArray(X, &x));
-  for (PetscInt i = first; i < last; i++) {
-    const PetscReal turns = 0.6180339887498949 * (PetscReal)(i + 1);
-
-    x[i - first] = scale * (1 + (turns - floor(turns)));
-  }
-  PetscCall(VecRestoreArray(X, &x));
+  PetscCall(WeightedNormsReduce(U, type, 1, &totals, norm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

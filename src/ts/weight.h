@@ -10,16 +10,18 @@
 typedef struct {
   const PetscReal *vectors[2];        /* atol and rtol, or NULL */
   PetscReal        numbers[2][CHUNK]; /* in their place */
+  PetscReal        ignore;
 } Weights;
 
-/* Of squares */
+/* Of the squares of up to three quantities */
 typedef struct {
-  PetscReal sums[3], largest;
+  PetscReal sums[3], largest[3];
 } Totals;
 
 PETSC_INTERN PetscErrorCode WeightsGet(const Tolerance *, PetscInt, Weights *);
 PETSC_INTERN PetscErrorCode WeightsRestore(const Tolerance *, Weights *);
-PETSC_INTERN PetscErrorCode WeightedNormReduce(Vec, NormType, Totals *, PetscReal *);
+PETSC_INTERN PetscErrorCode WeightedNormsReduce(Vec, NormType, PetscInt, Totals *, PetscReal[]);
+PETSC_INTERN void           WeightsAddError(const Weights *, PetscInt, PetscInt, PetscReal, const PetscReal[], const PetscReal[], PetscInt, Totals *);
 
 /* atol (0) or rtol (1) for the chunk that begins at `first` */
 static inline const PetscReal *WeightsChunk(const Weights *weights, PetscInt which, PetscInt first)
