@@ -3,7 +3,7 @@
 
 #include <stddef.h>
 
-#if defined(__x86_64__) && defined(__gnu_linux__) && !defined(__clang__) && !defined(__INTEL_COMPILER) && __GNUC__ >= 12
+#if defined(__x86_64__) && defined(__gnu_linux__) && !defined(__clang__) && !defined(__INTEL_COMPILER) && __GNUC__ >= 12 && !defined(__AVX512F__)
   #define VECTORIZED __attribute__((target_clones("arch=x86-64-v4", "arch=x86-64-v3", "default")))
 #else
   #define VECTORIZED

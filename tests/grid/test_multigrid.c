@@ -2,6 +2,7 @@
 #include "support.h"
 
 #define CYCLES 5
+#define SMOOTH 0
 
 /* Where the diffusion jumps the cycle is slower, and a Krylov method takes it as its preconditioner; it must still converge */
 #define ROUGH 0.75
@@ -19,6 +20,12 @@
   "species:\n"                                                                                                                                       \
   "  u: {diffusion: 0.01, reaction: -u*v, initial: 1, boundary: noflux}\n"                                                                           \
   "  v: {diffusion: 1, reaction: u - v/10, initial: 1, algebraic: true, boundary: " walls "}\n"
+#define FED(rate)                                                                                                                                    \
+  "species:\n"                                                                                                                                       \
+  "  u: {diffusion: 1e-4, reaction: 0, initial: 2 + cos(pi*x), boundary: noflux}\n"                                                                  \
+  "  v: {diffusion: 1, reaction: " rate "*u - v, initial: 2 + cos(pi*y), boundary: noflux}\n"
+#define WAVE(diffusion, rate, walls)                                                                                                                 \
+  "species:\n  u: {diffusion: " diffusion ", reaction: " rate "*u, initial: 1 + cos(2*pi*x), boundary: " walls "}\n"
 #define WALL     "{dirichlet: 0}"
 #define ONE_WALL "{left: {dirichlet: 0}, right: noflux, bottom: noflux, top: noflux}"
 
@@ -68,6 +75,14 @@ static const struct {
     {{"1D barrier", {400}, HEAT("if(abs(x - 0.43) < 0.01, 1e-4, 1)", WALL)}, 10, 1, ROUGH},
     {{"1D wiggles", {400}, HEAT("1.01 + sin(100*x)", WALL)}, 10, 1, ROUGH},
     {{"3D diffusion", {24, 20, 22}, HEAT("1 + 5*x*y + z", "{robin: [2, 1, 0]}")}, 10, 1, 0.1},
+    {{"slow feeds fast", {100, 100}, FED("50")}, 10, 1, 0.08},
+    /* Most of the error of a guess is smooth, and one cycle must nearly remove it */
+    {{"smooth, 1D", {128}, WAVE("0.02", "-10", "periodic")}, 50, SMOOTH, 0.01},
+    {{"smooth, 2D", {128, 128}, WAVE("0.02", "-20", "periodic")}, 50, SMOOTH, 0.01},
+    {{"smooth, 2D, not nested", {150, 101}, WAVE("0.02", "-20", "noflux")}, 50, SMOOTH, 0.01},
+    {{"smooth, 3D", {32, 32, 32}, WAVE("0.1", "-20", "periodic")}, 100, SMOOTH, 0.02},
+    {{"smooth, reaction just left out", {128, 128}, WAVE("0.02", "-5.4", "periodic")}, 50, SMOOTH, 0.02},
+    {{"smooth, slow feeds fast", {100, 100}, FED("50")}, 10, SMOOTH, 0.02},
 };
 
 typedef struct {
@@ -125,11 +140,13 @@ static PetscErrorCode Poison(Iteration *it)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Contraction(const Case *test, PetscReal shift, PetscReal size, PetscBool is_complex, PetscReal *factor)
+/* The mean factor of several cycles on a rough error of this size; with the size SMOOTH, that of one cycle on the initial state */
+static PetscErrorCode Contraction(const Case *test, PetscReal shift, PetscReal size, PetscBool is_complex, RDPrecision precision, PetscReal *factor)
 {
-  Iteration it = {.shift_re = shift, .shift_im = is_complex ? shift / 2 : 0};
-  Vec      *all;
-  PetscReal first, last = 0;
+  const PetscInt cycles = size == SMOOTH ? 1 : CYCLES;
+  Iteration      it     = {.shift_re = shift, .shift_im = is_complex ? shift / 2 : 0};
+  Vec           *all;
+  PetscReal      first, last = 0;
 
   PetscFunctionBeginUser;
   PetscCall(ProblemCreate(test, &it.problem));
@@ -139,21 +156,18 @@ static PetscErrorCode Contraction(const Case *test, PetscReal shift, PetscReal s
   PetscCall(FindMass(&it));
   PetscCall(PetscMalloc1(it.problem.space->size * it.problem.model->num_entries, &it.entries));
   PetscCall(RDSpaceStoreJacobian(it.problem.space, 0, it.problem.U, it.entries));
-  PetscCall(RDMultigridCreate(it.problem.space, is_complex, PETSC_TRUE, RD_PRECISION_AUTO, &it.mg));
+  PetscCall(RDMultigridCreate(it.problem.space, is_complex, PETSC_TRUE, precision, &it.mg));
   PetscCall(Poison(&it));
   PetscCall(RDMultigridSetUp(it.mg, 0, it.problem.U, is_complex ? NULL : it.entries, it.shift_re, it.shift_im));
 
   PetscCall(FillNoise(it.problem.space, 1, it.Error[0]));
   PetscCall(VecShift(it.Error[0], 1));
   PetscCall(VecScale(it.Error[0], size));
+  if (size == SMOOTH) PetscCall(VecCopy(it.problem.U, it.Error[0]));
   PetscCall(VecZeroEntries(it.Error[1]));
   PetscCall(VecNorm(it.Error[0], NORM_2, &first));
-  for (PetscInt cycle = 0; cycle < CYCLES; cycle++) {
-    PetscReal o = last ? last : first;
-    PetscCall(Iterate(&it, &last));
-    if (getenv("V")) PetscPrintf(PETSC_COMM_WORLD, "%.3f ", last / o);
-  }
-  *factor = PetscPowReal(last / first, 1.0 / CYCLES);
+  for (PetscInt cycle = 0; cycle < cycles; cycle++) PetscCall(Iterate(&it, &last));
+  *factor = PetscPowReal(last / first, 1.0 / (PetscReal)cycles);
 
   PetscCall(RDMultigridDestroy(&it.mg));
   PetscCall(PetscFree(it.entries));
@@ -174,7 +188,7 @@ static PetscErrorCode CheckManySpecies(void)
     PetscCall(PetscSNPrintf(text + strlen(text), sizeof text - strlen(text),
                             "  c%d: {diffusion: %d, reaction: 300*c%d + 100*c%d - 400*c%d, initial: 1, boundary: noflux}\n", s, s % 3, (s + 49) % 50,
                             (s + 43) % 50, s));
-  PetscCall(Contraction(&test, 10, 1, PETSC_TRUE, &factor));
+  PetscCall(Contraction(&test, 10, 1, PETSC_TRUE, RD_PRECISION_AUTO, &factor));
   PetscCall(Expect(test.name, "the complex factor", factor, 0, 0.08));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -184,11 +198,14 @@ PetscErrorCode RunTests(void)
   PetscFunctionBeginUser;
   FOR_EACH(i, cases)
   {
-    for (PetscInt is_complex = 0; is_complex < 2; is_complex++) {
+    const char *const names[] = {"the real factor", "the complex factor", "the real factor without AVX-512", "the complex factor without AVX-512"};
+
+    for (PetscInt k = 0; k < 4; k++) {
       PetscReal factor;
 
-      PetscCall(Contraction(&cases[i].test, cases[i].shift, cases[i].size, (PetscBool)is_complex, &factor));
-      PetscCall(Expect(cases[i].test.name, is_complex ? "the complex factor" : "the real factor", factor, 0, cases[i].bound));
+      PetscCall(
+          Contraction(&cases[i].test, cases[i].shift, cases[i].size, (PetscBool)(k % 2), k < 2 ? RD_PRECISION_AUTO : RD_PRECISION_NARROW, &factor));
+      PetscCall(Expect(cases[i].test.name, names[k], factor, 0, cases[i].bound));
     }
   }
   PetscCall(CheckManySpecies());

@@ -17,6 +17,13 @@ static PetscReal Drain(RDMultigrid mg, PetscInt index, PetscInt a, PetscInt s, P
   return RDPins(model, s, side) ? PINNED : PetscMin(1 + RDLeak(model, s, side) * axis->spacing, PINNED / 10);
 }
 
+static PetscBool HaveSameDrains(RDMultigrid mg, const Axis *axis, PetscInt i, PetscInt j)
+{
+  for (PetscInt s = 0; s < mg->species; s++)
+    if (axis->drain[s * Padded(axis->size) + i] != axis->drain[s * Padded(axis->size) + j]) return PETSC_FALSE;
+  return PETSC_TRUE;
+}
+
 PetscErrorCode RDLevelSetUpDrains(RDMultigrid mg, PetscInt index)
 {
   PetscFunctionBegin;
@@ -24,9 +31,11 @@ PetscErrorCode RDLevelSetUpDrains(RDMultigrid mg, PetscInt index)
     Axis          *axis   = &mg->levels[index].axis[a];
     const PetscInt padded = Padded(axis->size);
 
-    PetscCall(PetscMalloc1(mg->species * padded, &axis->drain));
+    PetscCall(PetscCalloc2(mg->species * padded, &axis->drain, axis->size, &axis->twin));
     for (PetscInt s = 0; s < mg->species; s++)
       for (PetscInt i = 0; i < padded; i++) axis->drain[s * padded + i] = (float)(i < axis->size ? Drain(mg, index, a, s, i) : PINNED);
+    for (PetscInt i = 0; i < axis->size; i++)
+      while (!HaveSameDrains(mg, axis, i, axis->twin[i])) axis->twin[i]++;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -53,7 +53,7 @@ ALWAYS_INLINE PetscReal LoadRowOf(Shape shape, RDMultigrid mg, PetscReal scale, 
 
 VECTORIZED static PetscReal LoadRow(RDMultigrid mg, PetscReal scale, const PetscReal mix[4], const PetscReal b0[], const PetscReal b1[], Real out[])
 {
-  return CALL_WITH_SHAPE(mg, LoadRowOf, mg, scale, mix, b0, b1, out);
+  return CALL_WITH_SHAPE(mg, mg->species, LoadRowOf, mg, scale, mix, b0, b1, out);
 }
 
 ALWAYS_INLINE void StoreRowOf(Shape shape, RDMultigrid mg, PetscReal scale, const Real in[], PetscReal *restrict out)
@@ -66,7 +66,7 @@ ALWAYS_INLINE void StoreRowOf(Shape shape, RDMultigrid mg, PetscReal scale, cons
 
 VECTORIZED static void StoreRow(RDMultigrid mg, PetscReal scale, const Real in[], PetscReal out[])
 {
-  CALL_WITH_SHAPE(mg, StoreRowOf, mg, scale, in, out);
+  CALL_WITH_SHAPE(mg, mg->species, StoreRowOf, mg, scale, in, out);
 }
 
 /* Where row (j, k) of the finest level starts in a state */
@@ -131,7 +131,7 @@ static void FinishRow(RDMultigrid mg, const Level *level, const Field *iterate, 
 {
   Real *out = x && level->sweeps ? mg->row : Row(&level->x, j, k);
 
-  if (level->sweeps) SweepRow(mg, level, &level->weights[level->sweeps - 1], iterate, j, k, out);
+  if (level->sweeps) SweepRow(mg, level, &level->sweep[level->sweeps - 1], iterate, j, k, out);
   for (PetscInt part = 0; x && part < mg->parts; part++)
     StoreRow(mg, scale, out + part * mg->species * level->pitch + level->axis[0].ghost, x[part] + StateOffset(mg, j, k));
 }
@@ -168,7 +168,7 @@ static void Ascend(RDMultigrid mg, const Level *level, PetscReal scale, PetscRea
       for (PetscInt j = slice.first; j < slice.end; j++) {
         if (step == sweeps) FinishRow(mg, level, &iterate[PetscMax(step - 1, 0)], j, k, scale, x);
         else if (!step) CorrectRow(mg, level, &widened, j, k, Row(&iterate[0], j, k));
-        else SweepRow(mg, level, &level->weights[step - 1], &iterate[step - 1], j, k, Row(&iterate[step], j, k));
+        else SweepRow(mg, level, &level->sweep[step - 1], &iterate[step - 1], j, k, Row(&iterate[step], j, k));
       }
     }
   }

@@ -8,12 +8,13 @@
 #pragma once
 
 #include "multigrid.h"
+#include "vectorize.h"
 
 #define SWEEPS 3 /* after the coarse correction; each uses up one layer of ghosts */
 #define GHOST  3
 #define TAPS   4     /* the most fine points that reach a coarse one, along an axis */
 #define PINNED 1e30f /* the drain of a Dirichlet point */
-#define LANES  8     /* rows are padded to a multiple of this many numbers */
+#define LANES  16    /* rows are padded to a multiple of this many numbers */
 
 /* How an axis differs on the next coarser level */
 typedef enum {
@@ -58,6 +59,7 @@ typedef struct {
   Peer      *peers;
   PetscInt   copy_from[2 * GHOST], copy_to[2 * GHOST]; /* the ghosts that repeat this rank's own points */
   float     *drain;                                    /* [species][padded size]: multiplies the conductances in the diagonal; 1 but on walls */
+  PetscInt  *twin;                                     /* the first point that has the same drains */
   Coarsening coarsening;
   Transfer   restriction[NUM_RESTRICTIONS], interpolation;
 } Axis;
@@ -70,22 +72,23 @@ typedef struct {
   PetscInt slices[3]; /* along y and z; the first is unused */
 } Field;
 
-/* A sweep gives old x + first z + update B^-1 N x */
+/* A sweep gives (1 - weight) x + weight (z + B^-1 N x) - sharpening B^-1 L x, where L is the diffusion */
 typedef struct {
-  PetscReal old, first, update;
-} Weights;
+  PetscReal weight, sharpening;
+} Sweep;
 
 typedef struct {
   Axis      axis[3];
   PetscInt  pitch;       /* the padded length of a row */
   PetscInt  outer;       /* the axis along which passes advance slice by slice */
   PetscBool gathers;     /* this is the first level that every rank holds whole */
+  PetscBool inert;       /* it leaves df/du out. Then each species is a block of its own, and twin rows share their factors. */
   Field     conductance; /* float [axis][species], on lower faces, relative to the species' strongest; no data if uniform */
   Field     factors;     /* [part][entry] of each point's block; df/du before it is factored */
   Field     x;           /* [part][species]: the right-hand side, then the first iterate, then the solution */
   void     *coupling;    /* [axis][species]: RDCoupling() in the kernels' precision */
   PetscInt  sweeps;
-  Weights   weights[SWEEPS];
+  Sweep     sweep[SWEEPS];
 } Level;
 
 /*
@@ -102,7 +105,7 @@ typedef struct {
   PetscInt *source;           /* the entry of df/du in each entry, or -1 */
 } BlockPattern;
 
-/* The passes, compiled once for each precision */
+/* The passes, compiled once for each precision and width of vectors */
 typedef struct {
   const char *name;
   size_t      bytes;
@@ -112,7 +115,7 @@ typedef struct {
   PetscErrorCode (*cycle)(RDMultigrid mg, PetscReal scale, PetscReal *const x[2]);
 } Kernels;
 
-extern const Kernels RDSingleKernels, RDDoubleKernels;
+extern const Kernels RDSingleKernels, RDWideKernels, RDDoubleKernels;
 
 struct _n_RDMultigrid {
   RDSpace      space;
@@ -128,7 +131,7 @@ struct _n_RDMultigrid {
   const Kernels *kernels;
   PetscInt       calm;    /* set-ups in a row for which single precision would have done */
   PetscReal      scale;   /* a power of two that brings the right-hand side into the range of single precision */
-  PetscReal     *largest; /* each species' magnitude, and that of df/du */
+  PetscReal     *largest; /* the magnitude of each species, and then of each entry of df/du */
 
   void  *scratch, *block, *row, *ring; /* room for a pack of blocks, a row of an iterate, and the slices that a pass is working on */
   char  *messages;
@@ -169,13 +172,19 @@ static inline PetscReal RDCoupling(RDMultigrid mg, const Level *level, PetscInt 
   return a < mg->space->dim ? mg->space->strongest[s] / PetscSqr(level->axis[a].spacing) / mg->modulus : 0;
 }
 
+/* The species that the smoother solves for together */
+static inline PetscInt BlockSize(RDMultigrid mg, const Level *level)
+{
+  return level->inert ? 1 : mg->species;
+}
+
 /* The ghosts at each end of an axis that lie more than `reach` outside the box */
 static inline PetscInt Margin(const Axis *axis, PetscInt reach)
 {
   return axis->ghost ? GHOST - reach : 0;
 }
 
-static inline size_t RowOffset(const Field *field, PetscInt j, PetscInt k)
+ALWAYS_INLINE size_t RowOffset(const Field *field, PetscInt j, PetscInt k)
 {
   if (j >= field->slices[1]) j %= field->slices[1];
   if (k >= field->slices[2]) k %= field->slices[2];

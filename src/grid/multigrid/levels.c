@@ -207,7 +207,7 @@ PetscErrorCode RDLevelsDestroy(RDMultigrid mg)
     for (Axis *axis = level->axis; axis < level->axis + 3; axis++) {
       PetscCall(PetscFree(axis->starts));
       PetscCall(PetscFree(axis->peers));
-      PetscCall(PetscFree(axis->drain));
+      PetscCall(PetscFree2(axis->drain, axis->twin));
       for (PetscInt kind = 0; kind < NUM_RESTRICTIONS; kind++) PetscCall(PetscFree2(axis->restriction[kind].from, axis->restriction[kind].weight));
       PetscCall(PetscFree2(axis->interpolation.from, axis->interpolation.weight));
     }

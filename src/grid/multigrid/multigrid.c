@@ -11,10 +11,11 @@
 #define TWO_SWEEP_RADIUS  0.3
 #define NO_SWEEP_RADIUS   0.002
 
-/* See Sharpen(). Fourier analysis gives 1/8 for each halved axis, 5/3 of that if the points do not nest, and 1; a search lowered them. */
-#define SHARPEN_NESTED   0.11
-#define SHARPEN_UNNESTED 0.17
-#define SHARPEN_SHIFTED  0.6
+/* See Sharpening(). Fourier analysis gives 1/4 for each halved axis; a little less suits walls and rough diffusion. */
+#define SHARPENING 0.22
+
+/* A level leaves out a reaction that is below this part of its diagonal. That adds up to five times as much to the error of a cycle. */
+#define NEGLIGIBLE_REACTION 0.004
 
 /*
   Single precision rounds the shift away beside a reaction or a diffusion that is more than these many times as fast,
@@ -66,7 +67,7 @@ PetscErrorCode RDMultigridCreate(RDSpace space, PetscBool is_complex, PetscBool 
   mg->calm        = CALM_SET_UPS;
   mg->scale       = 1;
   PetscCall(PetscObjectGetNewTag((PetscObject)space->dm, &mg->tag));
-  PetscCall(PetscMalloc1(mg->species + 1, &mg->largest));
+  PetscCall(PetscMalloc1(mg->species + mg->num_entries, &mg->largest));
   PetscCall(RDBlockPatternCreate(space->model, mg->num_entries, &mg->pattern));
   PetscCall(RDLevelsCreate(mg));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -96,6 +97,14 @@ PetscErrorCode RDMultigridView(RDMultigrid mg, PetscViewer viewer)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static const Kernels *SingleKernels(PETSC_UNUSED RDMultigrid mg)
+{
+#if defined(ITSFO_HAVE_AVX512)
+  if (mg->precision != RD_PRECISION_NARROW && __builtin_cpu_supports("avx512vl") && __builtin_cpu_supports("avx512dq")) return &RDWideKernels;
+#endif
+  return &RDSingleKernels;
+}
+
 static PetscErrorCode UseKernels(RDMultigrid mg, const Kernels *kernels)
 {
   const PetscInt components = mg->parts * mg->species;
@@ -120,19 +129,29 @@ static PetscErrorCode UseKernels(RDMultigrid mg, const Kernels *kernels)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* What diffusion adds to the diagonal of a species, at most */
+static PetscReal Outflow(RDMultigrid mg, const Level *level, PetscInt s)
+{
+  PetscReal sum = 0;
+
+  for (PetscInt a = 0; a < 3; a++)
+    if (level->axis[a].ghost) sum += 2 * RDCoupling(mg, level, a, s);
+  return sum;
+}
+
+/* The modulus of that diagonal, without the reaction */
+static PetscReal Diagonal(RDMultigrid mg, const Level *level, PetscInt s)
+{
+  return PetscHypotReal(Outflow(mg, level, s) + mg->space->mass[s] * mg->shift[0], mg->space->mass[s] * mg->shift[1]);
+}
+
 /* A bound on the spectral radius of Jacobi's iteration, without the reaction */
 static PetscReal JacobiRadius(RDMultigrid mg, const Level *level)
 {
-  RDSpace   space  = mg->space;
   PetscReal radius = 0;
 
-  for (PetscInt s = 0; s < mg->species; s++) {
-    PetscReal sum = 0;
-
-    for (PetscInt a = 0; a < 3; a++)
-      if (level->axis[a].ghost) sum += 2 * RDCoupling(mg, level, a, s);
-    if (sum > 0) radius = PetscMax(radius, sum / PetscHypotReal(sum + space->mass[s] * mg->shift[0], space->mass[s] * mg->shift[1]));
-  }
+  for (PetscInt s = 0; s < mg->species; s++)
+    if (Outflow(mg, level, s) > 0) radius = PetscMax(radius, Outflow(mg, level, s) / Diagonal(mg, level, s));
   return radius;
 }
 
@@ -143,30 +162,24 @@ static PetscReal JacobiRadius(RDMultigrid mg, const Level *level)
 */
 static void ChooseWeights(Level *level, PetscReal radius)
 {
-  static const PetscReal two[SWEEPS] = {-0.866, 0.866}, three[SWEEPS] = {-0.91, 0.91, 0}, smoothing[SWEEPS] = {-0.95, 0.59, -0.43};
+  static const PetscReal two[SWEEPS] = {-0.866, 0.866}, three[SWEEPS] = {-0.91, 0, 0.91}, smoothing[SWEEPS] = {-0.95, -0.45, 0.6};
   const PetscReal       *roots = radius > LAST_LEVEL_RADIUS ? smoothing : radius > TWO_SWEEP_RADIUS ? three : two;
 
   level->sweeps = radius > TWO_SWEEP_RADIUS ? SWEEPS : radius > NO_SWEEP_RADIUS ? 2 : 0;
-  for (PetscInt sweep = 0; sweep < SWEEPS; sweep++) {
-    const PetscReal weight = 1 / (1 - radius * roots[sweep]);
-
-    level->weights[sweep] = (Weights){1 - weight, weight, weight};
-  }
+  for (PetscInt q = 0; q < SWEEPS; q++) level->sweep[q] = (Sweep){.weight = 1 / (1 - radius * roots[q])};
 }
 
 /*
-  Restriction and linear interpolation blur a coarse correction, by a multiple of its second differences. Those are nearly
-  z - (1 - radius) x, so the last sweep can add them back at no cost. That halves the error that a cycle leaves.
+  Restriction from a level and linear interpolation to it blur a coarse correction, by a multiple of its second differences. The last sweep
+  of the coarse level takes that back at no cost. So smooth errors, which are most of what a good guess has, vanish almost at once.
 */
-static void Sharpen(Level *level, PetscReal radius)
+static PetscReal Sharpening(const Level *fine)
 {
-  Weights  *last = &level->weights[level->sweeps - 1];
-  PetscReal gain = 0, keep;
+  PetscReal sum = 0;
 
-  for (const Axis *axis = level[-1].axis; axis < level[-1].axis + 3; axis++)
-    if (axis->coarsening == AXIS_HALVED) gain += axis->restriction[OF_RESIDUAL].scale == 0.5 ? SHARPEN_NESTED : SHARPEN_UNNESTED;
-  keep  = 1 - SHARPEN_SHIFTED * gain * (1 - radius);
-  *last = (Weights){keep * last->old, keep * last->first + gain, keep * last->update};
+  for (const Axis *axis = fine->axis; axis < fine->axis + 3; axis++)
+    if (axis->coarsening == AXIS_HALVED) sum += SHARPENING;
+  return sum;
 }
 
 static void ChooseDepth(RDMultigrid mg)
@@ -179,7 +192,7 @@ static void ChooseDepth(RDMultigrid mg)
 
     radius = JacobiRadius(mg, level);
     ChooseWeights(level, radius);
-    if (level > mg->levels && level->sweeps) Sharpen(level, radius);
+    if (level > mg->levels && level->sweeps) level->sweep[level->sweeps - 1].sharpening = Sharpening(level - 1);
   } while (radius > LAST_LEVEL_RADIUS);
 }
 
@@ -196,22 +209,45 @@ static PetscBool ShiftAllowsSingle(RDMultigrid mg)
       if (drain * RDCoupling(mg, mg->levels, side / 2, s) > SINGLE_DIFFUSION) return PETSC_FALSE;
     }
   }
-  return (PetscBool)(mg->precision == RD_PRECISION_AUTO);
+  return (PetscBool)(mg->precision != RD_PRECISION_DOUBLE);
 }
 
 /* A species that is zero everywhere may be about to take any size */
-static PetscErrorCode StateAllowsSingle(RDMultigrid mg, PetscBool *allows)
+static PetscBool StateAllowsSingle(RDMultigrid mg)
 {
-  PetscReal smallest = PETSC_MAX_REAL, largest = 0;
+  PetscReal smallest = PETSC_MAX_REAL, largest = 0, fastest = 0;
 
-  PetscFunctionBegin;
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, mg->largest, (PetscMPIInt)mg->species + 1, MPIU_REAL, MPI_MAX, mg->space->comm));
   for (PetscInt s = 0; s < mg->species; s++) {
     smallest = PetscMin(smallest, mg->largest[s]);
     largest  = PetscMax(largest, mg->largest[s]);
   }
-  *allows = (PetscBool)(mg->largest[mg->species] <= SINGLE_REACTION * mg->modulus && (mg->species == 1 || SINGLE_SPREAD * smallest > largest));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  for (PetscInt k = 0; k < mg->num_entries; k++) fastest = PetscMax(fastest, mg->largest[mg->species + k]);
+  return (PetscBool)(fastest <= SINGLE_REACTION * mg->modulus && (mg->species == 1 || SINGLE_SPREAD * smallest > largest));
+}
+
+/*
+  An entry of df/du must be small beside the diagonal of its row, and also of its column: what this level solves of a species, the coarser
+  ones never see. Each species counts in units of its own size. An algebraic one has no shift to keep a small omission small.
+*/
+static PetscBool IsInert(RDMultigrid mg, const Level *level)
+{
+  RDModel model = mg->space->model;
+
+  if (level->conductance.data) return PETSC_FALSE;
+  for (PetscInt s = 0; s < mg->species; s++) {
+    PetscReal omitted = 0;
+
+    for (PetscInt k = 0; k < mg->num_entries; k++) {
+      const PetscInt t = model->entry_column[k];
+
+      if (model->entry_row[k] != s) continue;
+      if (model->species[s].algebraic || model->species[t].algebraic || (t != s && (mg->largest[s] == 0 || mg->largest[t] == 0))) return PETSC_FALSE;
+      omitted +=
+          mg->largest[mg->species + k] * (t == s ? 1 : mg->largest[t] / mg->largest[s]) / PetscMin(Diagonal(mg, level, s), Diagonal(mg, level, t));
+      if (!(omitted <= NEGLIGIBLE_REACTION * mg->modulus)) return PETSC_FALSE;
+    }
+  }
+  return PETSC_TRUE;
 }
 
 /* Loads df/du in the precision that is likely to suit, and again if it does not */
@@ -220,9 +256,11 @@ static PetscErrorCode Linearize(RDMultigrid mg, PetscReal t, const PetscReal u[]
   PetscBool single = ShiftAllowsSingle(mg);
 
   PetscFunctionBegin;
-  PetscCall(UseKernels(mg, single && mg->calm >= CALM_SET_UPS ? &RDSingleKernels : &RDDoubleKernels));
+  PetscCall(UseKernels(mg, single && mg->calm >= CALM_SET_UPS ? SingleKernels(mg) : &RDDoubleKernels));
   PetscCall(mg->kernels->linearize(mg, t, u, entries));
-  if (single) PetscCall(StateAllowsSingle(mg, &single));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, mg->largest, (PetscMPIInt)(mg->species + mg->num_entries), MPIU_REAL, MPI_MAX, mg->space->comm));
+  for (Level *level = mg->levels; level < mg->levels + mg->depth; level++) level->inert = IsInert(mg, level);
+  single   = (PetscBool)(single && StateAllowsSingle(mg));
   mg->calm = single ? PetscMin(mg->calm + 1, CALM_SET_UPS) : 0;
   if (single || mg->kernels == &RDDoubleKernels) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(UseKernels(mg, &RDDoubleKernels));
@@ -274,21 +312,26 @@ static PetscReal Load(RDMultigrid mg, PetscReal scale, const PetscReal mix[4], c
   return mg->kernels->load(mg, scale, scaled, b);
 }
 
-/* The scale of the last right-hand side nearly always suits the next */
+/* The scale of the last right-hand side nearly always suits the next, so the ranks check it while the cycle runs */
 static PetscErrorCode Cycle(RDMultigrid mg, const PetscReal mix[4], const PetscReal *const b[2], PetscReal *const x[2])
 {
-  const PetscBool single  = (PetscBool)(mg->kernels == &RDSingleKernels);
+  const PetscBool single  = (PetscBool)(mg->kernels != &RDDoubleKernels);
   PetscReal       largest = Load(mg, single ? mg->scale : 1, mix, b);
+  MPI_Request     request;
 
   PetscFunctionBegin;
-  if (single) {
-    PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &largest, 1, MPIU_REAL, MPI_MAX, mg->space->comm));
-    if (largest > 0 && largest <= PETSC_MAX_REAL && abs(ilogb(largest) + ilogb(mg->scale) - SCALE_LEVEL) > SCALE_RANGE) {
-      mg->scale = ldexp(1, PetscMin(SCALE_LEVEL - ilogb(largest), DBL_MAX_EXP - 2));
-      Load(mg, mg->scale, mix, b);
-    }
+  if (!single) {
+    PetscCall(mg->kernels->cycle(mg, 1, x));
+    PetscFunctionReturn(PETSC_SUCCESS);
   }
-  PetscCall(mg->kernels->cycle(mg, single ? 1 / mg->scale : 1, x));
+  PetscCallMPI(MPI_Iallreduce(MPI_IN_PLACE, &largest, 1, MPIU_REAL, MPI_MAX, mg->space->comm, &request));
+  PetscCall(mg->kernels->cycle(mg, 1 / mg->scale, x));
+  PetscCallMPI(MPI_Wait(&request, MPI_STATUS_IGNORE));
+  if (largest > 0 && largest <= PETSC_MAX_REAL && abs(ilogb(largest) + ilogb(mg->scale) - SCALE_LEVEL) > SCALE_RANGE) {
+    mg->scale = ldexp(1, PetscMin(SCALE_LEVEL - ilogb(largest), DBL_MAX_EXP - 2));
+    Load(mg, mg->scale, mix, b);
+    PetscCall(mg->kernels->cycle(mg, 1 / mg->scale, x));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -7,7 +7,8 @@ typedef struct _n_RDMultigrid *RDMultigrid;
 
 typedef enum {
   RD_PRECISION_AUTO, /* single wherever that is safe */
-  RD_PRECISION_DOUBLE
+  RD_PRECISION_DOUBLE,
+  RD_PRECISION_NARROW /* as the first, on the kernels for processors without AVX-512 */
 } RDPrecision;
 
 PetscErrorCode RDMultigridCreate(RDSpace space, PetscBool is_complex, PetscBool with_reaction, RDPrecision precision, RDMultigrid *created);

@@ -4,9 +4,13 @@
 #include "level.h"
 #include "vectorize.h"
 
-/* The sweeps are bound by the second-level cache, so wider packs gain nothing with AVX-512, and compile badly without it */
-#define PACK_BYTES 32
-#define PACK       ((PetscInt)(PACK_BYTES / sizeof(Real)))
+/* Packs that are wider than the registers compile badly */
+#if defined(__AVX512F__)
+  #define PACK_BYTES 64
+#else
+  #define PACK_BYTES 32
+#endif
+#define PACK ((PetscInt)(PACK_BYTES / sizeof(Real)))
 
 typedef Real  Pack __attribute__((vector_size(PACK_BYTES), aligned(sizeof(Real))));
 typedef float FloatPack __attribute__((vector_size(PACK * sizeof(float)), aligned(sizeof(float))));
@@ -17,24 +21,31 @@ typedef struct {
 
 /* What a kernel knows when it is compiled. The imaginary parts of a real cycle are never computed. */
 typedef struct {
-  PetscInt  dense; /* the number of species, or 0 for any, with the block pattern read at run time */
+  PetscInt  dense; /* the species of a block, or 0 for all of any number, with the block pattern read at run time */
   PetscBool is_complex;
 } Shape;
 
 /* Calls an inline function whose first argument is a Shape */
 #define CALL_WITH_PARTS(mg, species, function, ...)                                                                                                  \
   ((mg)->parts == 2 ? function((Shape){species, PETSC_TRUE}, __VA_ARGS__) : function((Shape){species, PETSC_FALSE}, __VA_ARGS__))
-#define CALL_WITH_SHAPE(mg, ...)                                                                                                                     \
-  ((mg)->species == 1   ? CALL_WITH_PARTS(mg, 1, __VA_ARGS__)                                                                                        \
-   : (mg)->species == 2 ? CALL_WITH_PARTS(mg, 2, __VA_ARGS__)                                                                                        \
-   : (mg)->species == 3 ? CALL_WITH_PARTS(mg, 3, __VA_ARGS__)                                                                                        \
-                        : CALL_WITH_PARTS(mg, 0, __VA_ARGS__))
+#define CALL_WITH_SHAPE(mg, species, ...)                                                                                                            \
+  ((species) == 1   ? CALL_WITH_PARTS(mg, 1, __VA_ARGS__)                                                                                            \
+   : (species) == 2 ? CALL_WITH_PARTS(mg, 2, __VA_ARGS__)                                                                                            \
+   : (species) == 3 ? CALL_WITH_PARTS(mg, 3, __VA_ARGS__)                                                                                            \
+                    : CALL_WITH_PARTS(mg, 0, __VA_ARGS__))
 
 #define UNROLLED _Pragma("GCC unroll 3")
 
-static inline Real *Row(const Field *field, PetscInt j, PetscInt k)
+ALWAYS_INLINE Real *Row(const Field *field, PetscInt j, PetscInt k)
 {
   return (Real *)field->data + RowOffset(field, j, k);
+}
+
+/* Of the blocks that begin with this species */
+ALWAYS_INLINE Real *Factors(RDMultigrid mg, const Level *level, PetscInt j, PetscInt k, PetscInt species)
+{
+  if (!level->inert) return Row(&level->factors, j, k);
+  return Row(&level->factors, level->axis[1].twin[j], level->axis[2].twin[k]) + species * mg->parts * level->pitch;
 }
 
 ALWAYS_INLINE Pack Load(const Real *at)

@@ -26,7 +26,7 @@ static PetscErrorCode Linearize(RDMultigrid mg, PetscReal t, const PetscReal u[]
   RDWalk            walk;
 
   PetscFunctionBegin;
-  PetscCall(PetscArrayzero(largest, mg->species + 1));
+  PetscCall(PetscArrayzero(largest, mg->species + mg->num_entries));
   if (!mg->num_entries && mg->species == 1) PetscFunctionReturn(PETSC_SUCCESS);
   for (RDWalkStartRows(space, t, &walk); RDWalkNext(&walk);) {
     Real *row = Row(&level->factors, walk.at[1] + level->axis[1].ghost, walk.at[2] + level->axis[2].ghost) + walk.at[0] + level->axis[0].ghost;
@@ -35,8 +35,8 @@ static PetscErrorCode Linearize(RDMultigrid mg, PetscReal t, const PetscReal u[]
     else if (mg->species > 1) RDSpaceLoadStrip(space, &walk, RD_DATA_VALUE, u, RDWorkRow(space, 0), space->planar);
     for (PetscInt s = 0; s < mg->species && mg->species > 1; s++) largest[s] = Convert(walk.strip.n, space->planar[s], 0, largest[s], mg->block);
     for (PetscInt k = 0; k < mg->num_entries; k++, row += level->pitch)
-      largest[mg->species] =
-          Convert(walk.strip.n, stored ? stored + RDStoredEntry(space, &walk, k) : entries[k], -1 / mg->modulus, largest[mg->species], row);
+      largest[mg->species + k] =
+          Convert(walk.strip.n, stored ? stored + RDStoredEntry(space, &walk, k) : entries[k], -1 / mg->modulus, largest[mg->species + k], row);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -90,11 +90,11 @@ ALWAYS_INLINE void EliminateRow(Shape shape, RDMultigrid mg, PetscInt row, Numbe
   }
 }
 
-ALWAYS_INLINE void FactorRowOf(Shape shape, RDMultigrid mg, const Level *level, PetscInt j, PetscInt k)
+ALWAYS_INLINE void FactorRowOf(Shape shape, RDMultigrid mg, const Level *level, PetscInt j, PetscInt k, PetscInt base)
 {
   const PetscInt n = NumSpecies(shape, mg), size = RowStart(shape, mg, n);
   const size_t   pitch   = level->pitch;
-  Real          *factors = Row(&level->factors, j, k);
+  Real          *factors = Factors(mg, level, j, k, base);
   Number         registers[DENSE_SPECIES * DENSE_SPECIES], *block = shape.dense ? registers : mg->block;
   const float   *conductance[3][2];
 
@@ -102,10 +102,10 @@ ALWAYS_INLINE void FactorRowOf(Shape shape, RDMultigrid mg, const Level *level, 
   for (PetscInt i = 0; i < level->pitch; i += PACK) {
 #pragma GCC unroll 9
     for (PetscInt e = 0; e < size; e++)
-      block[e] = (Number){mg->pattern.source[e] < 0 ? (Pack){0} : Load(factors + mg->pattern.source[e] * pitch + i), {0}};
+      block[e] = (Number){level->inert || mg->pattern.source[e] < 0 ? (Pack){0} : Load(factors + mg->pattern.source[e] * pitch + i), {0}};
     UNROLLED for (PetscInt row = 0; row < n; row++)
     {
-      const PetscInt s     = SpeciesOf(shape, mg, row);
+      const PetscInt s     = base + SpeciesOf(shape, mg, row);
       Number        *pivot = &block[Diagonal(shape, mg, row)];
       Pack           unpinned;
 
@@ -121,7 +121,9 @@ ALWAYS_INLINE void FactorRowOf(Shape shape, RDMultigrid mg, const Level *level, 
 
 VECTORIZED static void FactorRow(RDMultigrid mg, const Level *level, PetscInt j, PetscInt k)
 {
-  CALL_WITH_SHAPE(mg, FactorRowOf, mg, level, j, k);
+  const PetscInt n = BlockSize(mg, level);
+
+  for (PetscInt base = 0; base < mg->species; base += n) CALL_WITH_SHAPE(mg, n, FactorRowOf, mg, level, j, k, base);
 }
 
 static PetscErrorCode RestrictEntries(RDMultigrid mg, const Level *fine)
@@ -137,20 +139,27 @@ static PetscErrorCode RestrictEntries(RDMultigrid mg, const Level *fine)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* No sweep updates the outermost ghosts, so they need no factors */
+/* No sweep updates the outermost ghosts, so they need no factors unless they lend them to a twin */
+static PetscBool HasFactors(const Level *level, PetscInt a, PetscInt i)
+{
+  const Axis *axis = &level->axis[a];
+
+  return (PetscBool)(level->inert ? axis->twin[i] == i : i >= Margin(axis, GHOST - 1) && i < axis->size - Margin(axis, GHOST - 1));
+}
+
 static PetscErrorCode Factor(RDMultigrid mg)
 {
-  const PetscInt num_entries = mg->num_entries;
+  const Level   *last        = mg->levels + mg->depth - 1;
+  const PetscInt num_entries = last->inert ? 0 : mg->num_entries;
 
   PetscFunctionBegin;
-  for (const Level *level = mg->levels; level < mg->levels + mg->depth; level++) {
-    const Axis *y = &level->axis[1], *z = &level->axis[2];
-
+  for (const Level *level = mg->levels; level <= last; level++) {
     for (PetscInt e = 0; e < 3 * mg->species; e++) ((Real *)level->coupling)[e] = (Real)RDCoupling(mg, level, e / mg->species, e % mg->species);
     if (num_entries) PetscCall(RDFieldExchange(mg, level, &level->factors, num_entries));
-    if (num_entries && level + 1 < mg->levels + mg->depth) PetscCall(RestrictEntries(mg, level));
-    for (PetscInt k = Margin(z, GHOST - 1); k < z->size - Margin(z, GHOST - 1); k++)
-      for (PetscInt j = Margin(y, GHOST - 1); j < y->size - Margin(y, GHOST - 1); j++) FactorRow(mg, level, j, k);
+    if (num_entries && level < last) PetscCall(RestrictEntries(mg, level));
+    for (PetscInt k = 0; k < level->axis[2].size; k++)
+      for (PetscInt j = 0; j < level->axis[1].size; j++)
+        if (HasFactors(level, 1, j) && HasFactors(level, 2, k)) FactorRow(mg, level, j, k);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -27,7 +27,7 @@ ALWAYS_INLINE void FindConductances(RDMultigrid mg, const Level *level, PetscInt
 }
 
 /* 2 or 3 if the diffusion is uniform and the level has just its first so many axes, which are the cases compiled apart; else 0 */
-static PetscInt PlainAxes(const Level *level)
+ALWAYS_INLINE PetscInt PlainAxes(const Level *level)
 {
   return level->conductance.data || !level->axis[0].ghost || !level->axis[1].ghost ? 0 : level->axis[2].ghost ? 3 : 2;
 }
@@ -45,11 +45,15 @@ ALWAYS_INLINE Stencil StencilOf(PetscInt plain, RDMultigrid mg, const Level *lev
   return stencil;
 }
 
-/* N x for the species whose real part is at `at` in the rows. `coupling` holds its three, `stride` apart. */
-ALWAYS_INLINE Number Inflow(Shape shape, const Stencil *stencil, const Real coupling[], PetscInt stride, size_t at, size_t gap)
+/*
+  N x for the species whose real part is at `at` in the rows, and the sum of the conductances that it goes through. `coupling` holds
+  the species' three, `stride` apart.
+*/
+ALWAYS_INLINE Number Inflow(Shape shape, const Stencil *stencil, const Real coupling[], PetscInt stride, size_t at, size_t gap, Pack *outflow)
 {
-  Number sum = {{0}, {0}};
+  Number sum = {-(Pack){0}, -(Pack){0}}; /* to add minus zero takes no instruction */
 
+  *outflow = sum.re;
   UNROLLED for (PetscInt a = 0; a < 3; a++)
   {
     Number lower, upper;
@@ -62,9 +66,11 @@ ALWAYS_INLINE Number Inflow(Shape shape, const Stencil *stencil, const Real coup
 
       sum.re += coupling[a * stride] * (below * lower.re + above * upper.re);
       sum.im += coupling[a * stride] * (below * lower.im + above * upper.im);
+      *outflow += coupling[a * stride] * (below + above);
     } else {
       sum.re += coupling[a * stride] * (lower.re + upper.re);
       sum.im += coupling[a * stride] * (lower.im + upper.im);
+      *outflow += 2 * coupling[a * stride];
     }
   }
   return sum;
@@ -78,8 +84,10 @@ ALWAYS_INLINE void ResidualRowOf(Shape shape, PetscInt plain, RDMultigrid mg, co
 
   for (PetscInt s = 0; s < n; s++) {
     const Real *all = level->coupling, coupling[3] = {all[s], all[n + s], all[2 * n + s]};
+    Pack        outflow;
 
-    for (size_t at = s * pitch; at < (s + 1) * pitch; at += PACK) StoreNumber(shape, out + at, gap, Inflow(shape, &stencil, coupling, 1, at, gap));
+    for (size_t at = s * pitch; at < (s + 1) * pitch; at += PACK)
+      StoreNumber(shape, out + at, gap, Inflow(shape, &stencil, coupling, 1, at, gap, &outflow));
   }
 }
 
@@ -87,68 +95,78 @@ ALWAYS_INLINE void ResidualRowOf(Shape shape, PetscInt plain, RDMultigrid mg, co
 VECTORIZED static void ResidualRow(RDMultigrid mg, const Level *level, PetscInt j, PetscInt k, Real out[])
 {
   if (PlainAxes(level) == 2) CALL_WITH_PARTS(mg, 0, ResidualRowOf, 2, mg, level, j, k, out);
+  else if (PlainAxes(level) == 3) CALL_WITH_PARTS(mg, 0, ResidualRowOf, 3, mg, level, j, k, out);
   else CALL_WITH_PARTS(mg, 0, ResidualRowOf, 0, mg, level, j, k, out);
 }
 
 ALWAYS_INLINE void SolveRowOf(Shape shape, RDMultigrid mg, const Level *level, PetscInt j, PetscInt k)
 {
   const PetscInt n     = NumSpecies(shape, mg);
-  const size_t   pitch = level->pitch, gap = n * pitch;
-  const Real    *factors = Row(&level->factors, j, k);
-  Real          *x       = Row(&level->x, j, k);
+  const size_t   pitch = level->pitch, gap    = mg->species * pitch;
   Number         registers[DENSE_SPECIES], *y = shape.dense ? registers : mg->block;
 
-  for (size_t i = 0; i < pitch; i += PACK) {
-    UNROLLED for (PetscInt row = 0; row < n; row++) y[row] = LoadNumber(shape, x + SpeciesOf(shape, mg, row) * pitch + i, gap);
-    SolveBlock(shape, mg, factors + i, pitch, y);
-    UNROLLED for (PetscInt row = 0; row < n; row++) StoreNumber(shape, x + SpeciesOf(shape, mg, row) * pitch + i, gap, y[row]);
+  for (PetscInt base = 0; base < mg->species; base += n) {
+    const Real *factors = Factors(mg, level, j, k, base);
+    Real       *x       = Row(&level->x, j, k) + base * pitch;
+
+    for (size_t i = 0; i < pitch; i += PACK) {
+      UNROLLED for (PetscInt row = 0; row < n; row++) y[row] = LoadNumber(shape, x + SpeciesOf(shape, mg, row) * pitch + i, gap);
+      SolveBlock(shape, mg, factors + i, pitch, y);
+      UNROLLED for (PetscInt row = 0; row < n; row++) StoreNumber(shape, x + SpeciesOf(shape, mg, row) * pitch + i, gap, y[row]);
+    }
   }
 }
 
 /* Turns the right-hand side into the first iterate */
 VECTORIZED static void SolveRow(RDMultigrid mg, const Level *level, PetscInt j, PetscInt k)
 {
-  CALL_WITH_SHAPE(mg, SolveRowOf, mg, level, j, k);
+  CALL_WITH_SHAPE(mg, BlockSize(mg, level), SolveRowOf, mg, level, j, k);
 }
 
-ALWAYS_INLINE void SweepRowOf(Shape shape, PetscInt plain, RDMultigrid mg, const Level *level, const Weights *weights, const Field *x, PetscInt j,
+ALWAYS_INLINE void SweepRowOf(Shape shape, PetscInt plain, RDMultigrid mg, const Level *level, const Sweep *sweep, const Field *x, PetscInt j,
                               PetscInt k, Real out[])
 {
   const Stencil  stencil = StencilOf(plain, mg, level, x, j, k);
-  const PetscInt n       = NumSpecies(shape, mg);
-  const size_t   pitch = level->pitch, gap = n * pitch;
-  const Real    *factors = Row(&level->factors, j, k), *first = Row(&level->x, j, k);
-  const Real     of_old = (Real)weights->old, of_first = (Real)weights->first, of_update = (Real)weights->update;
+  const PetscInt n = NumSpecies(shape, mg), species = mg->species;
+  const size_t   pitch = level->pitch, gap = species * pitch;
+  const Real    *first    = Row(&level->x, j, k);
+  const Real     of_first = (Real)sweep->weight, of_old = 1 - of_first, of_outflow = (Real)sweep->sharpening, of_inflow = of_first - of_outflow;
   Number         registers[DENSE_SPECIES], *y = shape.dense ? registers : mg->block;
   Real           copy[3 * DENSE_SPECIES];
   const Real    *coupling = shape.dense ? copy : level->coupling;
 
-  for (PetscInt e = 0; e < 3 * shape.dense; e++) copy[e] = ((const Real *)level->coupling)[e];
-  for (size_t i = 0; i < pitch; i += PACK) {
-    UNROLLED for (PetscInt row = 0; row < n; row++)
-    {
-      const PetscInt s = SpeciesOf(shape, mg, row);
+  for (PetscInt base = 0; base < species; base += n) {
+    const Real *factors = Factors(mg, level, j, k, base);
 
-      y[row] = Inflow(shape, &stencil, coupling + s, n, s * pitch + i, gap);
-    }
-    SolveBlock(shape, mg, factors + i, pitch, y);
-    UNROLLED for (PetscInt row = 0; row < n; row++)
-    {
-      const size_t at  = SpeciesOf(shape, mg, row) * pitch + i;
-      const Number old = LoadNumber(shape, stencil.center + at, gap), z = LoadNumber(shape, first + at, gap);
+    for (PetscInt e = 0; e < 3 * shape.dense; e++) copy[e] = ((const Real *)level->coupling)[e / n * species + base + e % n];
+    for (size_t i = 0; i < pitch; i += PACK) {
+      UNROLLED for (PetscInt row = 0; row < n; row++)
+      {
+        const PetscInt s  = SpeciesOf(shape, mg, row);
+        const size_t   at = (base + s) * pitch + i;
+        Pack           outflow;
+        const Number   inflow = Inflow(shape, &stencil, coupling + s, n, at, gap, &outflow), old = LoadNumber(shape, stencil.center + at, gap);
 
-      StoreNumber(shape, out + at, gap,
-                  (Number){of_old * old.re + of_first * z.re + of_update * y[row].re, of_old * old.im + of_first * z.im + of_update * y[row].im});
+        y[row] = (Number){of_outflow * outflow * old.re + of_inflow * inflow.re, of_outflow * outflow * old.im + of_inflow * inflow.im};
+      }
+      SolveBlock(shape, mg, factors + i, pitch, y);
+      UNROLLED for (PetscInt row = 0; row < n; row++)
+      {
+        const size_t at  = (base + SpeciesOf(shape, mg, row)) * pitch + i;
+        const Number old = LoadNumber(shape, stencil.center + at, gap), z = LoadNumber(shape, first + at, gap);
+
+        StoreNumber(shape, out + at, gap, (Number){y[row].re + of_old * old.re + of_first * z.re, y[row].im + of_old * old.im + of_first * z.im});
+      }
     }
   }
 }
 
 /* From the iterate x to `out`, which may be the row of the first iterate if x is another field */
-VECTORIZED static void SweepRow(RDMultigrid mg, const Level *level, const Weights *weights, const Field *x, PetscInt j, PetscInt k, Real out[])
+VECTORIZED static void SweepRow(RDMultigrid mg, const Level *level, const Sweep *sweep, const Field *x, PetscInt j, PetscInt k, Real out[])
 {
-  const PetscInt plain = sizeof(Real) == sizeof(float) ? PlainAxes(level) : 0;
+  const PetscInt plain = sizeof(Real) == sizeof(float) ? PlainAxes(level) : 0, n = BlockSize(mg, level);
 
-  if (plain == 2) CALL_WITH_SHAPE(mg, SweepRowOf, 2, mg, level, weights, x, j, k, out);
-  else if (plain == 3) CALL_WITH_SHAPE(mg, SweepRowOf, 3, mg, level, weights, x, j, k, out);
-  else CALL_WITH_SHAPE(mg, SweepRowOf, 0, mg, level, weights, x, j, k, out);
+  if (plain == 2) CALL_WITH_SHAPE(mg, n, SweepRowOf, 2, mg, level, sweep, x, j, k, out);
+  else if (plain == 3) CALL_WITH_SHAPE(mg, n, SweepRowOf, 3, mg, level, sweep, x, j, k, out);
+  else CALL_WITH_SHAPE(mg, n, SweepRowOf, 0, mg, level, sweep, x, j, k, out);
 }
