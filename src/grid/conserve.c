@@ -108,10 +108,11 @@ static PetscBool Dependent(RDConserver conserver, PetscInt length, PetscReal row
 */
 PetscErrorCode RDConserverSetUp(RDConserver conserver, PetscReal t, Vec U)
 {
-  RDSpace           space   = conserver->space;
-  RDModel           model   = space->model;
-  const PetscInt    length  = SAMPLES * space->species;
-  PetscReal *const *entries = space->planar + 4 * space->species;
+  RDSpace           space     = conserver->space;
+  RDModel           model     = space->model;
+  const PetscInt    length    = SAMPLES * space->species;
+  const PetscInt    center[3] = {space->layout.count[0] / 2, space->layout.count[1] / 2, space->layout.count[2] / 2};
+  PetscReal *const *entries   = space->planar + 4 * space->species;
   const PetscReal  *u;
   PetscReal        *rows;
   PetscMPIInt       dependent;
@@ -120,7 +121,8 @@ PetscErrorCode RDConserverSetUp(RDConserver conserver, PetscReal t, Vec U)
   PetscFunctionBegin;
   if (conserver->set_ups++ % RENEWAL) PetscFunctionReturn(PETSC_SUCCESS);
   RDWalkStartRows(space, t, &walk);
-  while (RDWalkNext(&walk) && 2 * (walk.offset + walk.strip.n) <= space->size) continue;
+  /* Off the walls, where a species is often zero */
+  while (RDWalkNext(&walk) && walk.offset + walk.strip.n <= RDPointNumber(space, center)) continue;
   PetscCall(RDSpaceUpdateWalls(space, t));
   PetscCall(VecGetArrayRead(U, &u));
   PetscCall(RDSpaceStripJacobian(space, &walk, u, entries));

@@ -18,48 +18,64 @@ typedef struct {
   PetscReal       *out[2];
 } Pass;
 
+/* The rows that one field's balance on a strip reads */
 typedef struct {
-  const PetscReal *u, *rate, *mass, *source;
-  const PetscReal *neighbor[RD_ALL_SIDES], *conductance[RD_ALL_SIDES];
+  const PetscReal *u, *rate, *neighbor[RD_ALL_SIDES];
+  PetscReal       *out;
+} Rows;
+
+typedef struct {
+  Rows             field[2];
+  const PetscReal *mass, *conductance[RD_ALL_SIDES];
   PetscReal        weight;
 } Stencil;
 
-ALWAYS_INLINE void BalanceIn(PetscInt dim, PetscBool varies, const Stencil *stencil, PetscInt n, PetscReal out[])
+ALWAYS_INLINE void BalanceIn(PetscInt dim, PetscBool varies, PetscInt fields, const Stencil *stencil, PetscInt n)
 {
   const Stencil s = *stencil;
 
 #pragma omp simd
   for (PetscInt e = 0; e < n; e++) {
-    PetscReal inflow = 0;
+#pragma GCC unroll 2
+    for (PetscInt f = 0; f < fields; f++) {
+      PetscReal inflow = 0;
 
 #pragma GCC unroll 3
-    for (PetscInt side = 0; side < 2 * dim; side += 2) {
-      const PetscReal below = s.neighbor[side][e] - s.u[e], above = s.neighbor[side + 1][e] - s.u[e];
+      for (PetscInt side = 0; side < 2 * dim; side += 2) {
+        const PetscReal below = s.field[f].neighbor[side][e] - s.field[f].u[e], above = s.field[f].neighbor[side + 1][e] - s.field[f].u[e];
 
-      inflow += varies ? s.conductance[side][e] * below + s.conductance[side + 1][e] * above : s.conductance[side][e] * (below + above);
+        inflow += varies ? s.conductance[side][e] * below + s.conductance[side + 1][e] * above : s.conductance[side][e] * (below + above);
+      }
+      s.field[f].out[e] = s.weight * s.mass[e] * s.field[f].rate[e] - inflow;
     }
-    out[e] = s.weight * s.mass[e] * s.rate[e] - (inflow + s.source[e]);
   }
 }
 
-VECTORIZED static void Balance(RDSpace space, const Stencil *stencil, PetscInt n, PetscReal out[])
+ALWAYS_INLINE void BalanceFields(RDSpace space, PetscInt fields, const Stencil *stencil, PetscInt n)
 {
   if (space->stride[0]) {
-    if (space->dim == 1) BalanceIn(1, PETSC_TRUE, stencil, n, out);
-    else if (space->dim == 2) BalanceIn(2, PETSC_TRUE, stencil, n, out);
-    else if (space->dim == 3) BalanceIn(3, PETSC_TRUE, stencil, n, out);
-  } else if (space->dim == 0) BalanceIn(0, PETSC_FALSE, stencil, n, out);
-  else if (space->dim == 1) BalanceIn(1, PETSC_FALSE, stencil, n, out);
-  else if (space->dim == 2) BalanceIn(2, PETSC_FALSE, stencil, n, out);
-  else if (space->dim == 3) BalanceIn(3, PETSC_FALSE, stencil, n, out);
+    if (space->dim == 1) BalanceIn(1, PETSC_TRUE, fields, stencil, n);
+    else if (space->dim == 2) BalanceIn(2, PETSC_TRUE, fields, stencil, n);
+    else if (space->dim == 3) BalanceIn(3, PETSC_TRUE, fields, stencil, n);
+  } else if (space->dim == 0) BalanceIn(0, PETSC_FALSE, fields, stencil, n);
+  else if (space->dim == 1) BalanceIn(1, PETSC_FALSE, fields, stencil, n);
+  else if (space->dim == 2) BalanceIn(2, PETSC_FALSE, fields, stencil, n);
+  else if (space->dim == 3) BalanceIn(3, PETSC_FALSE, fields, stencil, n);
+}
+
+/* Without the source */
+VECTORIZED static void Balance(RDSpace space, PetscInt fields, const Stencil *stencil, PetscInt n)
+{
+  if (fields == 1) BalanceFields(space, 1, stencil, n);
+  else BalanceFields(space, 2, stencil, n);
 }
 
 /*
   n points of a field along x, from `from` moved by `step` along an axis, which may lead just outside the box.
   Dirichlet data are in place for the walls across that axis; on the other walls only Dirichlet points read them.
 */
-static const PetscReal *Fetch(RDSpace space, const Pass *pass, PetscInt field, const PetscInt from[3], PetscInt axis, PetscInt step, PetscInt n,
-                              PetscReal scratch[])
+ALWAYS_INLINE const PetscReal *Fetch(RDSpace space, const Pass *pass, PetscInt field, const PetscInt from[3], PetscInt axis, PetscInt step,
+                                     PetscInt n, PetscReal scratch[])
 {
   const PetscInt   count = space->layout.count[axis], species = space->species, low = 2 * axis, high = low + 1;
   PetscInt         at[3] = {from[0], from[1], from[2]};
@@ -72,7 +88,7 @@ static const PetscReal *Fetch(RDSpace space, const Pass *pass, PetscInt field, c
     const RDHalo *halo = &space->halo[at[axis] < 0 ? low : high];
 
     if (halo->size) return halo->received + field * halo->size + RDFacePoint(space, axis, at) * species;
-    at[axis] = (at[axis] + count) % count;
+    at[axis] += at[axis] < 0 ? count : -count;
   }
   row = pass->u[field] + RDPointNumber(space, at) * species;
   if (!(at[axis] == 0 && space->wall[low].pins) && !(at[axis] == count - 1 && space->wall[high].pins)) return row;
@@ -158,7 +174,7 @@ static PetscErrorCode EvaluateSource(RDSpace space, const Pass *pass, const RDWa
 }
 
 /* Adds the flux through Neumann and Robin walls; then makes the equation u' = 0 at Dirichlet points, which prevail on an edge */
-static void ApplyWalls(RDSpace space, const RDWalk *walk, RDData data, const Stencil *stencil, PetscReal out[])
+static void ApplyWalls(RDSpace space, const RDWalk *walk, RDData data, PetscReal weight, const Rows *rows)
 {
   const PetscInt species = space->species;
 
@@ -177,61 +193,74 @@ static void ApplyWalls(RDSpace space, const RDWalk *walk, RDData data, const Ste
         for (PetscInt i = contact.first; i < contact.end; i++) {
           const PetscInt e = i * species + s, w = e + contact.shift * species;
 
-          if (pinning) out[e] = stencil->weight * stencil->rate[e];
-          else out[e] -= wall->gain[w] * (wall->data[data][w] - a * stencil->u[e]);
+          if (pinning) rows->out[e] = weight * rows->rate[e];
+          else rows->out[e] -= wall->gain[w] * (wall->data[data][w] - a * rows->u[e]);
         }
       }
     }
   }
 }
 
-/* The field's strip is in its work row, and its source in planar rows */
-static void BalanceField(RDSpace space, const Pass *pass, const RDWalk *walk, PetscInt field)
+/* Copies the field's strip into its work row, with a point more at each end, and finds the rows around it */
+static void FindRows(RDSpace space, const Pass *pass, const RDWalk *walk, PetscInt field, Rows *rows)
 {
   const PetscInt species = space->species, n = walk->strip.n, first = walk->offset * species, *at = walk->at;
-  const PetscInt face = at[0] * space->stride[0] + at[1] * space->stride[1] + at[2] * space->stride[2];
-  PetscReal     *u = RDWorkRow(space, field), *source = RDWorkRow(space, 2);
-  Stencil        stencil = {.u = u, .rate = pass->rate[field] + first, .mass = space->mass, .source = source, .weight = pass->weight};
+  PetscReal     *u = RDWorkRow(space, field);
 
-  if (pass->source == SOURCE_NONE) stencil.source = RDWorkRow(space, RD_WORK_ZEROS);
-  else if (species == 1) stencil.source = space->planar[2 + field];
-  else RDInterleave(species, n, space->planar + (2 + field) * species, source);
+  RDSpaceLoadStrip(space, walk, pass->data[field], pass->u[field], u, NULL);
+  rows->u    = u;
+  rows->rate = pass->rate[field] + first;
+  rows->out  = pass->out[field] + first;
   for (PetscInt side = 0; side < 2 * space->dim; side++) {
     const PetscInt axis = side / 2, upper = side % 2;
 
-    stencil.conductance[side] = space->conductance[axis] + face + upper * space->stride[axis];
-    if (axis) stencil.neighbor[side] = Fetch(space, pass, field, at, axis, 2 * upper - 1, n, RDWorkRow(space, 1 + side));
+    if (axis) rows->neighbor[side] = Fetch(space, pass, field, at, axis, 2 * upper - 1, n, RDWorkRow(space, 4 * field + side));
     else {
       Copy(space, pass, field, at, 0, upper ? n : -1, 1, u + (upper ? n : -1) * species);
-      stencil.neighbor[side] = u + (2 * upper - 1) * species;
+      rows->neighbor[side] = u + (2 * upper - 1) * species;
     }
   }
-  Balance(space, &stencil, n * species, pass->out[field] + first);
-  ApplyWalls(space, walk, pass->data[field], &stencil, pass->out[field] + first);
 }
 
-static void Prefetch(const PetscReal values[], PetscInt count)
+/* What follows the `count` values, and so most likely serves the next strip */
+static void PrefetchNext(const PetscReal values[], PetscInt count)
 {
-  for (PetscInt e = 0; e < count; e += 8) __builtin_prefetch(values + e, 0, 2);
+  for (PetscInt e = count; e < 2 * count; e += RD_CACHE_LINE / sizeof(PetscReal)) __builtin_prefetch(values + e, 0, 2);
 }
 
-/* The reaction needs no memory but the cache, so what the stencil will read and write is asked for first, and travels meanwhile */
-static PetscErrorCode BalanceStrip(RDSpace space, const Pass *pass, const RDWalk *walk)
+/* The reaction needs no memory but the cache, so the next strip's rows are asked for between its parts, and travel meanwhile */
+static PetscErrorCode SubtractSource(RDSpace space, const Pass *pass, const RDWalk *walk, const Rows rows[])
 {
-  const PetscInt *count = space->layout.count, species = space->species, numbers = walk->strip.n * species, first = walk->offset * species;
-  const PetscInt  lead = space->dim == 3 ? count[0] * count[1] : space->dim == 2 ? count[0] : walk->strip.n;
+  const PetscInt species = space->species, n = walk->strip.n;
 
   PetscFunctionBegin;
   for (PetscInt field = 0; field < pass->fields; field++) {
-    if (lead <= space->size - walk->offset - walk->strip.n) Prefetch(pass->u[field] + first + lead * species, numbers);
-    RDSpaceLoadStrip(space, walk, pass->data[field], pass->u[field], RDWorkRow(space, field),
-                     pass->source == SOURCE_NONE ? NULL : space->planar + field * species);
+    if (space->dim > 1) PrefetchNext(rows[field].neighbor[2 * space->dim - 1], n * species);
+    RDDeinterleave(species, n, rows[field].u, space->planar + field * species);
   }
-  Prefetch(pass->rate[pass->fields - 1] + first, numbers);
-  Prefetch(pass->out[0] + first, numbers);
-  if (pass->source != SOURCE_NONE) PetscCall(EvaluateSource(space, pass, walk));
-  if (pass->fields > 1) Prefetch(pass->out[1] + first, numbers);
-  for (PetscInt field = 0; field < pass->fields; field++) BalanceField(space, pass, walk, field);
+  PrefetchNext(rows[pass->fields - 1].rate, n * species);
+  PetscCall(EvaluateSource(space, pass, walk));
+  for (PetscInt field = 0; field < pass->fields; field++) {
+    PrefetchNext(rows[field].out, n * species);
+    RDSubtractRows(species, n, space->planar + (2 + field) * species, rows[field].out);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode BalanceStrip(RDSpace space, const Pass *pass, const RDWalk *walk)
+{
+  const PetscInt face = walk->at[0] * space->stride[0] + walk->at[1] * space->stride[1] + walk->at[2] * space->stride[2];
+  Stencil        stencil;
+
+  PetscFunctionBegin;
+  stencil.mass   = space->mass;
+  stencil.weight = pass->weight;
+  for (PetscInt side = 0; side < 2 * space->dim; side++)
+    stencil.conductance[side] = space->conductance[side / 2] + face + side % 2 * space->stride[side / 2];
+  for (PetscInt field = 0; field < pass->fields; field++) FindRows(space, pass, walk, field, &stencil.field[field]);
+  Balance(space, pass->fields, &stencil, walk->strip.n * space->species);
+  if (pass->source != SOURCE_NONE) PetscCall(SubtractSource(space, pass, walk, stencil.field));
+  for (PetscInt field = 0; field < pass->fields; field++) ApplyWalls(space, walk, pass->data[field], pass->weight, &stencil.field[field]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

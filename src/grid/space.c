@@ -156,9 +156,9 @@ static PetscErrorCode SetUpWork(RDSpace space)
   PetscReal     *first;
 
   PetscFunctionBegin;
-  PetscCall(PetscCalloc3((RD_WORK_ROWS + 1) * (RD_STRIP_MAX + 16) * species + (size_t)rows * pitch + 16, &space->storage, rows, &space->planar,
-                         RD_STRIP_MAX * species, &space->mass));
+  PetscCall(PetscCalloc2((RD_WORK_ROWS + 1) * (RD_STRIP_MAX + 16) * species + (size_t)rows * pitch + 16, &space->storage, rows, &space->planar));
   space->work = RDAlign(space->storage);
+  space->mass = RDWorkRow(space, RD_WORK_MASS);
   first       = RDWorkRow(space, RD_WORK_ROWS);
   for (PetscInt row = 0; row < rows; row++) space->planar[row] = first + (size_t)row * pitch;
   for (PetscInt e = 0; e < RD_STRIP_MAX * species; e++) space->mass[e] = space->model->species[e % species].algebraic ? 0 : 1;
@@ -181,7 +181,7 @@ static PetscErrorCode Destroy(ContainerArgument argument)
     PetscCall(PetscFree2(space->halo[side].sent, space->halo[side].received));
   }
   PetscCall(PetscFree2(space->weakest, space->strongest));
-  PetscCall(PetscFree3(space->storage, space->planar, space->mass));
+  PetscCall(PetscFree2(space->storage, space->planar));
   PetscCall(PetscFree(space));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -7,6 +7,7 @@
 #pragma once
 
 #include "grid.h"
+#include "vectorize.h"
 
 /* What stands in a field at Dirichlet points, and drives its flux through the walls */
 typedef enum {
@@ -72,7 +73,7 @@ typedef struct {
   PetscInt  offset; /* the number of that point */
   RDLattice lattice;
   PetscInt  length;
-  PetscReal fixed[3][RD_STRIP_MAX];
+  _Alignas(RD_CACHE_LINE) PetscReal fixed[3][RD_STRIP_MAX];
 } RDWalk;
 
 /* A value that a field must not take */
@@ -122,6 +123,7 @@ void           RDSpaceLoadStrip(RDSpace space, const RDWalk *walk, RDData data, 
 PetscErrorCode RDSpaceStripJacobian(RDSpace space, const RDWalk *walk, const PetscReal u[], PetscReal *const entries[]);
 PetscErrorCode RDSpaceStoreJacobian(RDSpace space, PetscReal t, Vec U, PetscReal entries[]);
 void           RDInterleave(PetscInt species, PetscInt n, PetscReal *const planar[], PetscReal interleaved[]);
+void           RDSubtractRows(PetscInt species, PetscInt n, PetscReal *const planar[], PetscReal interleaved[]);
 void           RDDeinterleave(PetscInt species, PetscInt n, const PetscReal interleaved[], PetscReal *const planar[]);
 
 /* assemble.c */
@@ -129,8 +131,9 @@ PetscErrorCode RDSpaceCreateMatrix(DM dm, Mat *A);
 PetscErrorCode RDSpaceAssemble(RDSpace finest, DM dm, PetscReal t, Vec U, PetscReal shift, PetscBool with_reaction, Mat A);
 
 /* The work array has this many rows, each for a strip and a point on either side */
-#define RD_WORK_ROWS  8
-#define RD_WORK_ZEROS 7 /* the row that is never written */
+#define RD_WORK_ROWS  12
+#define RD_WORK_ZEROS 10 /* the row that is never written */
+#define RD_WORK_MASS  11
 
 static inline PetscReal *RDWorkRow(RDSpace space, PetscInt row)
 {

@@ -2,38 +2,50 @@
 #include "space.h"
 #include "vectorize.h"
 
-ALWAYS_INLINE void Transpose(PetscInt species, PetscInt n, PetscBool to_rows, const PetscReal in[], PetscReal out[], PetscReal *const planar[])
+typedef enum {
+  TO_ROWS,
+  FROM_ROWS,
+  LESS_ROWS
+} Direction;
+
+ALWAYS_INLINE void Transpose(PetscInt species, PetscInt n, Direction direction, const PetscReal in[], PetscReal out[], PetscReal *const planar[])
 {
 #pragma omp simd
   for (PetscInt i = 0; i < n; i++) {
 #pragma GCC unroll 4
     for (PetscInt s = 0; s < species; s++) {
-      if (to_rows) planar[s][i] = in[i * species + s];
-      else out[i * species + s] = planar[s][i];
+      if (direction == TO_ROWS) planar[s][i] = in[i * species + s];
+      else if (direction == FROM_ROWS) out[i * species + s] = planar[s][i];
+      else out[i * species + s] -= planar[s][i];
     }
   }
 }
 
 /* A constant number of species lets the compiler use shuffles */
-ALWAYS_INLINE void TransposeAny(PetscInt species, PetscInt n, PetscBool to_rows, const PetscReal in[], PetscReal out[], PetscReal *const planar[])
+ALWAYS_INLINE void TransposeAny(PetscInt species, PetscInt n, Direction direction, const PetscReal in[], PetscReal out[], PetscReal *const planar[])
 {
   PetscReal *rows[4] = {planar[0], planar[PetscMin(1, species - 1)], planar[PetscMin(2, species - 1)], planar[PetscMin(3, species - 1)]};
 
-  if (species == 1) Transpose(1, n, to_rows, in, out, rows);
-  else if (species == 2) Transpose(2, n, to_rows, in, out, rows);
-  else if (species == 3) Transpose(3, n, to_rows, in, out, rows);
-  else if (species == 4) Transpose(4, n, to_rows, in, out, rows);
-  else Transpose(species, n, to_rows, in, out, planar);
+  if (species == 1) Transpose(1, n, direction, in, out, rows);
+  else if (species == 2) Transpose(2, n, direction, in, out, rows);
+  else if (species == 3) Transpose(3, n, direction, in, out, rows);
+  else if (species == 4) Transpose(4, n, direction, in, out, rows);
+  else Transpose(species, n, direction, in, out, planar);
 }
 
 VECTORIZED void RDInterleave(PetscInt species, PetscInt n, PetscReal *const planar[], PetscReal interleaved[])
 {
-  TransposeAny(species, n, PETSC_FALSE, NULL, interleaved, planar);
+  TransposeAny(species, n, FROM_ROWS, NULL, interleaved, planar);
+}
+
+VECTORIZED void RDSubtractRows(PetscInt species, PetscInt n, PetscReal *const planar[], PetscReal interleaved[])
+{
+  TransposeAny(species, n, LESS_ROWS, NULL, interleaved, planar);
 }
 
 VECTORIZED void RDDeinterleave(PetscInt species, PetscInt n, const PetscReal interleaved[], PetscReal *const planar[])
 {
-  TransposeAny(species, n, PETSC_TRUE, interleaved, NULL, planar);
+  TransposeAny(species, n, TO_ROWS, interleaved, NULL, planar);
 }
 
 /* Copies the walk's strip of u with the Dirichlet data in place, and unless `planar` is NULL, sorts it into rows */

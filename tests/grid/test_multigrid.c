@@ -81,7 +81,7 @@ static const struct {
     {{"smooth, 2D", {128, 128}, WAVE("0.02", "-20", "periodic")}, 50, SMOOTH, 0.01},
     {{"smooth, 2D, not nested", {150, 101}, WAVE("0.02", "-20", "noflux")}, 50, SMOOTH, 0.01},
     {{"smooth, 3D", {32, 32, 32}, WAVE("0.1", "-20", "periodic")}, 100, SMOOTH, 0.02},
-    {{"smooth, reaction just left out", {128, 128}, WAVE("0.02", "-5.4", "periodic")}, 50, SMOOTH, 0.02},
+    {{"smooth, reaction just left out", {128, 128}, WAVE("0.02", "-13", "periodic")}, 50, SMOOTH, 0.05},
     {{"smooth, slow feeds fast", {100, 100}, FED("50")}, 10, SMOOTH, 0.02},
 };
 

@@ -14,8 +14,8 @@
 /* See Sharpening(). Fourier analysis gives 1/4 for each halved axis; a little less suits walls and rough diffusion. */
 #define SHARPENING 0.22
 
-/* A level leaves out a reaction that is below this part of its diagonal. That adds up to five times as much to the error of a cycle. */
-#define NEGLIGIBLE_REACTION 0.004
+/* A level leaves out a reaction that is below this part of its diagonal. Smooth errors then shrink at worst as rough ones do. */
+#define NEGLIGIBLE_REACTION 0.01
 
 /*
   Single precision rounds the shift away beside a reaction or a diffusion that is more than these many times as fast,
