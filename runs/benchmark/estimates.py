@@ -39,14 +39,16 @@ def least(ranges: Iterable[Range]) -> Range:
     return Range(min(each.low for each in known), min(each.high for each in known))
 
 
-def time_at(points: Sequence[Point], error: float) -> Range:
-    """
-    The time to reach an error, on the straight line in logarithms between the runs on either side; never extrapolated.
-    A run counts only if no other was both faster and more accurate.
-    """
+def neighbours(points: Sequence[Point], error: float) -> tuple[Point | None, Point | None]:
+    """The runs on either side of an error, the less accurate first. A run counts only if no other was both faster and more accurate."""
     front = [p for p in points if not any(q.seconds < p.seconds and q.error <= p.error for q in points)]
-    coarse = max((p for p in front if p.error > error), key=lambda p: p.seconds, default=None)
-    fine = min((p for p in front if p.error <= error), key=lambda p: p.seconds, default=None)
+    return (max((p for p in front if p.error > error), key=lambda p: p.seconds, default=None),
+            min((p for p in front if p.error <= error), key=lambda p: p.seconds, default=None))
+
+
+def time_at(points: Sequence[Point], error: float) -> Range:
+    """The time to reach an error, on the straight line in logarithms between the runs on either side; never extrapolated"""
+    coarse, fine = neighbours(points, error)
     if fine and not coarse and any(p.error > error for p in points):
         return Range(fine.seconds, fine.seconds)  # the less accurate runs saved no time
     if coarse is None or fine is None:
@@ -80,6 +82,7 @@ class Traffic(NamedTuple):
     rounds: float
     reductions: float
     reduction_bytes: float
+    background_reductions: float = 0  # of one number each, which run while a whole cycle does
 
 
 class Network(NamedTuple):

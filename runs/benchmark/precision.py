@@ -11,7 +11,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from cases import ASSEMBLED, MATRIX_FREE, ON_MULTIGRID, PLUG_IN, TUNED, Problem
-from estimates import Point, Range, aim, least, time_at
+from estimates import Point, Range, aim, least, neighbours, time_at
 from programs import Failed, Machine, State, table
 
 ERRORS = (1e-5, 1e-7)
@@ -20,7 +20,6 @@ TIGHTEST_TOLERANCE = 1e-13
 MARGIN = 2.5  # a run aims this far to one side of a target error
 WIDEST_GAP = 2000  # between the errors of two runs that bracket a target
 CHEAP = 0.05  # runs that take less than this part of the cap fill the curve in
-NOISY_SECONDS = 0.2  # shorter runs are made twice, and the faster counts
 MOST_RUNS = 6
 SLOW = (*MATRIX_FREE[1:], "imex", "rosw")  # far behind wherever runs are long, so a bound will do
 SLOW_SHARE = 0.3  # of the cap
@@ -75,8 +74,6 @@ def measure(machine: Machine, study: Study, solver: str, tolerance: float, exact
     problem = study.problem
     program, options = problem.command(solver, study.points, tolerance, machine.build)
     result = machine.solve(program, options, limit=limit)
-    if result.seconds < NOISY_SECONDS and not machine.short:
-        result.seconds = min(result.seconds, machine.solve(program, options, limit=limit).seconds)
     error = float(np.max(np.abs(result.state - exact) / (problem.floor + np.abs(exact) if problem.floor else 1)))
     if not math.isfinite(error):
         raise Failed("the state is not finite")
@@ -116,6 +113,14 @@ def sweep(machine: Machine, study: Study, solver: str, cap: float) -> None:
         except Failed as failure:
             print(f"{study}, {solver}: tolerance {tolerance:.1e}: {failure}", file=sys.stderr)
             tolerance = 100 * tolerance if tolerance == FIRST_TOLERANCE else None
+
+
+def repeat(machine: Machine, study: Study) -> None:
+    """Makes each run that decides a time once more, well after the first, and keeps the faster: a machine's noise lasts for seconds"""
+    exact = reference(machine, study)
+    for solver, points in study.curves.items():
+        for point in {point for error in ERRORS for point in neighbours(points, error) if point}:
+            points[points.index(point)] = min(point, measure(machine, study, solver, point.tolerance, exact, 3600), key=lambda p: p.seconds)
 
 
 # The heading, the peers, of which the fastest counts, and itsfo's two variants

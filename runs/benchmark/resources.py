@@ -15,7 +15,7 @@ SPECIES = 2
 # The fewest bytes that a call must move for each unknown of the finest grid, counted as STREAM does: no reads for writes, no ghosts
 KERNELS = {
     "RDDerivative": ("residual and its time derivative", 5 * 8),  # u, u', u'' in; two residuals out
-    "RDMGCycle": ("multigrid cycle", 4 * 8 + 3 * 8 + 2 * 16),  # two vectors in, two out; the iterate thrice; the blocks' factors twice
+    "RDMGCycle": ("multigrid cycle", 4 * 8 + 3 * 8),  # two vectors in, two out; the iterate thrice. So fine a level streams no factors.
     "ITSFOUpdate": ("Newton update and its norm", 8 * 8),  # two corrections in; u, u', u'' in and out
 }
 
@@ -101,8 +101,8 @@ def messages(machine: Machine) -> str:
     for share in (64,) if machine.short else (64, 256):
         counted = {count: count_traffic(machine, share, count) for count in COUNTED_RANKS}
         for count, (cycles, t) in counted.items():
-            counts.append([f"{share}²", count, f"{cycles:.1f}",
-                           *(f"{value:.0f}" for value in (t.messages, t.rounds, t.message_bytes / 1e3, t.reductions, t.reduction_bytes / 1e3))])
+            values = t.messages, t.rounds, t.message_bytes / 1e3, t.reductions, t.reduction_bytes / 1e3, t.background_reductions
+            counts.append([f"{share}²", count, f"{cycles:.1f}", *(f"{value:.0f}" for value in values)])
 
         # Traffic is fitted for one cycle, on the layouts that split both axes; the cycles of a step are those on the most ranks
         alone = fastest(machine, "rd2d", BRUSSELATOR + grid(share, share))
@@ -114,5 +114,5 @@ def messages(machine: Machine) -> str:
             model.append([f"{share}²", count, f"{share * math.isqrt(count)}²", *(figure(1e3 * seconds) for seconds in (work, *waits)),
                           f"{work / (work + sum(waits)):.0%}"])
     return "\n".join([
-        table(["counted: points a rank", "ranks", "cycles", "messages", "rounds", "kB sent", "reductions", "kB reduced"], counts),
+        table(["counted: points a rank", "ranks", "cycles", "messages", "rounds", "kB sent", "reductions", "kB reduced", "in the background"], counts),
         table(["model: points a rank", "ranks", "grid", "work, ms", "messages, ms", "reductions, ms", "efficiency"], model)])

@@ -11,6 +11,8 @@ enum {
   ROUNDS,
   REDUCTIONS,
   REDUCTION_BYTES,
+  BACKGROUND_REDUCTIONS,
+  BACKGROUND_BYTES,
   COUNTERS
 };
 
@@ -46,6 +48,12 @@ int MPI_Allreduce(const void *sendbuf, void *recvbuf, int count, MPI_Datatype da
   return PMPI_Allreduce(sendbuf, recvbuf, count, datatype, op, comm);
 }
 
+int MPI_Iallreduce(const void *sendbuf, void *recvbuf, int count, MPI_Datatype datatype, MPI_Op op, MPI_Comm comm, MPI_Request *request)
+{
+  Count(BACKGROUND_REDUCTIONS, count, datatype, comm);
+  return PMPI_Iallreduce(sendbuf, recvbuf, count, datatype, op, comm, request);
+}
+
 int MPI_Bcast(void *buffer, int count, MPI_Datatype datatype, int root, MPI_Comm comm)
 {
   Count(REDUCTIONS, count, datatype, comm);
@@ -59,7 +67,8 @@ int MPI_Finalize(void)
   (void)PMPI_Allreduce(MPI_IN_PLACE, counts, COUNTERS, MPI_DOUBLE, MPI_MAX, MPI_COMM_WORLD);
   (void)PMPI_Comm_rank(MPI_COMM_WORLD, &rank);
   if (rank == 0)
-    (void)printf("{\"messages\": %.0f, \"message_bytes\": %.0f, \"rounds\": %.0f, \"reductions\": %.0f, \"reduction_bytes\": %.0f}\n",
-                 counts[MESSAGES], counts[MESSAGE_BYTES], counts[ROUNDS], counts[REDUCTIONS], counts[REDUCTION_BYTES]);
+    (void)printf("{\"messages\": %.0f, \"message_bytes\": %.0f, \"rounds\": %.0f, \"reductions\": %.0f, \"reduction_bytes\": %.0f, "
+"\"background_reductions\": %.0f}\n",
+                 counts[MESSAGES], counts[MESSAGE_BYTES], counts[ROUNDS], counts[REDUCTIONS], counts[REDUCTION_BYTES], counts[BACKGROUND_REDUCTIONS]);
   return PMPI_Finalize();
 }
