@@ -68,6 +68,29 @@ typedef PetscErrorCode TSITSFOShiftSetUpFn(TS ts, PetscReal t, Vec U, Vec Udot, 
 S*/
 typedef PetscErrorCode TSITSFOShiftSolveFn(TS ts, const PetscReal mix[4], const Vec B[2], const Vec X[2], void *ctx);
 
+/*S
+  TSITSFOFusedSolveFn - Does the work of the `TSITSFOTimeDerivativeFn`, and of the `TSITSFOShiftSolveFn` on its two results, in one
+
+  Input Parameters:
++ ts    - the `TS`
+. t     - the time
+. U     - u
+. Udot  - u'
+. Uddot - u''
+. mix   - the weights of R and of its derivative, as for the shift solver, which has been set up
+- ctx   - the context given to `TSITSFOSetFusedSolver()`
+
+  Output Parameter:
+. done - `PETSC_FALSE`, on all ranks, to leave this solve to the two other functions
+
+  Level: developer
+
+  Note:
+  It hands each of this rank's entries of x to `TSITSFOAddCorrection()` once, which changes that entry of `U`, `Udot` and `Uddot`.
+  A NaN among them reports a failure.
+S*/
+typedef PetscErrorCode TSITSFOFusedSolveFn(TS ts, PetscReal t, Vec U, Vec Udot, Vec Uddot, const PetscReal mix[4], PetscBool *done, void *ctx);
+
 PETSC_EXTERN PetscErrorCode TSITSFOInitializePackage(void);
 
 /* As everywhere in PETSc, a setter does nothing to a TS of another type, and a getter fails. */
@@ -78,6 +101,8 @@ PETSC_EXTERN PetscErrorCode TSITSFOGetControlInterpolant(TS, PetscBool *);
 PETSC_EXTERN PetscErrorCode TSITSFOSetDerivatives(TS, Vec, Vec);
 PETSC_EXTERN PetscErrorCode TSITSFOGetDerivatives(TS, Vec *, Vec *);
 PETSC_EXTERN PetscErrorCode TSITSFOGetErrorEstimate(TS, PetscReal *);
+PETSC_EXTERN PetscErrorCode TSITSFOSetFusedSolver(TS, TSITSFOFusedSolveFn *, void *);
+PETSC_EXTERN PetscErrorCode TSITSFOAddCorrection(TS, PetscInt, PetscInt, const PetscReal[], const PetscReal[]);
 
 /* These serve TSGL4 too. */
 PETSC_EXTERN PetscErrorCode TSITSFOSetTimeDerivative(TS, TSITSFOTimeDerivativeFn *, void *);

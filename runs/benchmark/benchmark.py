@@ -21,7 +21,7 @@ def read_arguments() -> argparse.Namespace:
     parser.add_argument("parts", nargs="*", metavar="PART", help="by default all of " + ", ".join(parts))
     parser.add_argument("--short", action="store_true", help="small grids, for a few minutes in all")
     parser.add_argument("--solvers", default="", metavar="REGEX", help="only these, as in 'itsfo|CVODE'")
-    parser.add_argument("--cap", type=float, metavar="SECONDS", help="skip the runs that would take longer; default 25, or 2 with --short")
+    parser.add_argument("--cap", type=float, metavar="SECONDS", help="skip the runs that would take longer; default 40, or 2 with --short")
     parser.add_argument("--rounds", type=int, metavar="N", help="make the runs that decide a time so often; default 2, or 1 with --short")
     parser.add_argument("--references", action="store_true", help="only compute the missing reference solutions")
     parser.add_argument("--busy", action="store_true", help="count processor time, for a rough look on a machine that is in use")
@@ -67,7 +67,7 @@ def main() -> None:
         print(f"{part}: done at {time.monotonic() - start:.0f} s", file=sys.stderr)
     for study in studies:
         for solver in (solver for solver in study.solvers if re.search(arguments.solvers, solver)):
-            precision.sweep(machine, study, solver, arguments.cap or (2 if machine.short else 25))
+            precision.sweep(machine, study, solver, arguments.cap or (2 if machine.short else 40))
             publish({"ratios": precision.ratios(studies), "times": precision.times(studies)})
         for _ in range(1, arguments.rounds or (1 if machine.short else 2)):
             precision.repeat(machine, study)

@@ -14,9 +14,9 @@ SPECIES = 2
 
 # The fewest bytes that a call must move for each unknown of the finest grid, counted as STREAM does: no reads for writes, no ghosts
 KERNELS = {
-    "RDDerivative": ("residual and its time derivative", 5 * 8),  # u, u', u'' in; two residuals out
-    "RDMGCycle": ("multigrid cycle", 4 * 8 + 3 * 8),  # two vectors in, two out; the iterate thrice. So fine a level streams no factors.
-    "ITSFOUpdate": ("Newton update and its norm", 8 * 8),  # two corrections in; u, u', u'' in and out
+    "RDMGResidual": ("residuals into the cycle", 3 * 8 + 8),  # u, u', u'' in; the first iterate out
+    "RDMGCorrect": ("cycle and Newton update", 2 * 8 + 6 * 8),  # that iterate twice; u, u', u'' in and out. So fine a level streams no factors.
+    "ITSFOPredict": ("guess for a stage", 7 * 8 + 3 * 8),  # u of one point and u', u'' of three in; a point out
 }
 
 NETWORK = Network(latency=2e-6, bandwidth=1e9)

@@ -68,7 +68,7 @@ int MPI_Finalize(void)
   (void)PMPI_Comm_rank(MPI_COMM_WORLD, &rank);
   if (rank == 0)
     (void)printf("{\"messages\": %.0f, \"message_bytes\": %.0f, \"rounds\": %.0f, \"reductions\": %.0f, \"reduction_bytes\": %.0f, "
-"\"background_reductions\": %.0f}\n",
+                 "\"background_reductions\": %.0f}\n",
                  counts[MESSAGES], counts[MESSAGE_BYTES], counts[ROUNDS], counts[REDUCTIONS], counts[REDUCTION_BYTES], counts[BACKGROUND_REDUCTIONS]);
   return PMPI_Finalize();
 }

@@ -2,7 +2,7 @@ target_sources(itsfo_rd PRIVATE
   assemble.c conserve.c dense.c diffusion.c dmda.c fault.c grid.c pages.c residual.c shell.c shifted.c solvers.c
   space.c strip.c walls.c
   multigrid/coefficients.c multigrid/double.c multigrid/halo.c multigrid/levels.c multigrid/multigrid.c multigrid/pattern.c
-  multigrid/single.c multigrid/transfer.c)
+  multigrid/single.c multigrid/solve.c multigrid/transfer.c)
 
 # The size of a vector type is fixed in its file, so the widest has a file of its own. The program uses it where the processor can.
 check_c_compiler_flag("-mavx512f -mavx512vl -mavx512dq -mfma" ITSFO_HAVE_AVX512)

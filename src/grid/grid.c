@@ -5,7 +5,7 @@
 /* A time this many roundings away from a breakpoint is on the same side of it however a model's expression is rounded */
 #define BREAKPOINT_MARGIN (16 * PETSC_MACHINE_EPSILON)
 
-PetscLogEvent RD_Residual, RD_Derivative, RD_Jacobian, RD_Apply, RD_MGSetUp, RD_MGCycle, RD_MGHalo, RD_Conserve;
+PetscLogEvent RD_Residual, RD_Derivative, RD_Jacobian, RD_Apply, RD_MGSetUp, RD_MGCycle, RD_MGResidual, RD_MGCorrect, RD_MGHalo, RD_Conserve;
 
 static PetscBool initialized;
 
@@ -23,8 +23,9 @@ static PetscErrorCode InitializePackage(void)
     const char    *name;
     PetscLogEvent *event;
   } events[] = {
-      {"RDResidual", &RD_Residual}, {"RDDerivative", &RD_Derivative}, {"RDJacobian", &RD_Jacobian}, {"RDApply", &RD_Apply},
-      {"RDMGSetUp", &RD_MGSetUp},   {"RDMGCycle", &RD_MGCycle},       {"RDMGHalo", &RD_MGHalo},     {"RDConserve", &RD_Conserve},
+      {"RDResidual", &RD_Residual}, {"RDDerivative", &RD_Derivative}, {"RDJacobian", &RD_Jacobian},     {"RDApply", &RD_Apply},
+      {"RDMGSetUp", &RD_MGSetUp},   {"RDMGCycle", &RD_MGCycle},       {"RDMGResidual", &RD_MGResidual}, {"RDMGCorrect", &RD_MGCorrect},
+      {"RDMGHalo", &RD_MGHalo},     {"RDConserve", &RD_Conserve},
   };
 
   PetscFunctionBegin;
@@ -116,7 +117,7 @@ PetscErrorCode RDGridInitialState(RDGrid grid, PetscReal t, Vec U)
   PetscCall(VecGetArrayWrite(U, &u));
   for (PetscInt s = 0; s < space->species; s++)
     PetscCall(RDSpaceSample(space, &space->model->species[s].initial, t, RDSpaceLattice(space), space->species, u + s));
-  RDSpaceScalePinned(space, 0, u, 0, u, u); /* the start need not be defined where it is not used */
+  RDSpaceZeroPinned(space, u); /* the start need not be defined where it is not used */
   for (PetscInt s = 0; s < space->species; s++) RDFindFault(s, RDSpaceLattice(space), space->species, u + s, PETSC_MIN_REAL, &fault);
   PetscCall(VecRestoreArrayWrite(U, &u));
   PetscCall(RDReportFault(space, PETSC_FALSE, &fault));

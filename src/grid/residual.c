@@ -16,6 +16,8 @@ typedef struct {
   RDData           data[2];
   const PetscReal *u[2], *rate[2], *entries;
   PetscReal       *out[2];
+  RDStripFn       *take; /* in place of `out`, if there is one */
+  void            *ctx;
 } Pass;
 
 /* The rows that one field's balance on a strip reads */
@@ -210,7 +212,7 @@ static void FindRows(RDSpace space, const Pass *pass, const RDWalk *walk, PetscI
   RDSpaceLoadStrip(space, walk, pass->data[field], pass->u[field], u, NULL);
   rows->u    = u;
   rows->rate = pass->rate[field] + first;
-  rows->out  = pass->out[field] + first;
+  rows->out  = pass->take ? RDWorkRow(space, RD_WORK_RESULTS + field) : pass->out[field] + first;
   for (PetscInt side = 0; side < 2 * space->dim; side++) {
     const PetscInt axis = side / 2, upper = side % 2;
 
@@ -241,7 +243,7 @@ static PetscErrorCode SubtractSource(RDSpace space, const Pass *pass, const RDWa
   PrefetchNext(rows[pass->fields - 1].rate, n * species);
   PetscCall(EvaluateSource(space, pass, walk));
   for (PetscInt field = 0; field < pass->fields; field++) {
-    PrefetchNext(rows[field].out, n * species);
+    if (!pass->take) PrefetchNext(rows[field].out, n * species);
     RDSubtractRows(species, n, space->planar + (2 + field) * species, rows[field].out);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -261,6 +263,7 @@ static PetscErrorCode BalanceStrip(RDSpace space, const Pass *pass, const RDWalk
   Balance(space, pass->fields, &stencil, walk->strip.n * space->species);
   if (pass->source != SOURCE_NONE) PetscCall(SubtractSource(space, pass, walk, stencil.field));
   for (PetscInt field = 0; field < pass->fields; field++) ApplyWalls(space, walk, pass->data[field], pass->weight, &stencil.field[field]);
+  if (pass->take) pass->take(pass->ctx, walk->at, walk->strip.n, stencil.field[0].out, stencil.field[1].out);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -289,7 +292,7 @@ static PetscErrorCode Run(RDSpace space, PetscLogEvent event, Pass pass, const V
   for (PetscInt i = 0; i < pass.fields; i++) {
     pass.u[i]    = arrays[i];
     pass.rate[i] = arrays[i + 1];
-    PetscCall(VecGetArrayWrite(out[i], &pass.out[i]));
+    if (!pass.take) PetscCall(VecGetArrayWrite(out[i], &pass.out[i]));
   }
   PetscCall(StartExchange(space, &pass, requests, &pending));
   PetscCall(BalanceStrips(space, &pass, PETSC_FALSE));
@@ -298,7 +301,7 @@ static PetscErrorCode Run(RDSpace space, PetscLogEvent event, Pass pass, const V
     PetscCall(BalanceStrips(space, &pass, PETSC_TRUE));
   }
   for (PetscInt i = 0; i <= pass.fields; i++) PetscCall(VecRestoreArrayRead(in[i], &arrays[i]));
-  for (PetscInt i = 0; i < pass.fields; i++) PetscCall(VecRestoreArrayWrite(out[i], &pass.out[i]));
+  for (PetscInt i = 0; i < pass.fields && !pass.take; i++) PetscCall(VecRestoreArrayWrite(out[i], &pass.out[i]));
   PetscCall(PetscLogFlops((4.0 + 5.0 * space->dim) * pass.fields * space->size * space->species));
   PetscCall(PetscLogEventEnd(event, 0, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -313,12 +316,22 @@ PetscErrorCode RDSpaceResidual(RDSpace space, PetscReal t, Vec U, Vec Udot, Pets
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static Pass DerivativePass(PetscReal t, RDStripFn *take, void *ctx)
+{
+  return (Pass){.fields = 2, .source = SOURCE_REACTION, .t = t, .weight = 1, .data = {RD_DATA_VALUE, RD_DATA_RATE}, .take = take, .ctx = ctx};
+}
+
 PetscErrorCode RDSpaceTimeDerivative(RDSpace space, PetscReal t, Vec U, Vec Udot, Vec Uddot, Vec R, Vec Rdot)
 {
-  const Pass pass = {.fields = 2, .source = SOURCE_REACTION, .t = t, .weight = 1, .data = {RD_DATA_VALUE, RD_DATA_RATE}};
-
   PetscFunctionBegin;
-  PetscCall(Run(space, RD_Derivative, pass, (Vec[]){U, Udot, Uddot}, (Vec[]){R, Rdot}));
+  PetscCall(Run(space, RD_Derivative, DerivativePass(t, NULL, NULL), (Vec[]){U, Udot, Uddot}, (Vec[]){R, Rdot}));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode RDSpaceStreamDerivative(RDSpace space, PetscReal t, const Vec state[3], RDStripFn *take, void *ctx)
+{
+  PetscFunctionBegin;
+  PetscCall(Run(space, RD_MGResidual, DerivativePass(t, take, ctx), state, (Vec[]){NULL, NULL}));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -348,7 +361,7 @@ PetscErrorCode RDSpaceReaction(RDSpace space, PetscReal t, Vec U, Vec F)
     PetscCall(EvaluateSource(space, &pass, &walk));
     RDInterleave(space->species, walk.strip.n, space->planar + 2 * space->species, f + walk.offset * space->species);
   }
-  RDSpaceScalePinned(space, 0, u, 0, u, f);
+  RDSpaceZeroPinned(space, f);
   PetscCall(VecRestoreArrayWrite(F, &f));
   PetscCall(VecRestoreArrayRead(U, &u));
   PetscFunctionReturn(PETSC_SUCCESS);

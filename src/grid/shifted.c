@@ -73,6 +73,17 @@ PetscErrorCode RDShiftSolve(PETSC_UNUSED TS ts, const PetscReal mix[4], const Ve
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* To make a solution conservative takes all of it */
+PetscErrorCode RDShiftSolveFused(TS ts, PetscReal t, Vec U, Vec Udot, Vec Uddot, const PetscReal mix[4], PetscBool *done, void *ctx)
+{
+  const RDShifted *shifted = &((RDGrid)ctx)->shifted;
+
+  PetscFunctionBegin;
+  *done = PetscNot(RDConserverIsActive(shifted->conserver));
+  if (*done) PetscCall(RDMultigridCorrect(shifted->multigrid, ts, t, (Vec[]){U, Udot, Uddot}, mix));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The cycle factors its blocks without pivoting, so an algebraic equation must contain its own species */
 PetscBool RDCycleHasPivots(RDSpace space)
 {

@@ -279,9 +279,10 @@ static PetscErrorCode FinishKSP(RDGrid grid, TS ts, const Plan *plan)
 
 PetscErrorCode RDGridSetUpTS(RDGrid grid, TS ts)
 {
-  RDModel       model  = grid->space->model;
-  const Method *method = methods;
-  Plan          plan   = {0};
+  RDModel         model          = grid->space->model;
+  const Method   *method         = methods;
+  Plan            plan           = {0};
+  const PetscBool has_derivative = (PetscBool)(model->derivative || !model->reaction);
 
   PetscFunctionBegin;
   PetscCall(FindMethod(grid, ts, &method));
@@ -296,8 +297,9 @@ PetscErrorCode RDGridSetUpTS(RDGrid grid, TS ts)
   PetscCall(MakePlan(grid->space, method, &plan));
   PetscCall(DMDASetGetMatrix(grid->dm, plan.assembled ? RDSpaceCreateMatrix : RDShellCreate));
   PetscCall(TSSetIJacobian(ts, NULL, NULL, FormIJacobian, grid));
-  if (model->derivative || !model->reaction) PetscCall(TSITSFOSetTimeDerivative(ts, FormTimeDerivative, grid));
+  if (has_derivative) PetscCall(TSITSFOSetTimeDerivative(ts, FormTimeDerivative, grid));
   if (plan.shift_solver) PetscCall(TSITSFOSetShiftSolver(ts, RDShiftSetUp, RDShiftSolve, grid));
+  if (has_derivative && plan.shift_solver && model->dim) PetscCall(TSITSFOSetFusedSolver(ts, RDShiftSolveFused, grid));
   PetscCall(PrepareKSP(grid->space, ts, &plan));
   PetscCall(TSSetFromOptions(ts));
   PetscCall(FinishKSP(grid, ts, &plan));

@@ -76,13 +76,16 @@ typedef struct {
   _Alignas(RD_CACHE_LINE) PetscReal fixed[3][RD_STRIP_MAX];
 } RDWalk;
 
+/* Takes two fields on n points along x from `at` */
+typedef void RDStripFn(void *ctx, const PetscInt at[3], PetscInt n, const PetscReal first[], const PetscReal second[]);
+
 /* A value that a field must not take */
 typedef struct {
   PetscInt  species; /* -1 if none was found */
   PetscReal value, x[3];
 } RDFault;
 
-extern PetscLogEvent RD_Residual, RD_Derivative, RD_Jacobian, RD_Apply, RD_MGSetUp, RD_MGCycle, RD_MGHalo, RD_Conserve;
+extern PetscLogEvent RD_Residual, RD_Derivative, RD_Jacobian, RD_Apply, RD_MGSetUp, RD_MGCycle, RD_MGResidual, RD_MGCorrect, RD_MGHalo, RD_Conserve;
 
 /* dmda.c */
 PetscErrorCode RDCreateDMDA(MPI_Comm comm, RDModel model, DM *dm);
@@ -109,14 +112,17 @@ RDLattice      RDWallLattice(RDSpace space, PetscInt side);
 PetscErrorCode RDSpaceSetUpWalls(RDSpace space);
 PetscErrorCode RDSpaceUpdateWalls(RDSpace space, PetscReal t);
 void           RDSpacePin(RDSpace space, PetscInt side, RDData data, const PetscInt at[3], PetscInt n, PetscReal u[]);
-void           RDSpaceScalePinned(RDSpace space, PetscReal alpha, const PetscReal x[], PetscReal beta, const PetscReal y[], PetscReal out[]);
+void RDSpaceScalePinned(RDSpace space, const PetscInt at[3], PetscInt n, PetscReal alpha, const PetscReal x[], PetscReal beta, const PetscReal y[],
+                        PetscReal out[]);
+void RDSpaceZeroPinned(RDSpace space, PetscReal u[]);
 
 /* residual.c. With M the identity less the algebraic species, L the diffusion and f the reaction: */
 PetscErrorCode RDSpaceResidual(RDSpace space, PetscReal t, Vec U, Vec Udot, PetscBool with_reaction,
                                Vec R); /* M u' - L u - f; Udot may be NULL for zero */
 PetscErrorCode RDSpaceReaction(RDSpace space, PetscReal t, Vec U, Vec F);
 PetscErrorCode RDSpaceTimeDerivative(RDSpace space, PetscReal t, Vec U, Vec Udot, Vec Uddot, Vec R, Vec Rdot);
-PetscErrorCode RDSpaceApply(RDSpace space, PetscReal shift, const PetscReal entries[], Vec X, Vec Y); /* (shift M - L - df/du) x */
+PetscErrorCode RDSpaceStreamDerivative(RDSpace space, PetscReal t, const Vec state[3], RDStripFn *take, void *ctx); /* the same, to `take` */
+PetscErrorCode RDSpaceApply(RDSpace space, PetscReal shift, const PetscReal entries[], Vec X, Vec Y);               /* (shift M - L - df/du) x */
 
 /* strip.c */
 void           RDSpaceLoadStrip(RDSpace space, const RDWalk *walk, RDData data, const PetscReal u[], PetscReal copy[], PetscReal *const planar[]);
@@ -131,9 +137,10 @@ PetscErrorCode RDSpaceCreateMatrix(DM dm, Mat *A);
 PetscErrorCode RDSpaceAssemble(RDSpace finest, DM dm, PetscReal t, Vec U, PetscReal shift, PetscBool with_reaction, Mat A);
 
 /* The work array has this many rows, each for a strip and a point on either side */
-#define RD_WORK_ROWS  12
-#define RD_WORK_ZEROS 10 /* the row that is never written */
-#define RD_WORK_MASS  11
+#define RD_WORK_ROWS    14
+#define RD_WORK_RESULTS 10 /* two rows, for results that are handed on */
+#define RD_WORK_ZEROS   12 /* the row that is never written */
+#define RD_WORK_MASS    13
 
 static inline PetscReal *RDWorkRow(RDSpace space, PetscInt row)
 {

@@ -78,23 +78,27 @@ void RDSpacePin(RDSpace space, PetscInt side, RDData data, const PetscInt at[3],
   }
 }
 
-/* out = alpha x + beta y at the Dirichlet points of whole states */
-void RDSpaceScalePinned(RDSpace space, PetscReal alpha, const PetscReal x[], PetscReal beta, const PetscReal y[], PetscReal out[])
+/* out = alpha x + beta y at the Dirichlet points among n along x from `at`. All three hold those points alone. */
+void RDSpaceScalePinned(RDSpace space, const PetscInt at[3], PetscInt n, PetscReal alpha, const PetscReal x[], PetscReal beta, const PetscReal y[],
+                        PetscReal out[])
 {
+  const PetscInt species = space->species;
+
   for (PetscInt side = 0; side < 2 * space->dim; side++) {
-    const PetscInt  axis  = side / 2;
-    const PetscInt *count = space->layout.count;
-    const PetscInt  below = axis == 0 ? 1 : axis == 1 ? count[0] : count[0] * count[1], edge = side % 2 ? count[axis] - 1 : 0;
+    const RDContact contact = space->wall[side].pins ? RDWallContact(space, side, at, n) : (RDContact){0, 0, 0};
 
-    for (PetscInt s = 0; s < space->species && space->wall[side].pins; s++) {
+    for (PetscInt s = 0; s < species && contact.end; s++) {
       if (!RDPins(space->model, s, side)) continue;
-      for (PetscInt layer = 0; layer < space->wall[side].size / below; layer++) {
-        for (PetscInt p = 0; p < below; p++) {
-          const PetscInt e = ((layer * count[axis] + edge) * below + p) * space->species + s;
-
-          out[e] = (alpha != 0 ? alpha * x[e] : 0) + (beta != 0 ? beta * y[e] : 0);
-        }
-      }
+      for (PetscInt e = contact.first * species + s; e < contact.end * species; e += species)
+        out[e] = (alpha != 0 ? alpha * x[e] : 0) + (beta != 0 ? beta * y[e] : 0);
     }
   }
+}
+
+void RDSpaceZeroPinned(RDSpace space, PetscReal u[])
+{
+  RDWalk walk;
+
+  for (RDWalkStartRows(space, 0, &walk); RDWalkNext(&walk);)
+    RDSpaceScalePinned(space, walk.at, walk.strip.n, 0, u, 0, u, u + walk.offset * space->species);
 }

@@ -108,8 +108,8 @@ PetscErrorCode NewtonIsNoise(Newton *newton, PetscBool *suspected, PetscBool *no
                          fabs(newton->correction.u[1]) * norm[0] <= FIXED_NEGLIGIBLE * PETSC_MACHINE_EPSILON * size->solution);
     if (solver->adaptive) *suspected = *noise;
   }
-  newton->stalled = *suspected;
-  if (*suspected && !*noise) {
+  newton->stalled = (PetscBool)(*suspected && !newton->fused);
+  if (newton->stalled && !*noise) {
     PetscCall(VecDuplicateOnce(Du, &solver->stalled));
     PetscCall(VecCopy(Du, solver->stalled));
   }

@@ -52,17 +52,17 @@ PetscErrorCode StageLinearize(StageSolver solver, const Stage *stage, PetscBool 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* y = A^-1 (conj(lambda) R - h dR/dt),   du = Im y / beta,   h dv = Re y + alpha du,   A = (lambda/h) M - J */
-static PetscErrorCode ComplexCorrection(StageSolver solver, const Stage *stage, Correction *correction)
+/* y = A^-1 (conj(lambda) R - h dR/dt),   du = Im y / beta,   h dv = Re y + alpha du,   A = (lambda/h) M - J. `mix` gets the right-hand side. */
+Correction StageComplexSystem(const Stage *stage, PetscReal mix[4])
 {
   const Eigenvalue lambda = StageEigenvalue(stage);
-  const PetscReal  mix[4] = {lambda.alpha, -stage->h, -lambda.beta, 0};
   const PetscReal  gain   = Relaxation(stage, lambda.sigma, 2 * lambda.alpha);
 
-  PetscFunctionBegin;
-  PetscCall(ShiftedSystemSolveComplex(solver, mix, solver->residual, solver->correction));
-  *correction = (Correction){.u = {0, gain / lambda.beta}, .hv = {gain, gain * lambda.alpha / lambda.beta}};
-  PetscFunctionReturn(PETSC_SUCCESS);
+  mix[0] = lambda.alpha;
+  mix[1] = -stage->h;
+  mix[2] = -lambda.beta;
+  mix[3] = 0;
+  return (Correction){.u = {0, gain / lambda.beta}, .hv = {gain, gain * lambda.alpha / lambda.beta}};
 }
 
 /*
@@ -114,7 +114,12 @@ PetscErrorCode StageCorrection(StageSolver solver, const Stage *stage, PetscInt 
   PetscFunctionBegin;
   *solved = PETSC_TRUE;
   if (system->snes) PetscCall(RealCorrection(solver, system, stage, iteration, correction, solved));
-  else PetscCall(ComplexCorrection(solver, stage, correction));
+  else {
+    PetscReal mix[4];
+
+    *correction = StageComplexSystem(stage, mix);
+    PetscCall(ShiftedSystemSolveComplex(solver, mix, solver->residual, solver->correction));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

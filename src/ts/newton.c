@@ -6,6 +6,8 @@
 
 /* Halvings of a correction that has left the function's domain, where the step cannot be shortened */
 #define MAX_HALVINGS 20
+/* Later iterations keep their corrections, to tell noise from slow progress */
+#define FUSED_ITERATIONS 2
 /* A poor rate fades by this factor with each better one */
 #define RATE_MEMORY 0.9
 
@@ -18,8 +20,7 @@ PetscErrorCode NewtonApply(Newton *newton, PetscReal fraction, CorrectionSize *s
 
   PetscFunctionBegin;
   if (!solver->adaptive) PetscCall(RoundOffTolerance(solver, newton->stage->x->u, &tolerance));
-  PetscCall(
-      PointCorrect(newton->stage, &part, solver->correction, &tolerance, solver->adaptive ? solver->ts->adapt->wnormtype : NORM_INFINITY, size));
+  PetscCall(StageUpdate(newton->stage, &part, solver->correction, &tolerance, solver->adaptive ? solver->ts->adapt->wnormtype : NORM_INFINITY, size));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -69,6 +70,32 @@ static PetscErrorCode NewtonEvaluate(Newton *newton)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Whether nothing needs the next residual, or the correction as a vector */
+static PetscBool NewtonMayFuse(const Newton *newton)
+{
+  const SNES snes = newton->snes;
+
+  return (PetscBool)(newton->solver->fused_solve && newton->solver->adaptive && !newton->system->snes && snes->iter < FUSED_ITERATIONS &&
+                     !newton->user_test && !IsWatched(snes) && !snes->ops->update);
+}
+
+static PetscErrorCode NewtonCorrect(Newton *newton, PetscBool *solved)
+{
+  PetscFunctionBegin;
+  if (newton->fused) {
+    PetscCall(StageUpdateFused(newton->solver, newton->stage, &newton->size, &newton->fused));
+    if (newton->fused) {
+      newton->snes->nfuncs++;
+      *solved = PETSC_TRUE;
+      PetscFunctionReturn(PETSC_SUCCESS);
+    }
+    PetscCall(NewtonResidual(newton));
+  }
+  PetscCall(StageCorrection(newton->solver, newton->stage, newton->snes->iter, &newton->correction, solved));
+  if (*solved) PetscCall(NewtonApply(newton, 1, &newton->size));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode NewtonIterate(Newton *newton)
 {
   const SNES      snes     = newton->snes;
@@ -79,12 +106,11 @@ static PetscErrorCode NewtonIterate(Newton *newton)
   PetscTryTypeMethod(snes, update, snes->iter);
   PetscCall(NewtonSteerLinearSolver(newton));
   PetscCall(NewtonLinearize(newton));
-  PetscCall(StageCorrection(newton->solver, newton->stage, snes->iter, &newton->correction, &solved));
+  PetscCall(NewtonCorrect(newton, &solved));
   if (!solved) {
     snes->reason = SNES_DIVERGED_LINEAR_SOLVE;
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  PetscCall(NewtonApply(newton, 1, &newton->size));
   newton->corrections++;
   snes->iter++;
   snes->xnorm = newton->size.solution;
@@ -133,7 +159,8 @@ static PetscErrorCode SNESSolve_ITSFO(SNES snes)
   snes->norm = snes->xnorm = snes->ynorm = 0;
 
   while (!snes->reason) {
-    PetscCall(NewtonEvaluate(&newton));
+    newton.fused = NewtonMayFuse(&newton);
+    if (!newton.fused) PetscCall(NewtonEvaluate(&newton));
     if (!snes->reason && newton.user_test) PetscCall(NewtonUserTest(&newton));
     if (!snes->reason && snes->iter >= snes->max_its) snes->reason = SNES_DIVERGED_MAX_IT;
     if (snes->reason) break;

@@ -26,6 +26,7 @@ typedef struct {
   PetscBool      user_lag;       /* the user's lag decides on new Jacobians */
   PetscBool      relinearize;    /* before the next correction */
   PetscBool      tightened;      /* rough linear solves may have been the cause of a poor rate */
+  PetscBool      fused;          /* this iteration stores neither its residual nor its correction */
   PetscBool      verified;       /* a solution has been doubted already */
   PetscInt       linearizations; /* in this stage */
   PetscInt       corrections;    /* since the last linearization or the start */

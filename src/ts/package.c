@@ -1,7 +1,7 @@
 /* Registers the types with PETSc, when a program asks or when PETSc loads the library. */
 #include "stagesolver.h"
 
-PetscLogEvent ITSFO_Start, ITSFO_Predict, ITSFO_Residual, ITSFO_SetUp, ITSFO_Solve, ITSFO_Update, ITSFO_Estimate;
+PetscLogEvent ITSFO_Start, ITSFO_Predict, ITSFO_Residual, ITSFO_SetUp, ITSFO_Solve, ITSFO_Update, ITSFO_Fused, ITSFO_Estimate;
 
 static PetscBool initialized = PETSC_FALSE;
 
@@ -39,6 +39,7 @@ PetscErrorCode TSITSFOInitializePackage(void)
   PetscCall(PetscLogEventRegister("ITSFOShiftSetUp", TS_CLASSID, &ITSFO_SetUp));
   PetscCall(PetscLogEventRegister("ITSFOShiftSolve", TS_CLASSID, &ITSFO_Solve));
   PetscCall(PetscLogEventRegister("ITSFOUpdate", TS_CLASSID, &ITSFO_Update));
+  PetscCall(PetscLogEventRegister("ITSFOFusedSolve", TS_CLASSID, &ITSFO_Fused));
   PetscCall(PetscLogEventRegister("ITSFOEstimate", TS_CLASSID, &ITSFO_Estimate));
   PetscCall(PetscRegisterFinalize(TSITSFOFinalizePackage));
   PetscFunctionReturn(PETSC_SUCCESS);

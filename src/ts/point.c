@@ -20,7 +20,7 @@ PetscErrorCode PointDestroy(Point *x)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode PointGetArrays(const Point *x, PetscReal *arrays[3])
+PetscErrorCode PointGetArrays(const Point *x, PetscReal *arrays[3])
 {
   PetscFunctionBegin;
   PetscCall(VecGetArray(x->u, &arrays[0]));
@@ -29,72 +29,12 @@ static PetscErrorCode PointGetArrays(const Point *x, PetscReal *arrays[3])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode PointRestoreArrays(const Point *x, PetscReal *arrays[3])
+PetscErrorCode PointRestoreArrays(const Point *x, PetscReal *arrays[3])
 {
   PetscFunctionBegin;
   PetscCall(VecRestoreArray(x->u, &arrays[0]));
   PetscCall(VecRestoreArray(x->v, &arrays[1]));
   PetscCall(VecRestoreArray(x->w, &arrays[2]));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/*
-  The chunk that begins at `first`. It sums the weighted squares, the plain squares, and the squares of u. A correction's size is
-  the larger of du and sqrt(b) h dv, less what is lost in the round-off of v.
-*/
-VECTORIZED static void Correct(PetscInt first, PetscInt n, const Stage *stage, Correction c, const PetscReal *const x[2], const Weights *weights,
-                               PetscReal *const point[3], Totals *totals)
-{
-  const PetscReal  a = stage->a, b = stage->b, to_v = 1 / stage->h, to_w = to_v * to_v / b, root_b = PetscSqrtReal(b);
-  const PetscReal  lost = 4 * PETSC_MACHINE_EPSILON * stage->h;
-  const PetscReal *x0 = x[0] + first, *x1 = x[1] + first, *atol = WeightsChunk(weights, 0, first), *rtol = WeightsChunk(weights, 1, first);
-  PetscReal       *u = point[0] + first, *v = point[1] + first, *w = point[2] + first;
-  PetscReal        weighted = 0, absolute = 0, solution = 0, largest = 0;
-
-#pragma omp simd reduction(+ : weighted, absolute, solution) reduction(max : largest)
-  for (PetscInt i = 0; i < n; i++) {
-    const PetscReal du = c.u[0] * x0[i] + c.u[1] * x1[i], hdv = c.hv[0] * x0[i] + c.hv[1] * x1[i];
-    const PetscReal next = u[i] + du, size = Larger(fabs(du), root_b * (fabs(hdv) - lost * fabs(v[i])));
-    const PetscReal ratio = InTolerances(size, Larger(fabs(u[i]), fabs(next)), atol[i], rtol[i]);
-
-    u[i] = next;
-    v[i] += to_v * hdv;
-    w[i] += to_w * (a * hdv - du);
-    weighted += ratio * ratio + 0 * (du + hdv); /* the last term turns an infinity into a NaN */
-    absolute += size * size;
-    solution += next * next;
-    largest = Larger(largest, ratio * ratio);
-  }
-  totals->sums[0] += weighted;
-  totals->sums[1] += absolute;
-  totals->sums[2] += solution;
-  totals->largest[0] = Larger(totals->largest[0], largest);
-}
-
-/* Adds a correction to the stage's point, with dw = (a h dv - du) / (b h^2), and measures it */
-PetscErrorCode PointCorrect(const Stage *stage, const Correction *c, const Vec X[2], const Tolerance *tolerance, NormType type, CorrectionSize *size)
-{
-  const PetscReal *x[2];
-  PetscReal       *point[3];
-  Totals           totals = {{0}, {0}};
-  Weights          weights;
-  PetscInt         n;
-
-  PetscFunctionBegin;
-  PetscCall(PetscLogEventBegin(ITSFO_Update, 0, 0, 0, 0));
-  PetscCall(VecGetLocalSize(X[0], &n));
-  for (PetscInt k = 0; k < 2; k++) PetscCall(VecGetArrayRead(X[k], &x[k]));
-  PetscCall(PointGetArrays(stage->x, point));
-  PetscCall(WeightsGet(tolerance, n, &weights));
-  for (PetscInt i = 0; i < n; i += CHUNK) Correct(i, PetscMin(n - i, CHUNK), stage, *c, x, &weights, point, &totals);
-  PetscCall(WeightsRestore(tolerance, &weights));
-  PetscCall(PointRestoreArrays(stage->x, point));
-  for (PetscInt k = 0; k < 2; k++) PetscCall(VecRestoreArrayRead(X[k], &x[k]));
-  PetscCall(PetscLogFlops(26.0 * (PetscLogDouble)n));
-  PetscCall(WeightedNormsReduce(X[0], type, 1, &totals, &size->weighted));
-  size->absolute = PetscSqrtReal(totals.sums[1]);
-  size->solution = PetscSqrtReal(totals.sums[2]);
-  PetscCall(PetscLogEventEnd(ITSFO_Update, 0, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -217,7 +217,7 @@ PetscErrorCode StageSolverView(StageSolver solver, PetscViewer viewer)
 }
 
 /* NULL for a TS of another type, unless a solver is required */
-static PetscErrorCode TSFindStageSolver(TS ts, PetscBool required, StageSolver *solver)
+PetscErrorCode TSFindStageSolver(TS ts, PetscBool required, StageSolver *solver)
 {
   PetscBool ours;
 
@@ -255,6 +255,7 @@ PetscErrorCode TSITSFOSetTimeDerivative(TS ts, TSITSFOTimeDerivativeFn *derivati
   if (!solver) PetscFunctionReturn(PETSC_SUCCESS);
   solver->time_derivative     = derivative;
   solver->time_derivative_ctx = ctx;
+  solver->fused_solve         = NULL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -288,6 +289,7 @@ PetscErrorCode TSITSFOSetShiftSolver(TS ts, TSITSFOShiftSetUpFn *setup, TSITSFOS
   solver->shift_setup = setup;
   solver->shift_solve = solve;
   solver->shift_ctx   = ctx;
+  solver->fused_solve = NULL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -70,6 +70,7 @@ typedef struct {
 } ShiftedSystem;
 
 typedef struct _n_StageSolver *StageSolver;
+typedef struct _n_Update      *Update;
 
 typedef struct Stage {
   PetscInt  index;
@@ -110,6 +111,9 @@ struct _n_StageSolver {
   TSITSFOShiftSetUpFn     *shift_setup;
   TSITSFOShiftSolveFn     *shift_solve;
   void                    *shift_ctx;
+  TSITSFOFusedSolveFn     *fused_solve;
+  void                    *fused_ctx;
+  Update                   update; /* that it is making */
 
   StageSlot     slot[MAX_STAGES];
   ShiftedSystem common_system, user_system;
@@ -137,7 +141,7 @@ struct _n_StageSolver {
   char     failure[320]; /* why the last step failed */
 };
 
-PETSC_INTERN PetscLogEvent ITSFO_Start, ITSFO_Predict, ITSFO_Residual, ITSFO_SetUp, ITSFO_Solve, ITSFO_Update, ITSFO_Estimate;
+PETSC_INTERN PetscLogEvent ITSFO_Start, ITSFO_Predict, ITSFO_Residual, ITSFO_SetUp, ITSFO_Solve, ITSFO_Update, ITSFO_Fused, ITSFO_Estimate;
 
 PETSC_INTERN PetscErrorCode TSCreate_ITSFO(TS);
 PETSC_INTERN PetscErrorCode TSCreate_GL4(TS);
@@ -168,6 +172,7 @@ static inline PetscErrorCode AllreduceInPlace(void *values, PetscInt count, MPI_
 }
 
 /* stagesolver.c */
+PETSC_INTERN PetscErrorCode TSFindStageSolver(TS, PetscBool, StageSolver *);
 PETSC_INTERN PetscErrorCode StageSolverCreate(TS, PetscInt);
 PETSC_INTERN PetscErrorCode StageSolverSetUp(StageSolver);
 PETSC_INTERN PetscErrorCode StageSolverAdoptSolvers(StageSolver);
@@ -224,6 +229,7 @@ PETSC_INTERN PetscErrorCode SNESTSFormJacobian_Shifted(SNES, Vec, Mat, Mat, TS);
 /* correction.c */
 PETSC_INTERN PetscReal      StageRealShift(StageSolver, const Stage *);
 PETSC_INTERN PetscErrorCode StageLinearize(StageSolver, const Stage *, PetscBool);
+PETSC_INTERN Correction     StageComplexSystem(const Stage *, PetscReal[4]);
 PETSC_INTERN PetscErrorCode StageCorrection(StageSolver, const Stage *, PetscInt, Correction *, PetscBool *);
 PETSC_INTERN PetscErrorCode StageFilter(StageSolver, const Stage *, PetscReal *);
 
@@ -234,9 +240,14 @@ PETSC_INTERN PetscErrorCode StageSolverStart(StageSolver, PetscReal, Point *, Po
 /* point.c */
 PETSC_INTERN PetscErrorCode PointCreate(Vec, Point *);
 PETSC_INTERN PetscErrorCode PointDestroy(Point *);
-PETSC_INTERN PetscErrorCode PointCorrect(const Stage *, const Correction *, const Vec[2], const Tolerance *, NormType, CorrectionSize *);
+PETSC_INTERN PetscErrorCode PointGetArrays(const Point *, PetscReal *[3]);
+PETSC_INTERN PetscErrorCode PointRestoreArrays(const Point *, PetscReal *[3]);
 PETSC_INTERN PetscErrorCode PointsCombine(const Point[3], PetscInt, const Combination[], const Vec[]);
 PETSC_INTERN PetscErrorCode PointsMeasure(const Point[3], PetscInt, const Combination[], const Tolerance *, NormType, Vec, PetscReal[]);
+
+/* update.c */
+PETSC_INTERN PetscErrorCode StageUpdate(const Stage *, const Correction *, const Vec[2], const Tolerance *, NormType, CorrectionSize *);
+PETSC_INTERN PetscErrorCode StageUpdateFused(StageSolver, const Stage *, CorrectionSize *, PetscBool *);
 
 /* tolerance.c */
 PETSC_INTERN Tolerance      StepTolerance(TS);

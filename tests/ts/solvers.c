@@ -33,7 +33,8 @@ typedef struct {
   Vec            U;
   Terms          implicit, rhs;
   PetscInt       steps, setups, calls;
-  double complex diagonal[POINTS]; /* for the complex-shift solver */
+  PetscInt       fused_calls, last_piece; /* for the fused solver */
+  double complex diagonal[POINTS];        /* for the complex-shift solver */
 } Heat;
 
 static PetscReal Spacing(PetscInt points)
@@ -452,10 +453,74 @@ static PetscErrorCode UsesTheProgramsDerivativeAndComplexSolver(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Declines every third call, and hands the solution over backwards in two pieces */
+static PetscErrorCode FusedSolve(TS ts, PetscReal t, Vec U, Vec Udot, Vec Uddot, const PetscReal mix[4], PetscBool *done, void *ctx)
+{
+  Heat            *heat = (Heat *)ctx;
+  const PetscReal *x[2];
+  Vec             *work;
+  PetscErrorCode   outcome;
+
+  PetscFunctionBeginUser;
+  *done = (PetscBool)(++heat->fused_calls % 3 != 0);
+  if (!*done) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecDuplicateVecs(U, 4, &work));
+  PetscCall(TimeDerivative(ts, t, U, Udot, Uddot, work[0], work[1], ctx));
+  PetscCall(ShiftSolve(ts, mix, work, work + 2, ctx));
+  for (PetscInt k = 0; k < 2; k++) PetscCall(VecGetArrayRead(work[2 + k], &x[k]));
+  PetscCall(TSITSFOAddCorrection(ts, 10, POINTS - 10, x[0] + 10, x[1] + 10));
+  outcome = TSITSFOAddCorrection(ts, 0, heat->last_piece, x[0], x[1]);
+  for (PetscInt k = 0; k < 2; k++) PetscCall(VecRestoreArrayRead(work[2 + k], &x[k]));
+  PetscCall(VecDestroyVecs(4, &work));
+  PetscFunctionReturn(outcome);
+}
+
+static PetscErrorCode HeatCreateFused(PetscInt last_piece, Heat *heat)
+{
+  PetscFunctionBeginUser;
+  PetscCall(HeatCreate(PETSC_COMM_SELF, IMPLICIT, NULL, heat));
+  heat->last_piece = last_piece;
+  ExpectError(TSITSFOSetFusedSolver(heat->ts, FusedSolve, heat), PETSC_ERR_ORDER, "first");
+  PetscCall(TSITSFOSetTimeDerivative(heat->ts, TimeDerivative, heat));
+  PetscCall(TSITSFOSetShiftSolver(heat->ts, ShiftSetUp, ShiftSolve, heat));
+  PetscCall(TSITSFOSetFusedSolver(heat->ts, FusedSolve, heat));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode UsesTheProgramsFusedSolver(void)
+{
+  const PetscReal zero = 0;
+  PetscInt        solves;
+  Heat            heat;
+
+  PetscFunctionBeginUser;
+  for (PetscInt replaced = 0; replaced < 2; replaced++) {
+    PetscCall(HeatCreateFused(10, &heat));
+    if (replaced) PetscCall(TSITSFOSetShiftSolver(heat.ts, ShiftSetUp, ShiftSolve, &heat));
+    PetscCall(HeatSolve(&heat, replaced ? "with a new shift solver" : "fused"));
+    PetscCall(TSITSFOGetLinearCounts(heat.ts, NULL, &solves));
+    ExpectEqual(solves, heat.calls, "solves counted");
+    ExpectWithin((PetscReal)heat.fused_calls / (PetscReal)heat.steps, replaced ? 0 : 2, replaced ? 0 : 5, "its calls in a step");
+    ExpectError(TSITSFOAddCorrection(heat.ts, 0, 1, &zero, &zero), PETSC_ERR_ARG_WRONGSTATE, "Only a fused solver");
+    PetscCall(HeatDestroy(&heat));
+  }
+  for (PetscInt too_long = 0; too_long < 2; too_long++) {
+    PetscCall(HeatCreateFused(too_long ? POINTS + 1 : 9, &heat));
+    ExpectError(TSSolve(heat.ts, NULL), too_long ? PETSC_ERR_ARG_OUTOFRANGE : PETSC_ERR_ARG_SIZ,
+                too_long ? "not among" : "corrected 64 entries, not 65");
+    PetscCall(HeatDestroy(&heat));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 int main(int argc, char **argv)
 {
-  const Test tests[] = {TEST(SolvesEveryForm), TEST(SolvesWithEverySolver), TEST(ReusesJacobiansUnlessToldOtherwise), TEST(KeepsTwoIntegratorsApart),
-                        TEST(UsesTheProgramsDerivativeAndComplexSolver)};
+  const Test tests[] = {TEST(SolvesEveryForm),
+                        TEST(SolvesWithEverySolver),
+                        TEST(ReusesJacobiansUnlessToldOtherwise),
+                        TEST(KeepsTwoIntegratorsApart),
+                        TEST(UsesTheProgramsDerivativeAndComplexSolver),
+                        TEST(UsesTheProgramsFusedSolver)};
 
   return RunTests(argc, argv, tests, PETSC_STATIC_ARRAY_LENGTH(tests));
 }

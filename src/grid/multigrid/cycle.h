@@ -29,10 +29,10 @@ static Slice SliceOf(const Level *level, PetscInt index, PetscInt reach)
   return level->outer == 1 ? (Slice){index, index + 1, 0} : (Slice){Margin(y, reach), y->size - Margin(y, reach), index};
 }
 
-ALWAYS_INLINE PetscReal LoadRowOf(Shape shape, RDMultigrid mg, PetscReal scale, const PetscReal mix[4], const PetscReal *b0, const PetscReal *b1,
-                                  Real *restrict out)
+ALWAYS_INLINE PetscReal LoadRowOf(Shape shape, RDMultigrid mg, PetscReal scale, const PetscReal mix[4], PetscInt count, const PetscReal *b0,
+                                  const PetscReal *b1, Real *restrict out)
 {
-  const PetscInt  n = NumSpecies(shape, mg), count = mg->levels->axis[0].count, pitch = mg->levels->pitch;
+  const PetscInt  n = NumSpecies(shape, mg), pitch = mg->levels->pitch;
   const PetscReal m0 = mix[0], m1 = mix[1], m2 = mix[2], m3 = mix[3];
   PetscReal       largest = 0;
 
@@ -51,49 +51,62 @@ ALWAYS_INLINE PetscReal LoadRowOf(Shape shape, RDMultigrid mg, PetscReal scale, 
   return largest;
 }
 
-VECTORIZED static PetscReal LoadRow(RDMultigrid mg, PetscReal scale, const PetscReal mix[4], const PetscReal b0[], const PetscReal b1[], Real out[])
+VECTORIZED static PetscReal LoadRow(RDMultigrid mg, PetscReal scale, const PetscReal mix[4], PetscInt count, const PetscReal b0[],
+                                    const PetscReal b1[], Real out[])
 {
-  return CALL_WITH_SHAPE(mg, mg->species, LoadRowOf, mg, scale, mix, b0, b1, out);
+  return CALL_WITH_SHAPE(mg, mg->species, LoadRowOf, mg, scale, mix, count, b0, b1, out);
 }
 
-ALWAYS_INLINE void StoreRowOf(Shape shape, RDMultigrid mg, PetscReal scale, const Real in[], PetscReal *restrict out)
+ALWAYS_INLINE void StoreRowOf(Shape shape, RDMultigrid mg, PetscReal scale, PetscInt count, const Real in[], PetscReal *restrict out)
 {
-  const PetscInt n = NumSpecies(shape, mg), count = mg->levels->axis[0].count, pitch = mg->levels->pitch;
+  const PetscInt n = NumSpecies(shape, mg), pitch = mg->levels->pitch;
 
 #pragma omp simd
   for (PetscInt i = 0; i < count; i++) UNROLLED for (PetscInt s = 0; s < n; s++) out[i * n + s] = scale * in[s * pitch + i];
 }
 
-VECTORIZED static void StoreRow(RDMultigrid mg, PetscReal scale, const Real in[], PetscReal out[])
+VECTORIZED static void StoreRow(RDMultigrid mg, PetscReal scale, PetscInt count, const Real in[], PetscReal out[])
 {
-  CALL_WITH_SHAPE(mg, mg->species, StoreRowOf, mg, scale, in, out);
+  CALL_WITH_SHAPE(mg, mg->species, StoreRowOf, mg, scale, count, in, out);
 }
 
-/* Where row (j, k) of the finest level starts in a state */
-static size_t StateOffset(RDMultigrid mg, PetscInt j, PetscInt k)
+/*
+  Takes the right-hand side on n points along x from `at`, and returns its largest entry before it is scaled. The strip that completes a
+  row turns it into the first iterate.
+*/
+static PetscReal LoadStrip(RDMultigrid mg, PetscReal scale, const PetscReal mix[4], const PetscInt at[3], PetscInt n, const PetscReal *const b[2])
 {
-  const Axis *axis = mg->levels->axis;
+  const Level    *level = mg->levels;
+  const Axis     *axis  = level->axis;
+  const PetscInt  j = axis[1].ghost + at[1], k = axis[2].ghost + at[2];
+  const PetscReal largest = LoadRow(mg, scale, mix, n, b[0], b[1], Row(&level->x, j, k) + axis[0].ghost + at[0]);
+  PetscInt       *loaded  = &mg->loaded[at[1] + axis[1].count * at[2]];
 
-  return ((size_t)(k - axis[2].ghost) * axis[1].count + j - axis[1].ghost) * axis[0].count * mg->species;
-}
-
-/* Forms the first iterate of the finest level; returns the largest right-hand side before it is scaled */
-static PetscReal LoadFinest(RDMultigrid mg, PetscReal scale, const PetscReal mix[4], const PetscReal *const b[2])
-{
-  const Level *level   = mg->levels;
-  const Axis  *axis    = level->axis;
-  PetscReal    largest = 0;
-
-  for (PetscInt k = axis[2].ghost; k < axis[2].ghost + axis[2].count; k++) {
-    for (PetscInt j = axis[1].ghost; j < axis[1].ghost + axis[1].count; j++) {
-      const size_t    offset = StateOffset(mg, j, k);
-      const PetscReal in_row = LoadRow(mg, scale, mix, b[0] + offset, b[1] + offset, Row(&level->x, j, k) + axis[0].ghost);
-
-      largest = PetscMax(largest, in_row);
-      SolveRow(mg, level, j, k);
-    }
-  }
+  *loaded += n;
+  if (*loaded == axis[0].count) SolveRow(mg, level, j, k);
   return largest;
+}
+
+/* Hands over the solution on row (j, k) of the finest level. A TS gets it in pieces that stay in the cache. */
+static PetscErrorCode OutputRow(RDMultigrid mg, const Output *output, PetscInt j, PetscInt k, const Real row[])
+{
+  RDSpace        space = mg->space;
+  const Axis    *axis  = mg->levels->axis;
+  const PetscInt piece = output->ts ? RD_STRIP_MAX : axis[0].count;
+
+  PetscFunctionBegin;
+  for (PetscInt at[3] = {0, j - axis[1].ghost, k - axis[2].ghost}; at[0] < axis[0].count; at[0] += piece) {
+    const PetscInt n = PetscMin(piece, axis[0].count - at[0]), first = RDPointNumber(space, at) * mg->species;
+    PetscReal     *x[2] = {NULL, NULL};
+
+    for (PetscInt part = 0; part < PetscMin(mg->parts, 2); part++) {
+      x[part] = output->ts ? RDWorkRow(space, RD_WORK_RESULTS + part) : output->x[part] + first;
+      StoreRow(mg, output->scale, n, row + part * mg->species * mg->levels->pitch + axis[0].ghost + at[0], x[part]);
+      RDSpaceScalePinned(space, at, n, output->pinned[part][0], output->b[0] + first, output->pinned[part][1], output->b[1] + first, x[part]);
+    }
+    if (output->ts) PetscCall(TSITSFOAddCorrection(output->ts, first, n * mg->species, x[0], x[1]));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Leaves the next level its first iterate */
@@ -126,14 +139,15 @@ static PetscErrorCode Descend(RDMultigrid mg, const Level *level)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The last sweep of a row. Its result replaces the first iterate, or on the finest level goes out to the state x. */
-static void FinishRow(RDMultigrid mg, const Level *level, const Field *iterate, PetscInt j, PetscInt k, PetscReal scale, PetscReal *const x[2])
+/* The last sweep of a row. Its result replaces the first iterate, or on the finest level goes to the output. */
+static PetscErrorCode FinishRow(RDMultigrid mg, const Level *level, const Field *iterate, PetscInt j, PetscInt k, const Output *output)
 {
-  Real *out = x && level->sweeps ? mg->row : Row(&level->x, j, k);
+  Real *out = output && level->sweeps ? mg->row : Row(&level->x, j, k);
 
+  PetscFunctionBegin;
   if (level->sweeps) SweepRow(mg, level, &level->sweep[level->sweeps - 1], iterate, j, k, out);
-  for (PetscInt part = 0; x && part < mg->parts; part++)
-    StoreRow(mg, scale, out + part * mg->species * level->pitch + level->axis[0].ghost, x[part] + StateOffset(mg, j, k));
+  if (output) PetscCall(OutputRow(mg, output, j, k, out));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Widens the slices of the next level that a slice of this one needs, from `next` on; returns the first that is still to do */
@@ -150,7 +164,7 @@ static PetscInt WidenSlices(RDMultigrid mg, const Level *level, const Field *wid
 }
 
 /* Step 0 adds the coarse solution, and step q is sweep q. Each lags one slice behind the step before, and reaches one ghost less far. */
-static void Ascend(RDMultigrid mg, const Level *level, PetscReal scale, PetscReal *const x[2])
+static PetscErrorCode Ascend(RDMultigrid mg, const Level *level, const Output *output)
 {
   const PetscBool last    = (PetscBool)(level + 1 == mg->levels + mg->depth);
   const PetscInt  sweeps  = level->sweeps;
@@ -158,6 +172,7 @@ static void Ascend(RDMultigrid mg, const Level *level, PetscReal scale, PetscRea
   Field           iterate[SWEEPS];
   PetscInt        next = 0;
 
+  PetscFunctionBegin;
   for (PetscInt step = 0; step < SWEEPS; step++) iterate[step] = !step && last ? level->x : Ring(mg, level, 3 * step, 3);
   for (PetscInt front = 0; front < level->axis[level->outer].size + sweeps; front++) {
     if (!last && front < level->axis[level->outer].size) next = WidenSlices(mg, level, &widened, front, next);
@@ -166,15 +181,17 @@ static void Ascend(RDMultigrid mg, const Level *level, PetscReal scale, PetscRea
       const PetscInt k     = slice.k;
 
       for (PetscInt j = slice.first; j < slice.end; j++) {
-        if (step == sweeps) FinishRow(mg, level, &iterate[PetscMax(step - 1, 0)], j, k, scale, x);
+        if (step == sweeps) PetscCall(FinishRow(mg, level, &iterate[PetscMax(step - 1, 0)], j, k, output));
         else if (!step) CorrectRow(mg, level, &widened, j, k, Row(&iterate[0], j, k));
         else SweepRow(mg, level, &level->sweep[step - 1], &iterate[step - 1], j, k, Row(&iterate[step], j, k));
       }
     }
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Cycle(RDMultigrid mg, PetscReal scale, PetscReal *const x[2])
+/* All but the finest level's way up, so that nothing has been handed over yet */
+static PetscErrorCode BeginCycle(RDMultigrid mg)
 {
   const Level   *finest = mg->levels, *last = finest + mg->depth - 1;
   const PetscInt components = mg->parts * mg->species;
@@ -185,9 +202,15 @@ static PetscErrorCode Cycle(RDMultigrid mg, PetscReal scale, PetscReal *const x[
     if (level < last) PetscCall(Descend(mg, level));
   }
   for (const Level *level = last; level > finest; level--) {
-    Ascend(mg, level, 1, NULL);
+    PetscCall(Ascend(mg, level, NULL));
     PetscCall(RDFieldExchange(mg, level, &level->x, components));
   }
-  Ascend(mg, finest, scale, x);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode EndCycle(RDMultigrid mg, const Output *output)
+{
+  PetscFunctionBegin;
+  PetscCall(Ascend(mg, mg->levels, output));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

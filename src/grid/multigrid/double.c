@@ -3,4 +3,4 @@ typedef double Real;
 
 #include "cycle.h"
 
-const Kernels RDDoubleKernels = {"double", sizeof(Real), Linearize, Factor, LoadFinest, Cycle};
+const Kernels RDDoubleKernels = KERNELS("double");

@@ -105,15 +105,30 @@ typedef struct {
   PetscInt *source;           /* the entry of df/du in each entry, or -1 */
 } BlockPattern;
 
+/* Where the solution goes: into whole states, or piece by piece to a TS */
+typedef struct {
+  PetscReal        scale;
+  PetscReal       *x[2];
+  TS               ts;
+  const PetscReal *b[2];         /* the two right-hand sides, of which only the Dirichlet points are read */
+  PetscReal        pinned[2][2]; /* their weights in each part of the solution there */
+} Output;
+
 /* The passes, compiled once for each precision and width of vectors */
 typedef struct {
   const char *name;
   size_t      bytes;
   PetscErrorCode (*linearize)(RDMultigrid mg, PetscReal t, const PetscReal u[], const PetscReal entries[]);
   PetscErrorCode (*factor)(RDMultigrid mg);
-  PetscReal (*load)(RDMultigrid mg, PetscReal scale, const PetscReal mix[4], const PetscReal *const b[2]);
-  PetscErrorCode (*cycle)(RDMultigrid mg, PetscReal scale, PetscReal *const x[2]);
+  PetscReal (*load)(RDMultigrid mg, PetscReal scale, const PetscReal mix[4], const PetscInt at[3], PetscInt n, const PetscReal *const b[2]);
+  PetscErrorCode (*begin_cycle)(RDMultigrid mg);
+  PetscErrorCode (*end_cycle)(RDMultigrid mg, const Output *output);
 } Kernels;
+
+#define KERNELS(name)                                                                                                                                \
+  {                                                                                                                                                  \
+    name, sizeof(Real), Linearize, Factor, LoadStrip, BeginCycle, EndCycle                                                                           \
+  }
 
 extern const Kernels RDSingleKernels, RDWideKernels, RDDoubleKernels;
 
@@ -132,17 +147,25 @@ struct _n_RDMultigrid {
   PetscInt       calm;    /* set-ups in a row for which single precision would have done */
   PetscReal      scale;   /* a power of two that brings the right-hand side into the range of single precision */
   PetscReal     *largest; /* the magnitude of each species, and then of each entry of df/du */
+  PetscInt      *loaded;  /* the points of each row whose right-hand side is in place */
 
   void  *scratch, *block, *row, *ring; /* room for a pack of blocks, a row of an iterate, and the slices that a pass is working on */
   char  *messages;
   size_t message_bytes;
 };
 
+/* multigrid.c */
+PetscLogDouble RDMultigridPoints(RDMultigrid mg);
+
 /* levels.c */
 PetscErrorCode RDLevelsCreate(RDMultigrid mg);
 PetscErrorCode RDLevelsDestroy(RDMultigrid mg);
 PetscErrorCode RDFieldCreate(const Level *level, PetscInt components, size_t bytes, Field *field);
 PetscInt       RDFoldIndex(PetscBool periodic, PetscInt points, PetscInt index);
+
+/* solve.c */
+unsigned RDFlushDenormals(void);
+void     RDRestoreDenormals(unsigned mode);
 
 /* halo.c */
 PetscErrorCode RDFieldExchange(RDMultigrid mg, const Level *level, const Field *field, PetscInt components);

@@ -1,10 +1,5 @@
 /* Fits the cycle to a shift and a state: its depth, its weights and its precision. */
-#include <float.h>
 #include "level.h"
-#include "vectorize.h"
-#if defined(__SSE2__)
-  #include <xmmintrin.h>
-#endif
 
 /* Where Jacobi's iteration contracts this well, its sweeps alone solve a level; this well, two do; and this well, none is needed */
 #define LAST_LEVEL_RADIUS 0.5
@@ -28,30 +23,6 @@
 /* A change of precision allocates, so the return to single waits for this many set-ups that allow it */
 #define CALM_SET_UPS 4
 
-/* The largest right-hand side is kept within 2^RANGE of 2^LEVEL: room above for the blocks' growth, and much below for fading tails */
-#define SCALE_LEVEL 62
-#define SCALE_RANGE 23
-
-/* A tail that fades to nothing would fill the cycle with denormal numbers, which some processors take a hundred times as long over */
-static unsigned FlushDenormals(void)
-{
-#if defined(__SSE2__)
-  const unsigned mode = _mm_getcsr(), flush_to_zero = 0x8000, denormals_are_zero = 0x40;
-
-  _mm_setcsr(mode | flush_to_zero | denormals_are_zero);
-  return mode;
-#else
-  return 0;
-#endif
-}
-
-static void RestoreDenormals(PETSC_UNUSED unsigned mode)
-{
-#if defined(__SSE2__)
-  _mm_setcsr(mode);
-#endif
-}
-
 PetscErrorCode RDMultigridCreate(RDSpace space, PetscBool is_complex, PetscBool with_reaction, RDPrecision precision, RDMultigrid *created)
 {
   RDMultigrid mg;
@@ -67,7 +38,7 @@ PetscErrorCode RDMultigridCreate(RDSpace space, PetscBool is_complex, PetscBool 
   mg->calm        = CALM_SET_UPS;
   mg->scale       = 1;
   PetscCall(PetscObjectGetNewTag((PetscObject)space->dm, &mg->tag));
-  PetscCall(PetscMalloc1(mg->species + mg->num_entries, &mg->largest));
+  PetscCall(PetscMalloc2(mg->species + mg->num_entries, &mg->largest, space->size / space->layout.count[0], &mg->loaded));
   PetscCall(RDBlockPatternCreate(space->model, mg->num_entries, &mg->pattern));
   PetscCall(RDLevelsCreate(mg));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -81,7 +52,7 @@ PetscErrorCode RDMultigridDestroy(RDMultigrid *mg)
   PetscCall(RDBlockPatternDestroy(&(*mg)->pattern));
   PetscCall(PetscFree((*mg)->scratch));
   PetscCall(PetscFree((*mg)->messages));
-  PetscCall(PetscFree((*mg)->largest));
+  PetscCall(PetscFree2((*mg)->largest, (*mg)->loaded));
   PetscCall(PetscFree(*mg));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -268,7 +239,7 @@ static PetscErrorCode Linearize(RDMultigrid mg, PetscReal t, const PetscReal u[]
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscLogDouble Points(RDMultigrid mg)
+PetscLogDouble RDMultigridPoints(RDMultigrid mg)
 {
   PetscLogDouble points = 0;
 
@@ -295,71 +266,11 @@ PetscErrorCode RDMultigridSetUp(RDMultigrid mg, PetscReal t, Vec U, const PetscR
   PetscCall(VecGetArrayRead(U, &u));
   PetscCall(Linearize(mg, t, u, entries));
   PetscCall(VecRestoreArrayRead(U, &u));
-  mode    = FlushDenormals();
+  mode    = RDFlushDenormals();
   outcome = mg->kernels->factor(mg);
-  RestoreDenormals(mode);
+  RDRestoreDenormals(mode);
   PetscCall(outcome);
-  PetscCall(PetscLogFlops(Points(mg) * mg->pattern.size * (2.0 * mg->parts * mg->parts * mg->pattern.size / (3.0 * mg->species) + 6)));
+  PetscCall(PetscLogFlops(RDMultigridPoints(mg) * mg->pattern.size * (2.0 * mg->parts * mg->parts * mg->pattern.size / (3.0 * mg->species) + 6)));
   PetscCall(PetscLogEventEnd(RD_MGSetUp, 0, 0, 0, 0));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscReal Load(RDMultigrid mg, PetscReal scale, const PetscReal mix[4], const PetscReal *const b[2])
-{
-  PetscReal scaled[4];
-
-  for (PetscInt i = 0; i < 4; i++) scaled[i] = i < 2 * mg->parts ? mix[i] / mg->modulus : 0;
-  return mg->kernels->load(mg, scale, scaled, b);
-}
-
-/* The scale of the last right-hand side nearly always suits the next, so the ranks check it while the cycle runs */
-static PetscErrorCode Cycle(RDMultigrid mg, const PetscReal mix[4], const PetscReal *const b[2], PetscReal *const x[2])
-{
-  const PetscBool single  = (PetscBool)(mg->kernels != &RDDoubleKernels);
-  PetscReal       largest = Load(mg, single ? mg->scale : 1, mix, b);
-  MPI_Request     request;
-
-  PetscFunctionBegin;
-  if (!single) {
-    PetscCall(mg->kernels->cycle(mg, 1, x));
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
-  PetscCallMPI(MPI_Iallreduce(MPI_IN_PLACE, &largest, 1, MPIU_REAL, MPI_MAX, mg->space->comm, &request));
-  PetscCall(mg->kernels->cycle(mg, 1 / mg->scale, x));
-  PetscCallMPI(MPI_Wait(&request, MPI_STATUS_IGNORE));
-  if (largest > 0 && largest <= PETSC_MAX_REAL && abs(ilogb(largest) + ilogb(mg->scale) - SCALE_LEVEL) > SCALE_RANGE) {
-    mg->scale = ldexp(1, PetscMin(SCALE_LEVEL - ilogb(largest), DBL_MAX_EXP - 2));
-    Load(mg, mg->scale, mix, b);
-    PetscCall(mg->kernels->cycle(mg, 1 / mg->scale, x));
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode RDMultigridSolve(RDMultigrid mg, const PetscReal mix[4], const Vec B[2], const Vec X[2])
-{
-  const PetscReal  re = mg->shift[0] / mg->modulus, im = mg->shift[1] / mg->modulus; /* the inverse of the shift is re - i im */
-  const PetscReal  stencil = mg->parts * mg->species * (3.0 * mg->space->dim + 3), block = 2.0 * mg->parts * mg->parts * mg->pattern.size;
-  const PetscReal *b[2];
-  PetscReal       *x[2] = {NULL, NULL};
-  PetscErrorCode   outcome;
-  unsigned         mode;
-
-  PetscFunctionBegin;
-  PetscCall(PetscLogEventBegin(RD_MGCycle, 0, 0, 0, 0));
-  for (PetscInt i = 0; i < 2; i++) PetscCall(VecGetArrayRead(B[i], &b[i]));
-  for (PetscInt i = 0; i < mg->parts; i++) PetscCall(VecGetArrayWrite(X[i], &x[i]));
-  mode    = FlushDenormals();
-  outcome = Cycle(mg, mix, b, x);
-  RestoreDenormals(mode);
-  PetscCall(outcome);
-  if (mg->parts == 1) RDSpaceScalePinned(mg->space, re * mix[0], b[0], re * mix[1], b[1], x[0]);
-  else {
-    RDSpaceScalePinned(mg->space, re * mix[0] + im * mix[2], b[0], re * mix[1] + im * mix[3], b[1], x[0]);
-    RDSpaceScalePinned(mg->space, re * mix[2] - im * mix[0], b[0], re * mix[3] - im * mix[1], b[1], x[1]);
-  }
-  for (PetscInt i = 0; i < mg->parts; i++) PetscCall(VecRestoreArrayWrite(X[i], &x[i]));
-  for (PetscInt i = 0; i < 2; i++) PetscCall(VecRestoreArrayRead(B[i], &b[i]));
-  PetscCall(PetscLogFlops(Points(mg) * (mg->levels[0].sweeps + 1) * (stencil + block)));
-  PetscCall(PetscLogEventEnd(RD_MGCycle, 0, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

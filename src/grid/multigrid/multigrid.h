@@ -20,3 +20,6 @@ PetscErrorCode RDMultigridSetUp(RDMultigrid mg, PetscReal t, Vec U, const PetscR
 
 /* As a TSITSFOShiftSolveFn. A real cycle uses only the first half of `mix` and of X. */
 PetscErrorCode RDMultigridSolve(RDMultigrid mg, const PetscReal mix[4], const Vec B[2], const Vec X[2]);
+
+/* As a TSITSFOFusedSolveFn, for a complex cycle; the state is u, u' and u'' */
+PetscErrorCode RDMultigridCorrect(RDMultigrid mg, TS ts, PetscReal t, const Vec state[3], const PetscReal mix[4]);

@@ -3,4 +3,4 @@ typedef float Real;
 
 #include "cycle.h"
 
-const Kernels RDSingleKernels = {"single", sizeof(Real), Linearize, Factor, LoadFinest, Cycle};
+const Kernels RDSingleKernels = KERNELS("single");

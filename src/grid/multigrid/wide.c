@@ -3,4 +3,4 @@ typedef float Real;
 
 #include "cycle.h"
 
-const Kernels RDWideKernels = {"single", sizeof(Real), Linearize, Factor, LoadFinest, Cycle};
+const Kernels RDWideKernels = KERNELS("single");
