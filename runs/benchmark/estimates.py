@@ -42,8 +42,9 @@ def least(ranges: Iterable[Range]) -> Range:
 def neighbours(points: Sequence[Point], error: float) -> tuple[Point | None, Point | None]:
     """The runs on either side of an error, the less accurate first. A run counts only if no other was both faster and more accurate."""
     front = [p for p in points if not any(q.seconds < p.seconds and q.error <= p.error for q in points)]
-    return (max((p for p in front if p.error > error), key=lambda p: p.seconds, default=None),
-            min((p for p in front if p.error <= error), key=lambda p: p.seconds, default=None))
+    coarse = max((p for p in front if p.error > error), key=lambda p: p.seconds, default=None)
+    fine = min((p for p in front if p.error <= error), key=lambda p: p.seconds, default=None)
+    return coarse, fine
 
 
 def time_at(points: Sequence[Point], error: float) -> Range:

@@ -114,5 +114,5 @@ def messages(machine: Machine) -> str:
             model.append([f"{share}²", count, f"{share * math.isqrt(count)}²", *(figure(1e3 * seconds) for seconds in (work, *waits)),
                           f"{work / (work + sum(waits)):.0%}"])
     return "\n".join([
-        table(["counted: points a rank", "ranks", "cycles", "messages", "rounds", "kB sent", "reductions", "kB reduced", "in the background"], counts),
+        table(["counted: points a rank", "ranks", "cycles", "messages", "rounds", "kB sent", "reductions", "kB reduced", "overlapped"], counts),
         table(["model: points a rank", "ranks", "grid", "work, ms", "messages, ms", "reductions, ms", "efficiency"], model)])

@@ -263,7 +263,7 @@ static PetscErrorCode BalanceStrip(RDSpace space, const Pass *pass, const RDWalk
   Balance(space, pass->fields, &stencil, walk->strip.n * space->species);
   if (pass->source != SOURCE_NONE) PetscCall(SubtractSource(space, pass, walk, stencil.field));
   for (PetscInt field = 0; field < pass->fields; field++) ApplyWalls(space, walk, pass->data[field], pass->weight, &stencil.field[field]);
-  if (pass->take) pass->take(pass->ctx, walk->at, walk->strip.n, stencil.field[0].out, stencil.field[1].out);
+  if (pass->take) pass->take(pass->ctx, walk->at, walk->strip.n, RDWorkRow(space, RD_WORK_RESULTS), RDWorkRow(space, RD_WORK_RESULTS + 1));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

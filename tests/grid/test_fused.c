@@ -14,6 +14,11 @@ static const Case cases[] = {
     {"2D, periodic", {64, 48}, PAIR("periodic", "periodic", "")},
     {"2D, algebraic", {30, 25}, PAIR("noflux", MOVING, ", algebraic: true")},
     {"3D", {17, 12, 9}, PAIR(MOVING, "{neumann: t}", "")},
+    /* Where u is zero these reactions look conservative, which would rule fusing out */
+    {"3D, u zero on a wall",
+     {8, 9, 10},
+     "species:\n  u: {diffusion: 0.02, reaction: 1 + u^2*v - 4.4*u, initial: y, boundary: noflux}\n"
+     "  v: {diffusion: 0.02, reaction: 3.4*u - u^2*v, initial: 2 - x, boundary: noflux}\n"},
 };
 
 /* Gives the count of fused solves too */
