@@ -87,7 +87,7 @@ typedef PetscErrorCode TSITSFOShiftSolveFn(TS ts, const PetscReal mix[4], const 
 
   Note:
   It hands each of this rank's entries of x to `TSITSFOAddCorrection()` once, which changes that entry of `U`, `Udot` and `Uddot`.
-  A NaN among them reports a failure.
+  A NaN among them reports a failure, and so does `SNESSetFunctionDomainError()`.
 S*/
 typedef PetscErrorCode TSITSFOFusedSolveFn(TS ts, PetscReal t, Vec U, Vec Udot, Vec Uddot, const PetscReal mix[4], PetscBool *done, void *ctx);
 

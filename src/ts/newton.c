@@ -35,7 +35,7 @@ static PetscErrorCode NewtonResidual(Newton *newton)
   const SNES      snes   = newton->snes;
   const Stage    *stage  = newton->stage;
   const Vec      *R      = newton->solver->residual;
-  const PetscBool to_ksp = (PetscBool)(newton->system->snes && (!newton->system->trial.passed || PetscDefined(USE_DEBUG)));
+  const PetscBool to_ksp = (PetscBool)(newton->system->snes && (!newton->system->pc_alone || PetscDefined(USE_DEBUG)));
   PetscReal       norm[2];
 
   PetscFunctionBegin;
@@ -104,9 +104,8 @@ static PetscErrorCode NewtonIterate(Newton *newton)
 
   PetscFunctionBegin;
   PetscTryTypeMethod(snes, update, snes->iter);
-  PetscCall(NewtonSteerLinearSolver(newton));
-  PetscCall(NewtonLinearize(newton));
-  PetscCall(NewtonCorrect(newton, &solved));
+  PetscCall(NewtonPrepareSolves(newton, &solved));
+  if (solved) PetscCall(NewtonCorrect(newton, &solved));
   if (!solved) {
     snes->reason = SNES_DIVERGED_LINEAR_SOLVE;
     PetscFunctionReturn(PETSC_SUCCESS);

@@ -55,8 +55,7 @@ PETSC_INTERN PetscErrorCode NewtonVerify(Newton *newton);
 PETSC_INTERN void           NewtonSetCriteria(Newton *newton);
 
 /* steering.c */
-PETSC_INTERN PetscErrorCode NewtonLinearize(Newton *newton);
+PETSC_INTERN PetscErrorCode NewtonPrepareSolves(Newton *newton, PetscBool *ready);
 PETSC_INTERN PetscErrorCode NewtonSteerAdaptive(Newton *newton);
 PETSC_INTERN void           NewtonSteerFixed(Newton *newton);
-PETSC_INTERN PetscErrorCode NewtonSteerLinearSolver(Newton *newton);
 PETSC_INTERN void           NewtonSteerNextStage(const Newton *newton);

@@ -2,11 +2,7 @@
 #include <float.h>
 #include "stagesolver.h"
 
-#define PETSC_KSP_RTOL  1e-5
 #define TINY_RIGHT_SIDE 1e-25
-/* A preconditioner serves alone if GMRES needed at most so many iterations, and its own error is at most so many times their tolerance */
-#define FEW_ITERATIONS 3
-#define PC_ALONE_ERROR 15
 
 ShiftedSystem *StageSolverSystem(StageSolver solver, PetscInt index)
 {
@@ -118,6 +114,7 @@ PetscErrorCode ShiftedSystemSetUp(StageSolver solver, ShiftedSystem *system, con
   system->shift        = shift;
   system->stages       = 0;
   system->trial        = (Trial){0};
+  system->pc_alone     = PETSC_FALSE;
   system->jacobian_age = 0;
   solver->num_setups++;
   PetscCall(PetscLogEventEnd(ITSFO_SetUp, solver->ts, 0, 0, 0));
@@ -138,8 +135,9 @@ PetscErrorCode ShiftedSystemReshift(StageSolver solver, ShiftedSystem *system, P
   if (A != P) PetscCall(MatShift(A, shift - system->shift));
   PetscCall(KSPSetReusePreconditioner(ksp, PetscNot(new_pc)));
   PetscCall(PetscObjectStateGet((PetscObject)A, &system->state));
-  system->shift = shift;
-  system->trial = (Trial){0};
+  system->shift    = shift;
+  system->trial    = (Trial){0};
+  system->pc_alone = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -163,23 +161,6 @@ PetscErrorCode ShiftedSystemIsIntact(ShiftedSystem *system, PetscBool *intact)
     *intact        = PETSC_FALSE;
     system->copied = PETSC_TRUE;
   }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Sets the KSP's relative tolerance, unless the user has */
-PetscErrorCode ShiftedSystemSetTolerance(ShiftedSystem *system, PetscReal rtol)
-{
-  PetscReal current;
-  KSP       ksp;
-
-  PetscFunctionBegin;
-  if (!system->snes || system->rtol_given) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(SNESGetKSP(system->snes, &ksp));
-  PetscCall(KSPGetTolerances(ksp, &current, NULL, NULL, NULL));
-  if (current != (system->rtol > 0 ? system->rtol : PETSC_KSP_RTOL)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(KSPSetTolerances(ksp, rtol, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT));
-  if (rtol != system->rtol) system->trial = (Trial){0};
-  system->rtol = rtol;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -212,6 +193,7 @@ static PetscErrorCode SolveByKSP(StageSolver solver, ShiftedSystem *system, KSP 
 {
   KSPConvergedReason reason;
   PetscBool          guess;
+  PetscInt           iterations;
   PetscReal          size, scale, atol;
 
   PetscFunctionBegin;
@@ -222,10 +204,10 @@ static PetscErrorCode SolveByKSP(StageSolver solver, ShiftedSystem *system, KSP 
   scale = size > 0 && size < TINY_RIGHT_SIDE ? ldexp(1, PetscMin(-ilogb(size), DBL_MAX_EXP - 2)) : 1;
   PetscCall(VecScale(B, scale));
   PetscCall(KSPSolve(ksp, B, X));
-  PetscCall(KSPGetIterationNumber(ksp, &system->iterations));
+  PetscCall(KSPGetIterationNumber(ksp, &iterations));
   PetscCall(KSPGetTolerances(ksp, NULL, &atol, NULL, NULL));
   /* So may the user's, and no correction at all would pass for convergence */
-  if (system->iterations == 0 && size > 0 && atol > 0) {
+  if (iterations == 0 && size > 0 && atol > 0) {
     PetscCall(KSPSetTolerances(ksp, PETSC_DEFAULT, 0, PETSC_DEFAULT, PETSC_DEFAULT));
     PetscCall(KSPSolve(ksp, B, X));
     PetscCall(KSPSetTolerances(ksp, PETSC_DEFAULT, atol, PETSC_DEFAULT, PETSC_DEFAULT));
@@ -233,7 +215,8 @@ static PetscErrorCode SolveByKSP(StageSolver solver, ShiftedSystem *system, KSP 
   PetscCall(VecScale(B, 1 / scale));
   PetscCall(VecScale(X, 1 / scale));
   PetscCall(KSPGetConvergedReason(ksp, &reason));
-  PetscCall(KSPGetIterationNumber(ksp, &system->iterations));
+  PetscCall(KSPGetIterationNumber(ksp, &iterations));
+  solver->ts->ksp_its += iterations;
   /* -snes_max_linear_solve_fail lets a solve that ran out of iterations count */
   *solved = (PetscBool)(reason > 0 || (reason == KSP_DIVERGED_ITS && ++system->snes->numLinearSolveFailures < system->snes->maxLinearSolveFailures));
   if (!*solved) {
@@ -242,34 +225,6 @@ static PetscErrorCode SolveByKSP(StageSolver solver, ShiftedSystem *system, KSP 
     system->failure = reason;
     system->shift   = 0;
   }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/*
-  Newton's method is an outer iteration already, so around a good preconditioner GMRES only doubles the cost. If the user has left
-  the KSP as PETSc makes it, a solution X that it has just found shows whether the preconditioner will do alone.
-*/
-static PetscErrorCode TryPreconditioner(StageSolver solver, ShiftedSystem *system, KSP ksp, Vec B, Vec X)
-{
-  const Vec *work = solver->work;
-  PetscReal  rtol, size, error;
-  PetscBool  gmres;
-  PC         pc;
-
-  PetscFunctionBegin;
-  system->trial.done = PETSC_TRUE;
-  PetscCall(PetscObjectTypeCompare((PetscObject)ksp, KSPGMRES, &gmres));
-  PetscCall(KSPGetTolerances(ksp, &rtol, NULL, NULL, NULL));
-  if (!gmres || system->ksp_given || rtol != system->rtol || system->iterations > FEW_ITERATIONS) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(EquationNeedWork(solver));
-  PetscCall(KSPGetPC(ksp, &pc));
-  /* Matrix-free products inside the preconditioner write to work[0] */
-  PetscCall(PCApply(pc, B, work[1]));
-  PetscCall(VecAXPY(work[1], -1, X));
-  PetscCall(VecNorm(work[1], NORM_2, &error));
-  PetscCall(VecNorm(X, NORM_2, &size));
-  system->trial.passed = (PetscBool)(error < PC_ALONE_ERROR * rtol * size);
-  if (system->trial.passed) system->trial.lowest_shift = system->shift * error / (PC_ALONE_ERROR * rtol * size);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -290,16 +245,12 @@ PetscErrorCode ShiftedSystemSolve(StageSolver solver, ShiftedSystem *system, Vec
   }
   PetscCall(PetscLogEventBegin(ITSFO_Solve, solver->ts, 0, 0, 0));
   PetscCall(SNESGetKSP(system->snes, &ksp));
-  if (system->trial.passed) {
+  if (system->pc_alone) {
     PetscCall(KSPGetPC(ksp, &pc));
     PetscCall(PCApply(pc, B, X));
-    system->iterations = 1;
-    *solved            = PETSC_TRUE;
-  } else {
-    PetscCall(SolveByKSP(solver, system, ksp, B, X, solved));
-    if (*solved && !system->trial.done) PetscCall(TryPreconditioner(solver, system, ksp, B, X));
-  }
-  solver->ts->ksp_its += system->iterations;
+    solver->ts->ksp_its++;
+    *solved = PETSC_TRUE;
+  } else PetscCall(SolveByKSP(solver, system, ksp, B, X, solved));
   solver->num_solves++;
   PetscCall(PetscLogEventEnd(ITSFO_Solve, solver->ts, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -308,7 +259,7 @@ PetscErrorCode ShiftedSystemSolve(StageSolver solver, ShiftedSystem *system, Vec
 PetscErrorCode ShiftedSystemReset(ShiftedSystem *system)
 {
   PetscFunctionBegin;
-  if (system->rtol > 0) PetscCall(ShiftedSystemSetTolerance(system, PETSC_KSP_RTOL));
+  if (system->rtol > 0) PetscCall(ShiftedSystemSetTolerance(system, 0));
   PetscCall(MatDestroy(&system->A));
   PetscCall(MatDestroy(&system->P));
   *system = (ShiftedSystem){.snes = system->snes, .ksp_given = system->ksp_given, .rtol_given = system->rtol_given};

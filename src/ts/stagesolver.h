@@ -16,6 +16,11 @@
 #define SNESITSFO  "itsfonewton"
 #define MAX_STAGES 2
 
+/* Rough solves cost few more Newton iterations than exact ones */
+#define ROUGH_LINEAR_RTOL 1e-2
+/* But beside a large shift they can miss algebraic rows altogether. Products by differences allow no less than this either. */
+#define TIGHT_LINEAR_RTOL 1e-7
+
 typedef struct {
   PetscReal t;
   Vec       u, v, w;
@@ -44,11 +49,11 @@ typedef struct {
   PetscReal solution; /* the 2-norm of u */
 } CorrectionSize;
 
-/* Whether a preconditioner will do without its KSP */
+/* What a known solution has shown of the solves with one matrix */
 typedef struct {
-  PetscBool done, passed;
-  PetscReal lowest_shift; /* down to which it should still pass, since its error grows at most as the step does */
-  PetscInt  age;          /* in set-ups */
+  PetscBool done;
+  PetscReal pc_error, pc_rate; /* what the preconditioner alone leaves of it, and then of that rest */
+  PetscReal rtol;              /* the loosest tolerance that will do for the KSP, or zero if it has not been sought */
 } Trial;
 
 /* The linear systems (shift dR/du' + dR/du) x = b of one or both stages */
@@ -64,9 +69,10 @@ typedef struct {
   PetscBool          has_pc;                /* the preconditioner has been built */
   PetscBool          ksp_given, rtol_given; /* there is an option for the KSP; for its tolerance */
   Trial              trial;
-  PetscInt           iterations; /* of the last solve */
-  PetscReal          rtol;       /* what we set the KSP's tolerance to, if we did */
-  KSPConvergedReason failure;    /* of the last solve that failed */
+  PetscReal          next_rtol; /* with which the next trial begins, or zero */
+  PetscBool          pc_alone;  /* solves do without the KSP */
+  PetscReal          rtol;      /* what we set the KSP's tolerance to, if we did */
+  KSPConvergedReason failure;   /* of the last solve that failed */
 } ShiftedSystem;
 
 typedef struct _n_StageSolver *StageSolver;
@@ -215,8 +221,11 @@ PETSC_INTERN PetscErrorCode ShiftedSystemSolve(StageSolver, ShiftedSystem *, Vec
 PETSC_INTERN PetscErrorCode ShiftedSystemSolveComplex(StageSolver, const PetscReal[4], const Vec[2], const Vec[2]);
 PETSC_INTERN PetscErrorCode ShiftedSystemReshift(StageSolver, ShiftedSystem *, PetscReal, PetscBool);
 PETSC_INTERN PetscErrorCode ShiftedSystemIsIntact(ShiftedSystem *, PetscBool *);
-PETSC_INTERN PetscErrorCode ShiftedSystemSetTolerance(ShiftedSystem *, PetscReal);
 PETSC_INTERN PetscErrorCode ShiftedSystemReset(ShiftedSystem *);
+
+/* trial.c */
+PETSC_INTERN PetscErrorCode ShiftedSystemSetTolerance(ShiftedSystem *, PetscReal);
+PETSC_INTERN PetscErrorCode ShiftedSystemTry(StageSolver, ShiftedSystem *, Vec, PetscReal, PetscBool *);
 
 /* jacobian.c */
 PETSC_INTERN PetscErrorCode JacobianForm(StageSolver, const Stage *, PetscReal);

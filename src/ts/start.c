@@ -372,6 +372,7 @@ PetscErrorCode StageSolverStart(StageSolver solver, PetscReal h, Point *x, Point
     PetscCall(StepSetCause(
         solver, "no consistent starting values were found; the algebraic equations may have no solution nearby, or the Jacobian may be wrong"));
   for (PetscInt k = 0; k < solver->num_stages; k++) solver->slot[k].h = 0;
+  solver->recent_rate = 0;
   PetscCall(PetscLogEventEnd(ITSFO_Start, ts, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -8,16 +8,10 @@
 /* A matrix is kept while its shift is within this factor of the right one, and for at most so many stages */
 #define SHIFT_WINDOW 1.3
 #define OLDEST_SETUP 50
-/* While only the step calls for set-ups, a preconditioner that has passed its trial is trusted for so many more */
-#define OLDEST_TRIAL 3
-/* Rough solves cost few more Newton iterations than exact ones */
-#define LINEAR_RTOL 1e-2
-/* With a weak preconditioner their true error is much larger, so a stage that converges poorly goes on with this */
+/* The errors of rough solves can leak from stiff components into slow ones, so a stage that converges poorly goes on with this */
 #define CAREFUL_LINEAR_RTOL 1e-4
 /* But far from the solution of a fixed step, their errors in a small component can lead to a false root */
 #define CAUTIOUS_LINEAR_RTOL 1e-9
-/* And beside a large shift they can miss algebraic rows altogether. Products by differences allow no less than this either. */
-#define TIGHT_LINEAR_RTOL 1e-7
 
 /* As in SNESSetLagJacobian(): a negative lag never renews, and a positive one counts iterations, across solves if it persists */
 static PetscBool LagIsOver(PetscInt lag, PetscBool persists, PetscInt age, PetscInt iteration)
@@ -25,17 +19,7 @@ static PetscBool LagIsOver(PetscInt lag, PetscBool persists, PetscInt age, Petsc
   return (PetscBool)(lag > 0 && (age >= lag || (iteration == 0 && !persists)));
 }
 
-/* What stays of the trial if the system is now set up at this shift */
-static Trial LastingTrial(const Newton *newton, PetscReal shift)
-{
-  const ShiftedSystem *system = newton->system;
-  const PetscBool routine = (PetscBool)(newton->solver->adaptive && newton->snes->iter == 0 && system->shift > 0 && system->stages < OLDEST_SETUP);
-  Trial           trial   = system->trial;
-
-  return routine && trial.passed && shift > trial.lowest_shift && trial.age++ < OLDEST_TRIAL ? trial : (Trial){0};
-}
-
-PetscErrorCode NewtonLinearize(Newton *newton)
+static PetscErrorCode NewtonLinearize(Newton *newton)
 {
   const SNES      snes      = newton->snes;
   ShiftedSystem  *system    = newton->system;
@@ -53,10 +37,7 @@ PetscErrorCode NewtonLinearize(Newton *newton)
   } else if (snes->iter == 0) due = (PetscBool)(newton->stage->cautious || system->stages >= OLDEST_SETUP || off_shift);
   /* The user's solver serves one shift exactly */
   if (due || !intact || (snes->iter == 0 && !system->snes)) {
-    const Trial trial = LastingTrial(newton, shift);
-
     PetscCall(StageLinearize(newton->solver, newton->stage, new_pc));
-    if (new_pc) system->trial = trial;
     newton->linearizations++;
     if (!newton->user_lag) newton->corrections = 0;
   } else if (off_shift && system->snes) PetscCall(ShiftedSystemReshift(newton->solver, system, shift, new_pc));
@@ -105,7 +86,7 @@ void NewtonSteerFixed(Newton *newton)
   else newton->relinearize = slow;
 }
 
-PetscErrorCode NewtonSteerLinearSolver(Newton *newton)
+PetscErrorCode NewtonPrepareSolves(Newton *newton, PetscBool *ready)
 {
   const StageSolver solver = newton->solver;
   PetscReal         rtol   = TIGHT_LINEAR_RTOL;
@@ -114,13 +95,17 @@ PetscErrorCode NewtonSteerLinearSolver(Newton *newton)
   if (newton->stage->cautious && (newton->snes->iter == 0 || IsLarge(&newton->size))) {
     if (!solver->whole && !solver->ts->snes->mf) rtol = CAUTIOUS_LINEAR_RTOL;
   } else if (!solver->singular_mass) {
-    if (newton->system->snes && !newton->tightened && newton->corrections > 1 && newton->rate > POOR_RATE) {
+    /* An old Jacobian is the likelier cause, and is renewed first */
+    const PetscBool renewed = (PetscBool)(newton->linearizations > 0 || newton->user_lag);
+
+    if (newton->system->snes && renewed && !newton->tightened && newton->corrections > 1 && newton->rate > POOR_RATE) {
       newton->tightened   = PETSC_TRUE;
       newton->corrections = 0;
     }
-    rtol = newton->tightened ? CAREFUL_LINEAR_RTOL : LINEAR_RTOL;
+    rtol = newton->tightened ? CAREFUL_LINEAR_RTOL : ROUGH_LINEAR_RTOL;
   }
-  PetscCall(ShiftedSystemSetTolerance(newton->system, rtol));
+  PetscCall(NewtonLinearize(newton));
+  PetscCall(ShiftedSystemTry(solver, newton->system, newton->stage->x->u, rtol, ready));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -111,6 +111,8 @@ PetscErrorCode StageUpdateFused(StageSolver solver, const Stage *stage, Correcti
   outcome        = solver->fused_solve(ts, stage->time, x->u, x->v, x->w, mix, done, solver->fused_ctx);
   solver->update = NULL;
   PetscCall(outcome);
+  if (SNESDomainErrorFlag(ts->snes)) update.totals.sums[0] = NAN;
+  SNESDomainErrorFlag(ts->snes) = PETSC_FALSE;
   PetscCall(UpdateEnd(&update, &tolerance, ts->adapt->wnormtype, *done ? size : NULL));
   ts->ksp_its += *done;
   solver->num_solves += *done;

@@ -42,6 +42,15 @@ static const Case barrier = {
     "species:\n  u:\n    diffusion: if(abs(x - 0.43) < 0.01, 1, 5e4)\n    reaction: 3*cos(3*t)*U\n    initial: U\n"
     "    exact: (1 + sin(3*t))*U\n    boundary: {left: {dirichlet: 0}, right: {neumann: 1 + sin(3*t)}, bottom: noflux, top: noflux}\n"};
 
+/* At one point of many an exchange turns so fast that a point smoother barely sees the sum of the species there */
+#define EXCHANGING(name, other)                                                                                                                      \
+  "  " name ": {diffusion: 1e-5, reaction: K*(" other " - " name ") - " name " + S - 2e-5*T, initial: V, exact: V, boundary: {dirichlet: V}}\n"
+static const Case spot = {
+    "spot",
+    {201},
+    "definitions:\n  T: 2 + sin(20*t)\n  V: T*(1 + x^2)\n  S: V + 20*cos(20*t)*(1 + x^2)\n  K: 1e12*max(t - 0.1, 0)^3*(abs(x - 0.5) < 1e-3)\n"
+    "species:\n" EXCHANGING("a", "b") EXCHANGING("b", "a")};
+
 static const struct {
   const Case *test;
   const char *options;
@@ -84,6 +93,8 @@ static const struct {
     {&crossed_line, "", PETSC_FALSE},
 #endif
     {&scales, "-ts_atol 1e-50", PETSC_FALSE},
+    {&spot, "-pc_type sor", PETSC_FALSE},
+    {&spot, "-pc_type jacobi", PETSC_FALSE},
     {&barrier, "", PETSC_FALSE},
     {&barrier, "-ts_adapt_type none -ts_dt 0.1", PETSC_FALSE},
 };

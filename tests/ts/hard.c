@@ -290,19 +290,42 @@ static PetscErrorCode TakesItsUsualStepsWhateverTheNewtonTolerances(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* An exchange that sets in at t = 1 and grows very fast. With p[0] = 1 only the first entry is fed. Their mean m obeys m' = cos 3t - m. */
+static void Exchange(Input p, PetscReal t, Input y, PetscReal f[])
+{
+  const PetscReal flow = 1e8 * pow(fmax(t - 1, 0), 3) * (y[1] - y[0]);
+
+  f[0] = (1 + p[0]) * cos(3 * t) - y[0] + flow;
+  f[1] = (1 - p[0]) * cos(3 * t) - y[1] - flow;
+}
+
+/* Point smoothers barely see the mean, so that corrections which leave it unsolved are tiny */
+static PetscErrorCode IsNotFooledByAWeakPreconditioner(void)
+{
+  const char *const options[] = {"-pc_type sor", "-pc_type jacobi", "-pc_type none", "-pc_type sor -ksp_type gmres",
+                                 "-pc_type jacobi -ksp_type bcgs"};
+  const PetscReal   mean      = 0.9 * exp(-3) + (cos(9) + 3 * sin(9)) / 10;
+
+  PetscFunctionBeginUser;
+  for (size_t k = 0; k < 4 * PETSC_STATIC_ARRAY_LENGTH(options); k++) {
+    const Problem problem = {.name = "exchange", .n = 2, .end = 3, .y0 = {1, 1}, .p = {(PetscReal)(k % 2)}, .f = Exchange, .reference = {mean, mean}};
+    const PetscReal tolerance = k / 2 % 2 ? 1e-7 : 1e-4;
+    Run             run;
+
+    PetscCall(RunCreate(&run, &problem, POSE_NATURAL, "-ts_rtol %e -ts_atol %e %s", (double)tolerance, (double)tolerance, options[k / 4]));
+    PetscCall(RunFinish(&run));
+    ExpectAtMost(RunError(&run, PETSC_FALSE), 10 * tolerance, "%s, %d steps: error", options[k / 4], (int)run.steps);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 int main(int argc, char **argv)
 {
-  const Test tests[] = {TEST(RecoversFromATrialOutsideTheDomain),
-                        TEST(HandlesAConstantAndASlowSolution),
-                        TEST(IsRightWithAWrongJacobian),
-                        TEST(CorrectsAStartThatIsFarFromConsistent),
-                        TEST(ResolvesAnInitialLayerHoweverThin),
-                        TEST(IsNotFooledByAJacobianThatWasStiffer),
-                        TEST(ResolvesAJumpWhereverItFallsInAStep),
-                        TEST(StepsOverAStiffTransientOrFails),
-                        TEST(RecoversFromAFailedFactorization),
-                        TEST(SolvesATinySolutionToItsOwnScale),
-                        TEST(TakesItsUsualStepsWhateverTheNewtonTolerances)};
+  const Test tests[] = {
+      TEST(RecoversFromATrialOutsideTheDomain),    TEST(HandlesAConstantAndASlowSolution),    TEST(IsRightWithAWrongJacobian),
+      TEST(CorrectsAStartThatIsFarFromConsistent), TEST(ResolvesAnInitialLayerHoweverThin),   TEST(IsNotFooledByAJacobianThatWasStiffer),
+      TEST(IsNotFooledByAWeakPreconditioner),      TEST(ResolvesAJumpWhereverItFallsInAStep), TEST(StepsOverAStiffTransientOrFails),
+      TEST(RecoversFromAFailedFactorization),      TEST(SolvesATinySolutionToItsOwnScale),    TEST(TakesItsUsualStepsWhateverTheNewtonTolerances)};
 
   return RunTests(argc, argv, tests, PETSC_STATIC_ARRAY_LENGTH(tests));
 }
