@@ -95,14 +95,11 @@ PetscErrorCode RDGridInsertBoundaryValues(RDGrid grid, PetscReal t, Vec U)
 {
   RDSpace    space = grid->space;
   PetscReal *u;
-  RDWalk     walk;
 
   PetscFunctionBegin;
   PetscCall(RDSpaceUpdateWalls(space, t));
   PetscCall(VecGetArray(U, &u));
-  for (RDWalkStartRows(space, t, &walk); RDWalkNext(&walk);)
-    for (PetscInt side = 0; side < 2 * space->dim; side++)
-      RDSpacePin(space, side, RD_DATA_VALUE, walk.at, walk.strip.n, u + walk.offset * space->species);
+  RDSpacePinAll(space, RD_DATA_VALUE, u);
   PetscCall(VecRestoreArray(U, &u));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -117,7 +114,7 @@ PetscErrorCode RDGridInitialState(RDGrid grid, PetscReal t, Vec U)
   PetscCall(VecGetArrayWrite(U, &u));
   for (PetscInt s = 0; s < space->species; s++)
     PetscCall(RDSpaceSample(space, &space->model->species[s].initial, t, RDSpaceLattice(space), space->species, u + s));
-  RDSpaceZeroPinned(space, u); /* the start need not be defined where it is not used */
+  RDSpacePinAll(space, RD_DATA_ZERO, u); /* the start need not be defined where it is not used */
   for (PetscInt s = 0; s < space->species; s++) RDFindFault(s, RDSpaceLattice(space), space->species, u + s, PETSC_MIN_REAL, &fault);
   PetscCall(VecRestoreArrayWrite(U, &u));
   PetscCall(RDReportFault(space, PETSC_FALSE, &fault));

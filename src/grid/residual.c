@@ -361,7 +361,7 @@ PetscErrorCode RDSpaceReaction(RDSpace space, PetscReal t, Vec U, Vec F)
     PetscCall(EvaluateSource(space, &pass, &walk));
     RDInterleave(space->species, walk.strip.n, space->planar + 2 * space->species, f + walk.offset * space->species);
   }
-  RDSpaceZeroPinned(space, f);
+  RDSpacePinAll(space, RD_DATA_ZERO, f);
   PetscCall(VecRestoreArrayWrite(F, &f));
   PetscCall(VecRestoreArrayRead(U, &u));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -114,7 +114,7 @@ PetscErrorCode RDSpaceUpdateWalls(RDSpace space, PetscReal t);
 void           RDSpacePin(RDSpace space, PetscInt side, RDData data, const PetscInt at[3], PetscInt n, PetscReal u[]);
 void RDSpaceScalePinned(RDSpace space, const PetscInt at[3], PetscInt n, PetscReal alpha, const PetscReal x[], PetscReal beta, const PetscReal y[],
                         PetscReal out[]);
-void RDSpaceZeroPinned(RDSpace space, PetscReal u[]);
+void RDSpacePinAll(RDSpace space, RDData data, PetscReal u[]);
 
 /* residual.c. With M the identity less the algebraic species, L the diffusion and f the reaction: */
 PetscErrorCode RDSpaceResidual(RDSpace space, PetscReal t, Vec U, Vec Udot, PetscBool with_reaction,

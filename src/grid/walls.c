@@ -78,6 +78,15 @@ void RDSpacePin(RDSpace space, PetscInt side, RDData data, const PetscInt at[3],
   }
 }
 
+/* The same for every wall, and a whole state */
+void RDSpacePinAll(RDSpace space, RDData data, PetscReal u[])
+{
+  RDWalk walk;
+
+  for (RDWalkStartRows(space, 0, &walk); RDWalkNext(&walk);)
+    for (PetscInt side = 0; side < 2 * space->dim; side++) RDSpacePin(space, side, data, walk.at, walk.strip.n, u + walk.offset * space->species);
+}
+
 /* out = alpha x + beta y at the Dirichlet points among n along x from `at`. All three hold those points alone. */
 void RDSpaceScalePinned(RDSpace space, const PetscInt at[3], PetscInt n, PetscReal alpha, const PetscReal x[], PetscReal beta, const PetscReal y[],
                         PetscReal out[])
@@ -89,16 +98,7 @@ void RDSpaceScalePinned(RDSpace space, const PetscInt at[3], PetscInt n, PetscRe
 
     for (PetscInt s = 0; s < species && contact.end; s++) {
       if (!RDPins(space->model, s, side)) continue;
-      for (PetscInt e = contact.first * species + s; e < contact.end * species; e += species)
-        out[e] = (alpha != 0 ? alpha * x[e] : 0) + (beta != 0 ? beta * y[e] : 0);
+      for (PetscInt e = contact.first * species + s; e < contact.end * species; e += species) out[e] = alpha * x[e] + beta * y[e];
     }
   }
-}
-
-void RDSpaceZeroPinned(RDSpace space, PetscReal u[])
-{
-  RDWalk walk;
-
-  for (RDWalkStartRows(space, 0, &walk); RDWalkNext(&walk);)
-    RDSpaceScalePinned(space, walk.at, walk.strip.n, 0, u, 0, u, u + walk.offset * space->species);
 }
