@@ -1,7 +1,7 @@
-add_library(ts_check STATIC check.c problems.c run.c)
+add_library(ts_check STATIC check.c heat.c problems.c run.c)
 target_link_libraries(ts_check PUBLIC itsfo)
 
-foreach(name accuracy control failures hard solvers)
+foreach(name accuracy callbacks control failures hard solvers)
   add_executable(ts_${name} ${name}.c)
   target_link_libraries(ts_${name} PRIVATE ts_check)
   itsfo_add_test(${name} COMMAND $<TARGET_FILE:ts_${name}> -malloc_dump)
@@ -10,7 +10,7 @@ foreach(name accuracy control failures hard solvers)
 endforeach()
 
 # The systems with one unknown leave a rank empty, and block Jacobi makes the linear solves inexact
-foreach(name control failures solvers)
+foreach(name callbacks control failures solvers)
   itsfo_add_test(${name}_on_two_ranks RANKS 2 COMMAND $<TARGET_FILE:ts_${name}>)
 endforeach()
 itsfo_add_test(true_root_on_two_ranks RANKS 2 COMMAND $<TARGET_FILE:ts_accuracy> -only FindsRobertsonsTrueRootWithLongFixedSteps)
