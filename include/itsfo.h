@@ -69,6 +69,18 @@ S*/
 typedef PetscErrorCode TSITSFOShiftSolveFn(TS ts, const PetscReal mix[4], const Vec B[2], const Vec X[2], void *ctx);
 
 /*S
+  TSITSFOShiftViewFn - Describes the solver of `TSITSFOSetShiftSolver()`, for `TSView()` and -ksp_view
+
+  Input Parameters:
++ ts     - the `TS`
+. viewer - an ASCII viewer
+- ctx    - the context given to `TSITSFOSetShiftSolver()`
+
+  Level: advanced
+S*/
+typedef PetscErrorCode TSITSFOShiftViewFn(TS ts, PetscViewer viewer, void *ctx);
+
+/*S
   TSITSFOFusedSolveFn - Does the work of the `TSITSFOTimeDerivativeFn`, and of the `TSITSFOShiftSolveFn` on its two results, in one
 
   Input Parameters:
@@ -107,6 +119,10 @@ PETSC_EXTERN PetscErrorCode TSITSFOAddCorrection(TS, PetscInt, PetscInt, const P
 /* These serve TSGL4 too. */
 PETSC_EXTERN PetscErrorCode TSITSFOSetTimeDerivative(TS, TSITSFOTimeDerivativeFn *, void *);
 PETSC_EXTERN PetscErrorCode TSITSFOSetShiftSolver(TS, TSITSFOShiftSetUpFn *, TSITSFOShiftSolveFn *, void *);
+PETSC_EXTERN PetscErrorCode TSITSFOSetShiftSolverView(TS, TSITSFOShiftViewFn *);
 PETSC_EXTERN PetscErrorCode TSITSFOGetStageSNES(TS, PetscInt, SNES *);
 PETSC_EXTERN PetscErrorCode TSITSFOGetLinearCounts(TS, PetscInt *, PetscInt *);
 PETSC_EXTERN PetscErrorCode TSITSFOGetFailure(TS, const char *[]);
+
+/* This serves a TS of any implicit type. */
+PETSC_EXTERN PetscErrorCode TSITSFOComputeConsistentState(TS, PetscReal, Vec, PetscBool *);

@@ -29,6 +29,7 @@ struct _n_RDGrid {
 /* shifted.c; the context of the callbacks is the grid */
 TSITSFOShiftSetUpFn RDShiftSetUp;
 TSITSFOShiftSolveFn RDShiftSolve;
+TSITSFOShiftViewFn  RDShiftView;
 TSITSFOFusedSolveFn RDShiftSolveFused;
 PetscErrorCode      RDShiftedReset(RDShifted *shifted);
 PetscBool           RDCycleHasPivots(RDSpace space);

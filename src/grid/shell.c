@@ -20,6 +20,24 @@ static PetscErrorCode MatMult_RDShell(Mat A, Vec X, Vec Y)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Whoever asks for the entries, as -ksp_view_mat does, gets them assembled for that purpose alone */
+static PetscErrorCode MatView_RDShell(Mat A, PetscViewer viewer)
+{
+  PetscViewerFormat format;
+  Shell            *shell;
+  Mat               Assembled;
+
+  PetscFunctionBegin;
+  PetscCall(MatShellGetContext(A, &shell));
+  PetscCall(PetscViewerGetFormat(viewer, &format));
+  if (!shell->U || format == PETSC_VIEWER_ASCII_INFO || format == PETSC_VIEWER_ASCII_INFO_DETAIL) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(RDSpaceCreateMatrix(shell->grid->dm, &Assembled));
+  PetscCall(RDSpaceAssemble(shell->grid->space, shell->grid->dm, shell->t, shell->U, shell->shift, shell->grid->implicit_reaction, Assembled));
+  PetscCall(MatView(Assembled, viewer));
+  PetscCall(MatDestroy(&Assembled));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode MatDestroy_RDShell(Mat A)
 {
   Shell *shell;
@@ -48,6 +66,7 @@ PetscErrorCode RDShellCreate(DM dm, Mat *A)
   PetscCall(MatCreateShell(space->comm, size, size, PETSC_DETERMINE, PETSC_DETERMINE, shell, A));
   PetscCall(MatSetDM(*A, dm));
   PetscCall(MatShellSetOperation(*A, MATOP_MULT, MatOperationCast(MatMult_RDShell)));
+  PetscCall(MatShellSetOperation(*A, MATOP_VIEW, MatOperationCast(MatView_RDShell)));
   PetscCall(MatShellSetOperation(*A, MATOP_DESTROY, MatOperationCast(MatDestroy_RDShell)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

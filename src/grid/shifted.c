@@ -73,6 +73,16 @@ PetscErrorCode RDShiftSolve(PETSC_UNUSED TS ts, const PetscReal mix[4], const Ve
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode RDShiftView(PETSC_UNUSED TS ts, PetscViewer viewer, void *ctx)
+{
+  RDGrid grid = ctx;
+
+  PetscFunctionBegin;
+  PetscCall(PetscViewerASCIIPrintf(viewer, "%s\n", grid->solver_name));
+  if (grid->shifted.multigrid) PetscCall(RDMultigridView(grid->shifted.multigrid, viewer));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* To make a solution conservative takes all of it */
 PetscErrorCode RDShiftSolveFused(TS ts, PetscReal t, Vec U, Vec Udot, Vec Uddot, const PetscReal mix[4], PetscBool *done, void *ctx)
 {

@@ -1,6 +1,7 @@
 /* Poses a grid's equations to a TS, and chooses the linear solvers that suit its type and the options. */
-#include <strings.h>
+#include <petsc/private/snesimpl.h>
 #include "gridimpl.h"
+#include "solver_options.h"
 
 /* Single precision makes the preconditioner slightly nonlinear, which a Krylov method notices below this tolerance */
 #define SINGLE_PRECISION_RTOL 1e-6
@@ -80,24 +81,6 @@ static PetscErrorCode FormIJacobian(TS ts, PetscReal t, Vec U, PETSC_UNUSED Vec 
   if (A == P) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatAssemblyBegin(A, MAT_FINAL_ASSEMBLY));
   PetscCall(MatAssemblyEnd(A, MAT_FINAL_ASSEMBLY));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Whether the name of any option starts with one of the beginnings, which end with NULL */
-static PetscErrorCode HasOptions(const char *const beginnings[], PetscBool *has)
-{
-  char *all, **words;
-  int   count;
-
-  PetscFunctionBegin;
-  PetscCall(PetscOptionsGetAll(NULL, &all));
-  PetscCall(PetscStrToArray(all, ' ', &count, &words));
-  *has = PETSC_FALSE;
-  for (int i = 0; i < count; i++)
-    for (const char *const *beginning = beginnings; *beginning; beginning++)
-      if (!strncasecmp(words[i], *beginning, strlen(*beginning))) *has = PETSC_TRUE;
-  PetscCall(PetscStrToArrayDestroy(count, words));
-  PetscCall(PetscFree(all));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -196,16 +179,16 @@ typedef struct {
 
 static PetscErrorCode MakePlan(RDSpace space, const Method *method, Plan *plan)
 {
-  static const char *const for_matrix[] = {"-snes_fd", "-snes_test_jacobian", "-dm_mat_type", "-ksp_view_mat", "-ksp_view_pmat", NULL};
-  static const char *const for_stage[]  = {"-itsfo_stage1_ksp_", "-itsfo_stage1_pc_", "-itsfo_stage2_ksp_", "-itsfo_stage2_pc_", NULL};
-  static const char *const for_ksp[]    = {"-ksp_", "-pc_", "-snes_mf", NULL};
+  static const char *const for_matrix[] = {"snes_fd", "snes_test_jacobian", "dm_mat_type", NULL};
+  static const char *const for_stage[]  = {"itsfo_stage1_ksp_", "itsfo_stage1_pc_", "itsfo_stage2_ksp_", "itsfo_stage2_pc_", NULL};
+  static const char *const for_ksp[]    = {"ksp_", "pc_", "snes_mf", NULL};
   PetscBool                wants_matrix, wants_ksp, wants_no_pc, suffices = PETSC_TRUE;
   const char              *fallback;
 
   PetscFunctionBegin;
-  PetscCall(HasOptions(for_matrix, &wants_matrix));
-  PetscCall(HasOptions(for_stage, &plan->per_stage));
-  PetscCall(HasOptions(for_ksp, &wants_ksp));
+  PetscCall(OptionsHaveAny(NULL, NULL, for_matrix, OPTIONS_CONFIGURING, &wants_matrix));
+  PetscCall(OptionsHaveAny(NULL, NULL, for_stage, OPTIONS_CONFIGURING, &plan->per_stage));
+  PetscCall(OptionsHaveAny(NULL, NULL, for_ksp, OPTIONS_CONFIGURING, &wants_ksp));
   PetscCall(PetscOptionsHasName(NULL, NULL, "-snes_mf", &wants_no_pc));
   plan->cycles       = (PetscBool)(space->dim && RDCycleHasPivots(space));
   plan->shift_solver = (PetscBool)(method->takes_shift_solver && !wants_matrix && !wants_ksp && (plan->cycles || !space->dim));
@@ -248,7 +231,7 @@ static PetscErrorCode PrepareKSP(RDSpace space, TS ts, const Plan *plan)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode FinishKSP(RDGrid grid, TS ts, const Plan *plan)
+static PetscErrorCode FinishKSP(RDGrid grid, TS ts, const Method *method, const Plan *plan)
 {
   SNES      snes;
   KSP       ksp;
@@ -260,9 +243,13 @@ static PetscErrorCode FinishKSP(RDGrid grid, TS ts, const Plan *plan)
 
   PetscFunctionBegin;
   PetscCall(GetKSP(ts, &snes, &ksp, &pc));
+  /* PETSc has read no KSP options for a SNES type without a KSP, but itsfo and gl4 use one under every type */
+  if (method->takes_shift_solver && !snes->usesksp) PetscCall(KSPSetFromOptions(ksp));
   PetscCall(KSPGetTolerances(ksp, &rtol, NULL, NULL, NULL));
   if (rtol < SINGLE_PRECISION_RTOL) grid->precision = RD_PRECISION_DOUBLE;
-  PetscCall(SNESKSPGetUseEW(snes, &adapts_rtol)); /* which needs the same hook */
+  /* Eisenstat and Walker's tolerances need the same hook, in the types that use them */
+  PetscCall(SNESKSPGetUseEW(snes, &adapts_rtol));
+  if (method->takes_shift_solver) adapts_rtol = PETSC_FALSE;
   if (!plan->assembled && !adapts_rtol) PetscCall(KSPSetPostSolve(ksp, RDShellConserve, NULL));
 
   PetscCall(KSPGetType(ksp, &ksp_type));
@@ -299,10 +286,11 @@ PetscErrorCode RDGridSetUpTS(RDGrid grid, TS ts)
   PetscCall(TSSetIJacobian(ts, NULL, NULL, FormIJacobian, grid));
   if (has_derivative) PetscCall(TSITSFOSetTimeDerivative(ts, FormTimeDerivative, grid));
   if (plan.shift_solver) PetscCall(TSITSFOSetShiftSolver(ts, RDShiftSetUp, RDShiftSolve, grid));
+  if (plan.shift_solver) PetscCall(TSITSFOSetShiftSolverView(ts, RDShiftView));
   if (has_derivative && plan.shift_solver && model->dim) PetscCall(TSITSFOSetFusedSolver(ts, RDShiftSolveFused, grid));
   PetscCall(PrepareKSP(grid->space, ts, &plan));
   PetscCall(TSSetFromOptions(ts));
-  PetscCall(FinishKSP(grid, ts, &plan));
+  PetscCall(FinishKSP(grid, ts, method, &plan));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -8,7 +8,7 @@ static PetscErrorCode EnterInterval(Run *run)
 {
   PetscFunctionBegin;
   run->interval = RunBreakpointsPassed(run, run->now.time);
-  PetscCall(RunSetTimeWindow(run, run->grid));
+  PetscCall(RunSetTimeWindow(run));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

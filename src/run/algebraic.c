@@ -1,7 +1,4 @@
-/*
-  Makes the algebraic species fit their equations: at the start, where they are a guess, and past a breakpoint, where they may jump.
-  itsfo does that in its first step, and PETSc's types cannot. So a solver of its own tries one step of itsfo, and looks back to its start.
-*/
+/* Makes the algebraic species fit their equations: at the start, where they are a guess, and past a breakpoint, where they may jump. */
 #include "run/run.h"
 
 static PetscBool HasAlgebraic(RDModel model)
@@ -11,7 +8,7 @@ static PetscBool HasAlgebraic(RDModel model)
   return PETSC_FALSE;
 }
 
-/* The differential species keep their values, which the trial has changed by round-off */
+/* The differential species keep their values, which the correction changes by round-off */
 static PetscErrorCode CopyAlgebraic(RDModel model, Vec source, Vec target)
 {
   const PetscScalar *from;
@@ -29,70 +26,22 @@ static PetscErrorCode CopyAlgebraic(RDModel model, Vec source, Vec target)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CreateTrial(const Run *run, RDGrid grid, TS *ts)
-{
-  PetscReal atol, rtol;
-
-  PetscFunctionBegin;
-  PetscCall(TSGetTolerances(run->ts, &atol, NULL, &rtol, NULL));
-  PetscCall(TSCreate(run->comm, ts));
-  PetscCall(TSSetType(*ts, TSITSFO));
-  PetscCall(TSITSFOSetControlInterpolant(*ts, PETSC_FALSE));
-  PetscCall(TSSetTime(*ts, run->now.time));
-  PetscCall(TSSetMaxTime(*ts, RunNextStop(run, run->now.time).time));
-  PetscCall(TSSetExactFinalTime(*ts, TS_EXACTFINALTIME_MATCHSTEP));
-  PetscCall(TSSetErrorIfStepFails(*ts, PETSC_FALSE));
-  PetscCall(TSSetTolerances(*ts, atol, NULL, rtol, NULL));
-  PetscCall(RDGridSetUpTS(grid, *ts));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* A trial that fails changes nothing, and leaves it to the run's own step to say why */
-static PetscErrorCode Try(Run *run, RDGrid grid)
-{
-  TSConvergedReason reason;
-  Vec               U, start;
-  DM                dm;
-  TS                ts;
-
-  PetscFunctionBegin;
-  PetscCall(RDGridGetDM(grid, &dm));
-  PetscCall(DMCreateGlobalVector(dm, &U));
-  PetscCall(VecDuplicate(U, &start));
-  PetscCall(VecCopy(run->now.state[0], U));
-  PetscCall(CreateTrial(run, grid, &ts));
-  PetscCall(TSSetSolution(ts, U));
-  PetscCall(TSStep(ts));
-  PetscCall(TSGetConvergedReason(ts, &reason));
-  if (reason >= 0) {
-    PetscCall(TSInterpolate(ts, run->now.time, start));
-    PetscCall(CopyAlgebraic(run->model, start, run->now.state[0]));
-  }
-  PetscCall(TSDestroy(&ts));
-  PetscCall(VecDestroy(&start));
-  PetscCall(VecDestroy(&U));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
+/* A correction that fails changes nothing, and leaves it to the run's next step to say why */
 PetscErrorCode RunCorrectAlgebraic(Run *run)
 {
-  PetscOptions   solvers;
-  PetscErrorCode code;
-  PetscBool      itsfo;
-  RDGrid         grid;
+  PetscBool itsfo, found;
+  Vec       U;
 
   PetscFunctionBegin;
-  PetscCall(PetscObjectTypeCompare((PetscObject)run->ts, TSITSFO, &itsfo));
   if (!HasAlgebraic(run->model) || run->now.time >= run->end_time) PetscFunctionReturn(PETSC_SUCCESS);
-  if (itsfo && run->now.statistics.steps) PetscFunctionReturn(PETSC_SUCCESS); /* only its first frame needs this */
-  PetscCall(RDGridCreate(run->comm, run->model, &grid));
-  PetscCall(RunSetTimeWindow(run, grid));
-  PetscCall(RunSettingsOfSolvers(&run->options, &solvers));
-  PetscCall(PetscOptionsPush(solvers));
-  code = Try(run, grid);
-  PetscCall(PetscOptionsPop());
-  PetscCall(PetscOptionsDestroy(&solvers));
-  PetscCall(RDGridDestroy(&grid));
-  PetscCall(code);
+  /* itsfo corrects them in its next step, so only its first frame needs this */
+  PetscCall(PetscObjectTypeCompare((PetscObject)run->ts, TSITSFO, &itsfo));
+  if (itsfo && run->now.statistics.steps) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(RunSetTimeWindow(run));
+  PetscCall(VecDuplicate(run->now.state[0], &U));
+  PetscCall(VecCopy(run->now.state[0], U));
+  PetscCall(TSITSFOComputeConsistentState(run->ts, run->now.time, U, &found));
+  if (found) PetscCall(CopyAlgebraic(run->model, U, run->now.state[0]));
+  PetscCall(VecDestroy(&U));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -4,6 +4,7 @@
 #include <unistd.h>
 #include "model/text.h"
 #include "run/options.h"
+#include "solver_options.h"
 
 #define MAX_LOG_TIMES 1000000
 
@@ -257,12 +258,6 @@ PetscErrorCode RunOptionsDestroy(RunOptions *options)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscBool HasAnyPrefix(const char name[], const char *const prefixes[])
-{
-  while (*prefixes && strncasecmp(name, *prefixes, strlen(*prefixes)) != 0) prefixes++;
-  return (PetscBool)(*prefixes != NULL);
-}
-
 /* The option that `name` was meant to be, or NULL. PETSc reads many options only during the solve, and those must pass. */
 static const char *Intended(const char name[])
 {
@@ -272,9 +267,9 @@ static const char *Intended(const char name[])
   char              too_far[RD_NAME_MAX];
   PetscInt          count = 0;
 
-  if (HasAnyPrefix(name, read_later) || snprintf(too_far, sizeof(too_far), "%s???", name) >= (int)sizeof(too_far)) return NULL;
+  if (OptionIsInFamilies(name, read_later) || snprintf(too_far, sizeof(too_far), "%s???", name) >= (int)sizeof(too_far)) return NULL;
   /* A candidate three letters off, which a real one must beat */
-  if (!HasAnyPrefix(name, only_ours)) known[count++] = too_far;
+  if (!OptionIsInFamilies(name, only_ours)) known[count++] = too_far;
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(ours); i++) known[count++] = ours[i].name;
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(flags); i++) known[count++] = flags[i];
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(common); i++) known[count++] = common[i];
@@ -309,7 +304,8 @@ PetscErrorCode RunOptionsWarnUnused(MPI_Comm comm, const char program[])
   PetscFunctionBegin;
   PetscCall(PetscOptionsLeftGet(NULL, &count, &names, &values));
   for (PetscInt i = 0; i < count; i++)
-    if (!HasAnyPrefix(names[i], at_finalize)) PetscCall(PetscFPrintf(comm, stderr, "%s: warning: the option -%s had no effect\n", program, names[i]));
+    if (!OptionIsInFamilies(names[i], at_finalize))
+      PetscCall(PetscFPrintf(comm, stderr, "%s: warning: the option -%s had no effect\n", program, names[i]));
   PetscCall(PetscOptionsLeftRestore(NULL, &count, &names, &values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

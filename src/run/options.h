@@ -40,6 +40,3 @@ const RunOption *RunOptionsFindMentioned(const RunOptions *options, const char m
 PetscErrorCode RunSettingsNoteGiven(RunOptions *options, int argc, char **argv);
 PetscErrorCode RunSettingsRestore(RunOptions *options, char stored[]);
 PetscErrorCode RunSettingsList(RunOptions *options);
-
-/* A new database with the settings of the solvers, and none of the method */
-PetscErrorCode RunSettingsOfSolvers(const RunOptions *options, PetscOptions *solvers);

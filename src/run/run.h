@@ -105,7 +105,7 @@ PetscErrorCode RunCommit(Run *run);
 PetscErrorCode RunScheduleCheck(const Run *run);
 RunStop        RunNextStop(const Run *run, PetscReal t);
 PetscInt       RunBreakpointsPassed(const Run *run, PetscReal t);
-PetscErrorCode RunSetTimeWindow(const Run *run, RDGrid grid);
+PetscErrorCode RunSetTimeWindow(const Run *run);
 PetscBool      RunMayOverstep(const Run *run);
 PetscReal      RunRoundOff(const Run *run, PetscReal t);
 PetscReal      RunSlack(const Run *run, PetscReal t);

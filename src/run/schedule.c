@@ -35,13 +35,13 @@ PetscInt RunBreakpointsPassed(const Run *run, PetscReal t)
 }
 
 /* The model sees only the times between the two breakpoints around the present */
-PetscErrorCode RunSetTimeWindow(const Run *run, RDGrid grid)
+PetscErrorCode RunSetTimeWindow(const Run *run)
 {
   const RDModel  model  = run->model;
   const PetscInt passed = RunBreakpointsPassed(run, run->now.time);
 
   PetscFunctionBegin;
-  PetscCall(RDGridSetTimeWindow(grid, passed ? model->breakpoints[passed - 1] : -INFINITY,
+  PetscCall(RDGridSetTimeWindow(run->grid, passed ? model->breakpoints[passed - 1] : -INFINITY,
                                 passed < model->num_breakpoints ? model->breakpoints[passed] : INFINITY));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

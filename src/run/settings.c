@@ -148,19 +148,6 @@ PetscErrorCode RunSettingsList(RunOptions *options)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode RunSettingsOfSolvers(const RunOptions *options, PetscOptions *solvers)
-{
-  PetscFunctionBegin;
-  PetscCall(PetscOptionsCreate(solvers));
-  for (PetscInt i = 0; i < options->num_given; i++) {
-    const RunOption *option = &options->given[i];
-
-    if (IsSetting(option->name) && strncasecmp(option->name, "-ts_", 4) != 0 && strcasecmp(option->name, "-itsfo_C") != 0)
-      PetscCall(PetscOptionsSetValue(*solvers, option->name, option->value));
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 const RunOption *RunOptionsFindMentioned(const RunOptions *options, const char message[])
 {
   const RunOption *found = NULL;

@@ -7,20 +7,6 @@ static const struct {
   PetscReal   C;
 } NAMED[] = {{"acc", TSITSFO_C_ACC}, {"damp", TSITSFO_C_DAMP}, {"stiff", TSITSFO_C_STIFF}, {"order5", TSITSFO_C_ORDER5}};
 
-PetscErrorCode ITSFOCite(void)
-{
-  static PetscBool cited = PETSC_FALSE;
-
-  PetscFunctionBegin;
-  PetscCall(PetscCitationsRegister("@unpublished{huo-itsfo,\n"
-                                   "  title  = {An {L}-Stable Implicit Two-Stage Fourth-Order Time Discretization for Stiff Evolution Problems},\n"
-                                   "  author = {Zhixin Huo},\n"
-                                   "  note   = {Manuscript}\n"
-                                   "}\n",
-                                   &cited));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static const char *NameOfC(PetscReal C)
 {
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(NAMED); k++)
@@ -39,9 +25,9 @@ static PetscErrorCode TSSetUp_ITSFO(TS ts)
   TS_ITSFO *itsfo = (TS_ITSFO *)ts->data;
 
   PetscFunctionBegin;
-  PetscCall(StageSolverSetUp(&itsfo->solver));
+  PetscCall(IntegratorSetUp(ts));
   for (PetscInt p = 0; p < NUM_POINTS; p++) PetscCall(PointCreate(ts->vec_sol, &itsfo->points[p]));
-  itsfo->choose_first_step = (PetscBool)(!itsfo->step_given && ts->time_step == PETSC_DEFAULT_STEP);
+  itsfo->choose_first_step = (PetscBool)(!itsfo->step_is_given && ts->time_step == DEFAULT_TIME_STEP);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -50,15 +36,11 @@ static PetscErrorCode TSReset_ITSFO(TS ts)
   TS_ITSFO *itsfo = (TS_ITSFO *)ts->data;
 
   PetscFunctionBegin;
-  PetscCall(StageSolverReset(&itsfo->solver));
-  for (PetscInt p = 0; p < NUM_POINTS; p++) {
-    PetscCall(PointDestroy(&itsfo->points[p]));
-    itsfo->known[p] = PETSC_FALSE;
-  }
-  PetscCall(VecDestroy(&itsfo->start_residual));
-  PetscCall(VecDestroy(&itsfo->final_residual));
-  itsfo->complete = itsfo->given = itsfo->has_start_residual = PETSC_FALSE;
-  itsfo->last_error                                          = -1;
+  PetscCall(IntegratorReset(ts));
+  for (PetscInt p = 0; p < NUM_POINTS; p++) PetscCall(PointDestroy(&itsfo->points[p]));
+  PetscCall(ResidualsReset(&itsfo->residuals));
+  ITSFOForgetPoints(itsfo);
+  itsfo->accepted.is_current = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -71,7 +53,7 @@ static PetscErrorCode TSDestroy_ITSFO(TS ts)
   if (ts->adapt) PetscCall(PetscObjectTypeCompare((PetscObject)ts->adapt, TSADAPTPREDICTIVE, &predictive));
   if (predictive) PetscCall(TSAdaptSetType(ts->adapt, TSADAPTBASIC));
   PetscCall(TSReset_ITSFO(ts));
-  PetscCall(StageSolverDestroy(TSStageSolver(ts)));
+  PetscCall(IntegratorDestroy(ts));
   PetscCall(PetscFree(ts->data));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -116,9 +98,9 @@ static PetscErrorCode TSSetFromOptions_ITSFO(TS ts, OptionItems PetscOptionsObje
   PetscOptionsHeadEnd();
   PetscCall(PetscOptionsHasName(object->options, object->prefix, "-itsfo_C", &set));
   if (set) PetscCall(SetCFromText(ts, text));
-  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(step_options) && !itsfo->step_given; k++)
-    PetscCall(PetscOptionsHasName(object->options, object->prefix, step_options[k], &itsfo->step_given));
-  PetscCall(StageSolverSetFromOptions(&itsfo->solver));
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(step_options) && !itsfo->step_is_given; k++)
+    PetscCall(PetscOptionsHasName(object->options, object->prefix, step_options[k], &itsfo->step_is_given));
+  PetscCall(StageSolverSetFromOptions(itsfo->integrator.stages));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -132,13 +114,15 @@ static PetscErrorCode TSView_ITSFO(TS ts, PetscViewer viewer)
   PetscCall(PetscObjectTypeCompare((PetscObject)viewer, PETSCVIEWERASCII, &ascii));
   PetscCall(PetscObjectTypeCompare((PetscObject)viewer, PETSCVIEWERBINARY, &binary));
   if (binary) PetscCall(PetscViewerBinaryWrite(viewer, &itsfo->C, 1, PETSC_REAL));
-  if (!ascii) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscViewerASCIIPrintf(viewer, "C = %.15g (%s): order %" PetscInt_FMT ", %sL-stable\n", (double)itsfo->C, name ? name : "given",
-                                   ITSFOOrder(itsfo), IsLStable(itsfo->C) ? "" : "not "));
-  PetscCall(PetscViewerASCIIPrintf(viewer, "second derivative: %s\n", itsfo->solver.time_derivative ? "the program's callback" : "by differences"));
-  PetscCall(PetscViewerASCIIPrintf(viewer, "error control: %s\n",
-                                   itsfo->control_interpolant ? "the ends of steps and the interpolant" : "the ends of steps"));
-  PetscCall(StageSolverView(&itsfo->solver, viewer));
+  if (ascii) {
+    PetscCall(PetscViewerASCIIPrintf(viewer, "C = %.15g (%s): order %" PetscInt_FMT ", %sL-stable\n", (double)itsfo->C, name ? name : "given",
+                                     ITSFOOrder(itsfo), IsLStable(itsfo->C) ? "" : "not "));
+    PetscCall(PetscViewerASCIIPrintf(viewer, "second derivative: %s\n",
+                                     itsfo->integrator.equation.time_derivative ? "the program's callback" : "by differences"));
+    PetscCall(PetscViewerASCIIPrintf(viewer, "error control: %s\n",
+                                     itsfo->control_interpolant ? "the ends of steps and the interpolant" : "the ends of steps"));
+  }
+  PetscCall(IntegratorView(ts, viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -149,16 +133,20 @@ static PetscErrorCode TSLoad_ITSFO(TS ts, PetscViewer viewer)
   PetscFunctionBegin;
   PetscCall(PetscViewerBinaryRead(viewer, &C, 1, NULL, PETSC_REAL));
   PetscCall(TSITSFOSetC(ts, C));
+  PetscCall(IntegratorLoad(ts, viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* R(z), from the two stages on u' = z u */
 static PetscErrorCode TSComputeLinearStability_ITSFO(TS ts, PetscReal real, PetscReal imaginary, PetscReal *R_real, PetscReal *R_imaginary)
 {
-  const PetscReal C       = ((TS_ITSFO *)ts->data)->C;
-  const double _Complex z = real + imaginary * _Complex_I, denominator = 1 - z / 4 + z * z / 48, half = (1 + z / 4 + z * z / 48) / denominator;
-  const double _Complex R =
-      (1 + z * (1.0 / 6 + 3.5 * C + (2.0 / 3 - 10 * C) * half) - C * z * z * z / (2 * denominator)) / (1 - (1.0 / 6 + 6.5 * C) * z + 1.5 * C * z * z);
+  const PetscReal C                   = ((TS_ITSFO *)ts->data)->C;
+  const double _Complex z             = real + imaginary * _Complex_I;
+  const double _Complex first_matrix  = 1 - z / 4 + z * z / 48;
+  const double _Complex middle        = (1 + z / 4 + z * z / 48) / first_matrix;
+  const double _Complex second_known  = 1 + z * (1.0 / 6 + 3.5 * C + (2.0 / 3 - 10 * C) * middle) - C * z * z * z / (2 * first_matrix);
+  const double _Complex second_matrix = 1 - (1.0 / 6 + 6.5 * C) * z + 1.5 * C * z * z;
+  const double _Complex R             = second_known / second_matrix;
 
   PetscFunctionBegin;
   *R_real      = creal(R);
@@ -207,8 +195,7 @@ PetscErrorCode TSCreate_ITSFO(TS ts)
 
   itsfo->C                   = TSITSFO_C_ACC;
   itsfo->control_interpolant = PETSC_TRUE;
-  itsfo->last_error          = -1;
-  PetscCall(StageSolverCreate(ts, MAX_STAGES));
+  PetscCall(IntegratorCreate(ts, MAX_STAGES));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -371,11 +358,12 @@ PetscErrorCode TSITSFOSetDerivatives(TS ts, Vec Udot, Vec Uddot)
   PetscCall(VecCopy(ts->vec_sol, x->u));
   PetscCall(VecCopy(Udot, x->v));
   PetscCall(VecCopy(Uddot, x->w));
-  PetscCall(StageSolverClassify(&itsfo->solver, ts->time_step, x, &itsfo->points[MIDDLE]));
-  itsfo->known[START] = itsfo->given = PETSC_TRUE;
-  itsfo->known[MIDDLE] = itsfo->known[END] = itsfo->complete = itsfo->fresh = itsfo->smooth = itsfo->has_start_residual = PETSC_FALSE;
-  itsfo->carried_step                                                                                                   = ts->time_step;
-  ts->steprestart                                                                                                       = PETSC_FALSE;
+  PetscCall(StartClassifyMass(&itsfo->integrator.equation, ts->time_step, x, &itsfo->points[MIDDLE]));
+  ITSFOForgetPoints(itsfo);
+  itsfo->is_known[START] = PETSC_TRUE;
+  itsfo->origin          = GIVEN;
+  itsfo->carried_step    = ts->time_step;
+  ts->steprestart        = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -406,8 +394,8 @@ PetscErrorCode TSITSFOGetDerivatives(TS ts, Vec *Udot, Vec *Uddot)
 
   PetscFunctionBegin;
   PetscCall(TSFindITSFO(ts, PETSC_TRUE, &itsfo));
-  x       = &itsfo->points[itsfo->complete ? END : START];
-  current = (PetscBool)(itsfo->known[START] && x->t == ts->ptime && !ts->steprestart);
+  x       = &itsfo->points[itsfo->is_accepted ? END : START];
+  current = (PetscBool)(itsfo->is_known[START] && x->t == ts->ptime && !ts->steprestart);
   if (Udot) *Udot = current ? x->v : NULL;
   if (Uddot) *Uddot = current ? x->w : NULL;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -434,6 +422,6 @@ PetscErrorCode TSITSFOGetErrorEstimate(TS ts, PetscReal *error)
 
   PetscFunctionBegin;
   PetscCall(TSFindITSFO(ts, PETSC_TRUE, &itsfo));
-  *error = itsfo->last_error;
+  *error = itsfo->accepted.is_current ? itsfo->accepted.error : -1;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,5 +1,6 @@
 /* Registers the types with PETSc, when a program asks or when PETSc loads the library. */
-#include "stagesolver.h"
+#include "core/events.h"
+#include "integrator.h"
 
 PetscLogEvent ITSFO_Start, ITSFO_Predict, ITSFO_Residual, ITSFO_SetUp, ITSFO_Solve, ITSFO_Update, ITSFO_Fused, ITSFO_Estimate;
 

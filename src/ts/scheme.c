@@ -1,13 +1,7 @@
 /* The coefficients of the scheme, and the polynomials through its points: guesses for the stages, and dense output. */
+#include "core/events.h"
 #include "itsfoimpl.h"
-
-/* Stages share a real shift if their own differ by less than this factor */
-#define LARGEST_SHIFT_RATIO 1.5
-/* A point serves a guess if it lies between these distances from the others, in steps. Closer ones amplify noise, farther ones are out of date. */
-#define NEAREST_NODE  0.04
-#define FARTHEST_NODE 6.0
-/* Below this rate, Newton's method leaves too little for a guess to magnify */
-#define QUIET_RATE 0.02
+#include "tuning.h"
 
 /*
   u = k + a h v - b h^2 w, with
@@ -19,21 +13,14 @@
 Stage ITSFOStage(TS_ITSFO *itsfo, PetscInt index, PetscReal h)
 {
   const PetscReal a[2] = {0.25, 1.0 / 6 + 6.5 * itsfo->C}, b[2] = {1.0 / 48, 1.5 * itsfo->C};
-  const PetscReal ratio = PetscSqrtReal(b[0] / b[1]);
-  const PetscBool close = (PetscBool)(ratio < LARGEST_SHIFT_RATIO && ratio > 1 / LARGEST_SHIFT_RATIO);
 
-  return (Stage){.index        = index,
-                 .a            = a[index],
-                 .b            = b[index],
-                 .h            = h,
-                 .shared_sigma = close ? PetscPowReal(b[0] * b[1], -0.25) : 0,
-                 .x            = &itsfo->points[MIDDLE + index],
-                 .residual     = EquationResidualAndDerivative};
+  return (Stage){.index = index, .a = a[index], .b = b[index], .site = {.x = &itsfo->points[MIDDLE + index], .h = h}};
 }
 
+/* The term k of the stage */
 static Combination KnownPart(const TS_ITSFO *itsfo)
 {
-  const PetscReal C = itsfo->C, h = itsfo->stage.h;
+  const PetscReal C = itsfo->C, h = itsfo->stage.site.h;
 
   if (itsfo->stage.index == 0) return (Combination){{{1, h / 4, h * h / 48}}};
   return (Combination){{{1, h * (1.0 / 6 + 3.5 * C), h * h * C}, {0, h * (2.0 / 3 - 10 * C), -h * h * C}}};
@@ -60,22 +47,28 @@ static void AddHermite(const Point points[], const PetscInt taken[], PetscInt d,
   }
 }
 
-/*
-  Extrapolation from v and w at three points magnifies what Newton's method has left unsolved in them up to 370 times, which then
-  outweighs its own error unless the solves are good. Without w at the inner point it loses an order, but magnifies only 70 times.
-*/
-static void ChooseNodes(const TS_ITSFO *itsfo, PetscReal t, PetscInt taken[])
+static PetscBool IsInnerPoint(const Point points[], PetscInt p)
 {
-  const Point *points = itsfo->points;
+  return (PetscBool)((points[(p + 1) % NUM_POINTS].t < points[p].t) != (points[(p + 2) % NUM_POINTS].t < points[p].t));
+}
+
+/*
+  Sets how many of v and w a guess takes from each point. With both at all three it magnifies what Newton's method has left unsolved up to 370
+  times, which outweighs its own error unless the solves are good. Without w at the inner point it loses an order, but magnifies only 70 times.
+*/
+static void ChooseNodes(const TS_ITSFO *itsfo, PetscInt taken[])
+{
+  const Point    *points           = itsfo->points;
+  const PetscBool solves_are_rough = (PetscBool)(itsfo->stage.adaptive && StageSolverGetLastRate(itsfo->integrator.stages) >= BEST_RATE);
 
   for (PetscInt p = 0; p < NUM_POINTS; p++) {
-    taken[p] = itsfo->known[p] && PetscAbsReal(t - points[p].t) <= FARTHEST_NODE * itsfo->stage.h ? 2 : 0;
+    taken[p] = itsfo->is_known[p] ? 2 : 0;
     for (PetscInt q = 0; q < p; q++)
-      if (taken[q] && PetscAbsReal(points[p].t - points[q].t) < NEAREST_NODE * itsfo->stage.h) taken[p] = 0;
+      if (taken[q] && PetscAbsReal(points[p].t - points[q].t) < NEAREST_NODE * itsfo->stage.site.h) taken[p] = 0;
   }
-  if (!itsfo->solver.adaptive || itsfo->solver.recent_rate < QUIET_RATE || !taken[START] || !taken[MIDDLE] || !taken[END]) return;
+  if (!solves_are_rough || !taken[START] || !taken[MIDDLE] || !taken[END]) return;
   for (PetscInt p = 0; p < NUM_POINTS; p++)
-    if ((points[(p + 1) % NUM_POINTS].t < points[p].t) != (points[(p + 2) % NUM_POINTS].t < points[p].t)) taken[p] = 1;
+    if (IsInnerPoint(points, p)) taken[p] = 1;
 }
 
 /*
@@ -94,25 +87,27 @@ PetscErrorCode ITSFOPredict(TS_ITSFO *itsfo, PetscReal t, PetscBool extrapolate)
   PetscInt          taken[NUM_POINTS];
 
   PetscFunctionBegin;
-  PetscCall(PetscLogEventBegin(ITSFO_Predict, itsfo->solver.ts, 0, 0, 0));
-  guess[0].weight[START][0] = guess[0].weight[last][0] = 1;
+  PetscCall(PetscLogEventBegin(ITSFO_Predict, itsfo->integrator.equation.ts, 0, 0, 0));
+  /* u at the last point, as u at START plus their difference */
+  guess[0].weight[START][0] = 1;
+  guess[0].weight[last][0]  = 1;
   if (extrapolate) {
     const PetscReal length = t - points[last].t;
 
-    ChooseNodes(itsfo, t, taken);
+    ChooseNodes(itsfo, taken);
     AddHermite(points, taken, 1, t, 1, &guess[1]);
     for (PetscInt g = 0; g < 3; g++) AddHermite(points, taken, 1, points[last].t + gauss_nodes[g] * length, gauss_weights[g] * length, &guess[0]);
-  } else if (stage->index == 0 || !itsfo->solver.identity_mass) guess[1].weight[last][1] = 1;
+  } else if (stage->index == 0 || itsfo->integrator.equation.mass != MASS_IDENTITY) guess[1].weight[last][1] = 1;
   /* w = (k + a h v - u) / (b h^2) */
   for (PetscInt p = 0; p < NUM_POINTS; p++) {
     for (PetscInt d = 0; d < 3; d++)
-      guess[2].weight[p][d] =
-          (known.weight[p][d] + stage->a * stage->h * guess[1].weight[p][d] - guess[0].weight[p][d]) / (stage->b * stage->h * stage->h);
+      guess[2].weight[p][d] = (known.weight[p][d] + stage->a * stage->site.h * guess[1].weight[p][d] - guess[0].weight[p][d]) /
+                              (stage->b * stage->site.h * stage->site.h);
   }
-  PetscCall(PointsCombine(points, 3, guess, (Vec[]){stage->x->u, stage->x->v, stage->x->w}));
-  stage->x->t                         = t;
-  itsfo->known[MIDDLE + stage->index] = PETSC_FALSE;
-  PetscCall(PetscLogEventEnd(ITSFO_Predict, itsfo->solver.ts, 0, 0, 0));
+  PetscCall(PointsCombine(points, 3, guess, (Vec[]){stage->site.x->u, stage->site.x->v, stage->site.x->w}));
+  stage->site.x->t                       = t;
+  itsfo->is_known[MIDDLE + stage->index] = PETSC_FALSE;
+  PetscCall(PetscLogEventEnd(ITSFO_Predict, itsfo->integrator.equation.ts, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -128,7 +123,7 @@ PetscErrorCode TSInterpolate_ITSFO(TS ts, PetscReal t, Vec U)
     PetscCall(VecCopy(ts->vec_sol, U));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  PetscCheck(itsfo->complete && t >= points[START].t && t <= points[END].t, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_WRONGSTATE,
+  PetscCheck(itsfo->is_accepted && t >= points[START].t && t <= points[END].t, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_WRONGSTATE,
              "Time %g is not in a step that has just been accepted", (double)t);
   AddHermite(points, (PetscInt[]){2, 2, 2}, 0, t, 1, &value);
   value.weight[START][0] = 1;
