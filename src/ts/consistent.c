@@ -156,9 +156,8 @@ static PetscErrorCode SolveOrder(Consistency *c, PetscInt order, PetscBool *foun
   /* A solution at rest at zero has only noise for derivatives */
   if (size == 0) size = ts->atol;
   while (verdict != NEWTON_CONVERGED && record.corrections < MAX_ITERATIONS) {
-    const PetscBool had_stalled = NewtonHasStalled(&goal, &record);
-    PetscReal       change, largest[2];
-    CorrectionSize  measured;
+    PetscReal      change, largest[2];
+    CorrectionSize measured;
 
     PetscCall(Evaluate(c, order));
     if (verdict == NEWTON_RELINEARIZE) PetscCall(Linearize(c));
@@ -171,7 +170,7 @@ static PetscErrorCode SolveOrder(Consistency *c, PetscInt order, PetscBool *foun
     PetscCall(PetscInfo(ts, "Order %" PetscInt_FMT " at shift %g: a change of %g round-offs\n", order, (double)c->shift, (double)measured.weighted));
     NewtonRecordAdd(&record, measured);
     /* The round-off of a large shift keeps its direction, so here any second stall counts as noise */
-    record.has_turned = had_stalled;
+    record.has_turned = (PetscBool)(record.stalls > 1);
     verdict           = NewtonJudge(&goal, &record);
   }
   *found = (PetscBool)(verdict == NEWTON_CONVERGED);

@@ -8,7 +8,32 @@
 
 typedef struct {
   PetscReal h, error, end; /* of the last accepted step */
+  PetscInt  failures;      /* of the nonlinear solver, when last seen */
+  PetscBool has_ceiling;   /* one has failed of late */
+  PetscReal ceiling;       /* on the next step */
+  PetscReal rise;          /* the factor by which the ceiling last rose */
 } TSAdapt_Predictive;
+
+/* After a failed solve, steps stay well below the one that failed. That ceiling rises ever faster, until it no longer binds. */
+static PetscReal ApplyCeiling(TSAdapt adapt, TS ts, PetscReal h, PetscReal next)
+{
+  TSAdapt_Predictive *past = (TSAdapt_Predictive *)adapt->data;
+
+  if (ts->num_snes_failures > past->failures) {
+    const PetscReal failed_step = h / adapt->scale_solve_failed;
+
+    past->has_ceiling = PETSC_TRUE;
+    past->ceiling     = PetscMax(h, CEILING * failed_step);
+    past->rise        = 1;
+  } else if (ts->steprestart) past->has_ceiling = PETSC_FALSE;
+  past->failures = ts->num_snes_failures;
+  if (!past->has_ceiling) return next;
+  next = PetscMin(next, past->ceiling);
+  past->rise *= CEILING_RISE;
+  past->ceiling *= past->rise;
+  past->has_ceiling = (PetscBool)(past->rise <= adapt->clip[1]);
+  return next;
+}
 
 static PetscErrorCode TSAdaptChoose_Predictive(TSAdapt adapt, TS ts, PetscReal h, PetscInt *scheme, PetscReal *next, PetscBool *accept,
                                                PetscReal *wlte, PetscReal *wltea, PetscReal *wlter)
@@ -43,7 +68,7 @@ static PetscErrorCode TSAdaptChoose_Predictive(TSAdapt adapt, TS ts, PetscReal h
     past->error = PetscMax(error, SMALLEST_TREND_ERROR);
     past->end   = ts->ptime + ts->time_step;
   } else if (retried) factor *= adapt->reject_safety;
-  *next = h * PetscClipInterval(factor, adapt->clip[0], adapt->clip[1]);
+  *next = ApplyCeiling(adapt, ts, h, h * PetscClipInterval(factor, adapt->clip[0], adapt->clip[1]));
   *next = PetscClipInterval(*next, adapt->dt_min, adapt->dt_max);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

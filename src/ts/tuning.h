@@ -38,15 +38,15 @@
 /* ---- Shifted solves by a KSP: linear/ ---- */
 
 /* A matrix is kept while its shift is within this factor of the right one, so also from one stage to the other. [benchmark] */
-#define SHIFT_WINDOW 1.3
+#define SHIFT_WINDOW 1.42
 /* The KSP's usual tolerance. Rough solves cost few more Newton iterations than exact ones. [benchmark] */
 #define ROUGH_RTOL 1e-2
 /* Its tolerance at a start and far from the solution of a fixed step. Products by differences allow no less. [FindsRobertsonsTrueRootWithLongFixedSteps] */
 #define TIGHT_RTOL 1e-7
 /* GMRES is skipped if its preconditioner alone leaves at most this part of an error, since Newton's iteration removes the rest. [benchmark] */
-#define PC_ALONE_ERROR 0.15
+#define SOLVE_ERROR 0.15
 /* A preconditioner misses the errors of which it leaves more than this part, and the KSP must leave less. [IsNotFooledByAWeakPreconditioner] */
-#define MISSING_RATE 0.4
+#define MISSING_RATE 0.5
 /* To achieve that, the KSP's tolerance is tightened by a decade at a time, down to this. */
 #define TIGHTEST_RTOL 1e-12
 
@@ -119,3 +119,6 @@
 /* Errors below SMALLEST_TREND_ERROR say little about a trend, and a trend shortens a step by STEEPEST_TREND at most. [benchmark] */
 #define SMALLEST_TREND_ERROR 0.02
 #define STEEPEST_TREND       0.5
+/* After a failed solve, steps stay below CEILING of the one that failed, which rises by powers of CEILING_RISE. [belousov-zhabotinsky at 1e-3] */
+#define CEILING      0.6
+#define CEILING_RISE 1.1

@@ -18,6 +18,7 @@ typedef struct {
 /* What a known solution has shown of the solves with one matrix */
 typedef struct {
   PetscBool is_done;
+  PetscBool has_failed;            /* the matrix before this one was discarded */
   PetscBool pc_suffices;           /* the preconditioner alone solves well enough */
   PetscReal rtol;                  /* the loosest tolerance at which the KSP does */
   Vec       known, product, found; /* scratch of trial.c, made on demand */

@@ -58,7 +58,8 @@ static PetscErrorCode Renew_RealPair(ShiftedSolver solver, PetscBool new_pc)
   /* The KSP itself is set up at its first solve, which shows it what kind of vectors to make */
   PetscCall(KSPGetPC(ksp, &pc));
   PetscCall(own_ksp && !pair->has_read_nested_options ? SetUpOwnPC(pair, ksp, pc) : PCSetUp(pc));
-  pair->trial.is_done = PETSC_FALSE;
+  pair->trial.has_failed = (PetscBool)(pair->trial.is_done && !solver->is_set_up);
+  pair->trial.is_done    = PETSC_FALSE;
   solver->counts.setups++;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

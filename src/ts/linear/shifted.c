@@ -132,6 +132,12 @@ PetscErrorCode ShiftedSolverSolveReal(ShiftedSolver solver, Vec B, Vec X, Vec Sc
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Whether the solver gets the Jacobian and the shift of each stage, and so solves about equally well in all of them */
+PetscBool ShiftedSolverIsSteady(ShiftedSolver solver)
+{
+  return solver->ops->renews_in_each_stage;
+}
+
 PetscBool ShiftedSolverCanFuse(ShiftedSolver solver)
 {
   return (PetscBool)(solver->ops->can_fuse && solver->ops->can_fuse(solver));

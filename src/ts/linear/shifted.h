@@ -54,6 +54,7 @@ PETSC_INTERN PetscErrorCode ShiftedSolverSetUp(ShiftedSolver, const ShiftedReque
 PETSC_INTERN void           ShiftedSolverDiscard(ShiftedSolver);
 PETSC_INTERN PetscErrorCode ShiftedSolverSolve(ShiftedSolver, PetscInt, Vec, const PetscReal[4], const Vec[2], const Vec[2]);
 PETSC_INTERN PetscErrorCode ShiftedSolverSolveReal(ShiftedSolver, Vec, Vec, Vec);
+PETSC_INTERN PetscBool      ShiftedSolverIsSteady(ShiftedSolver);
 PETSC_INTERN PetscBool      ShiftedSolverCanFuse(ShiftedSolver);
 PETSC_INTERN PetscErrorCode ShiftedSolverSolveFused(ShiftedSolver, const PetscReal[4], PetscBool *);
 PETSC_INTERN const char    *ShiftedSolverGetFailure(ShiftedSolver);

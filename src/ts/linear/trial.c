@@ -114,11 +114,11 @@ PetscErrorCode TrialRun(Trial *trial, Krylov *krylov, Vec U, PetscReal tightest)
   PetscCall(TryPreconditioner(trial, &tolerance, ksp, U, &error, &rate));
   PetscCall(PetscInfo(krylov->ts, "The preconditioner alone leaves an error of %g, and of that %g\n", (double)error, (double)rate));
   trial->is_done     = PETSC_TRUE;
-  trial->pc_suffices = (PetscBool)(rate < MISSING_RATE && error < PC_ALONE_ERROR);
-  /* The last matrix was much like this one, so the search begins a decade above its tolerance */
-  trial->rtol = rate >= MISSING_RATE ? PetscMin(10 * trial->rtol, ROUGH_RTOL) : ROUGH_RTOL;
+  trial->pc_suffices = (PetscBool)(rate < MISSING_RATE && error < SOLVE_ERROR);
+  /* The last matrix was much like this one, so the search begins a decade above its tolerance, or below if a stage has failed with it */
+  trial->rtol = rate < MISSING_RATE ? ROUGH_RTOL : PetscClipInterval(trial->rtol * (trial->has_failed ? 0.1 : 10), tightest, ROUGH_RTOL);
   /* What two applications leave is the part that the preconditioner misses, however small */
-  if (rate >= MISSING_RATE) PetscCall(FindTolerance(trial, &tolerance, krylov, U, MISSING_RATE * PetscMin(error * rate, 1), tightest));
+  if (rate >= MISSING_RATE) PetscCall(FindTolerance(trial, &tolerance, krylov, U, SOLVE_ERROR * PetscMin(error * rate, 1), tightest));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

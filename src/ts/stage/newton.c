@@ -1,6 +1,6 @@
 /*
   SNESITSFO, the iteration that solves a stage. Each pass evaluates the residual, sets up the shifted solver, corrects the point, and
-  does what the policy says. A SNES type of the user's choice makes the corrections until they are small; the last is always Newton's own.
+  does what the policy says. A SNES type of the user's choice makes the corrections until they are small; the last are always Newton's own.
 */
 #include <petsc/private/snesimpl.h>
 #include <petsc/private/tsimpl.h>
@@ -8,18 +8,26 @@
 #include "newton.h"
 #include "ts/tuning.h"
 
+/* When the user's SNES type makes the corrections */
+typedef enum {
+  METHOD_IDLE,    /* not again in this iteration */
+  METHOD_WAITING, /* as soon as Newton's own contract */
+  METHOD_ACTIVE
+} MethodState;
+
 typedef struct {
   SNES         snes;
   NewtonTask  *task;
   Corrector   *corrector;
   NewtonGoal   goal;
   NewtonRecord record;
-  PetscInt     evaluations;    /* of the residual, apart from those for Jacobians */
-  PetscReal    withheld;       /* what the program's checks changed in the last correction, in tolerances */
-  PetscBool    renew;          /* the next pass needs a new Jacobian */
-  PetscBool    uses_method;    /* the user's SNES type makes the next correction */
+  PetscInt     evaluations; /* of the residual, apart from those for Jacobians */
+  PetscReal    withheld;    /* what the program's checks changed in the last correction, in tolerances */
+  PetscBool    renew;       /* the next pass needs a new Jacobian */
+  MethodState  method;
   PetscBool    has_correction; /* the corrector holds the correction that led to this point */
   PetscBool    has_stalled;    /* task->stalled holds it too */
+  PetscBool    has_doubted;    /* small corrections have been put down to the Jacobian once already */
 } Newton;
 
 void NewtonForgetRates(NewtonRates *rates)
@@ -38,7 +46,7 @@ static PetscBool MayFuse(const Newton *newton)
   const Corrector *corrector = newton->corrector;
 
   if (!ShiftedSolverCanFuse(corrector->linear) || NeedsResidualNorm(newton) || NewtonHasStalled(&newton->goal, &newton->record)) return PETSC_FALSE;
-  return (PetscBool)(!newton->uses_method && !newton->task->checks.linesearch && !newton->snes->ops->update && !corrector->displays[0] &&
+  return (PetscBool)(newton->method == METHOD_IDLE && !newton->task->checks.linesearch && !newton->snes->ops->update && !corrector->displays[0] &&
                      !corrector->displays[1]);
 }
 
@@ -125,7 +133,7 @@ static PetscErrorCode SetUpSolves(Newton *newton)
 
   PetscFunctionBegin;
   PetscCall(ShiftedSolverSetUp(newton->corrector->linear, &request, &renewed));
-  if (renewed) newton->record.jacobian_is_fresh = PETSC_TRUE;
+  if (renewed) newton->record.jacobians++;
   if (newton->renew) newton->record.with_jacobian = 0;
   newton->renew = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -148,11 +156,11 @@ static PetscErrorCode Record(Newton *newton, CorrectionSize size)
 /* Forgets the corrections so far, whose sizes say nothing about those to come */
 static void RestartRecord(Newton *newton)
 {
-  const PetscBool jacobian_is_fresh = newton->record.jacobian_is_fresh;
+  const PetscInt jacobians = newton->record.jacobians;
 
-  newton->record                   = NewtonRecordBegin(1);
-  newton->record.jacobian_is_fresh = jacobian_is_fresh;
-  newton->has_stalled              = PETSC_FALSE;
+  newton->record           = NewtonRecordBegin(1);
+  newton->record.jacobians = jacobians;
+  newton->has_stalled      = PETSC_FALSE;
 }
 
 /* A StackedObserver. The user's SNES type goes on while the policy would, and until its corrections may be noise, which it cannot judge. */
@@ -165,10 +173,10 @@ static PetscErrorCode ObserveMethod(void *ctx, CorrectionSize size, PetscReal ra
   PetscCall(Record(newton, size));
   newton->record.rate = rate;
   verdict             = NewtonJudge(&newton->goal, &newton->record);
-  if (verdict == NEWTON_CONVERGED || NewtonShareOfNoise(&newton->goal, size) <= 1) newton->uses_method = PETSC_FALSE;
+  if (verdict == NEWTON_CONVERGED || NewtonShareOfNoise(&newton->goal, size) <= 1) newton->method = METHOD_IDLE;
   else if (verdict == NEWTON_RELINEARIZE) newton->renew = PETSC_TRUE;
   else if (verdict != NEWTON_CONTINUE) newton->snes->reason = SNES_DIVERGED_DTOL;
-  *stop = (PetscBool)(!newton->uses_method || newton->renew || newton->snes->reason);
+  *stop = (PetscBool)(newton->method == METHOD_IDLE || newton->renew || newton->snes->reason);
   if (*stop) PetscFunctionReturn(PETSC_SUCCESS);
   if (NeedsResidualNorm(newton)) PetscCall(Inspect(newton));
   else newton->evaluations++;
@@ -177,7 +185,7 @@ static PetscErrorCode ObserveMethod(void *ctx, CorrectionSize size, PetscReal ra
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Lets the user's SNES type iterate. If it fails, plain corrections take over only where a shorter step would not help, or cannot be had. */
+/* Lets the user's SNES type iterate. What it has achieved is then measured afresh, by Newton's own corrections. */
 static PetscErrorCode IterateByMethod(Newton *newton)
 {
   SNESConvergedReason reason;
@@ -186,16 +194,13 @@ static PetscErrorCode IterateByMethod(Newton *newton)
   PetscFunctionBegin;
   newton->has_correction = PETSC_FALSE;
   PetscCall(StackedSolve(newton->task->method, ObserveMethod, newton, &reason, &size));
-  if (reason > 0) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscInfo(newton->snes, "The SNES type of the stage failed: %s\n", SNESConvergedReasons[reason]));
-  RestartRecord(newton);
-  if (NewtonShareOfNoise(&newton->goal, size) <= 1) newton->uses_method = PETSC_FALSE;
-  else if (!newton->record.jacobian_is_fresh && newton->goal.may_relinearize) newton->renew = PETSC_TRUE;
-  else if (!newton->goal.far_guess) newton->snes->reason = reason;
-  else {
-    newton->uses_method = PETSC_FALSE;
-    PetscCall(WarnOnce((PetscObject)newton->snes, "the chosen SNES type failed on a fixed step, so plain Newton iterations solve such stages"));
+  if (reason < 0) {
+    PetscCall(PetscInfo(newton->snes, "The SNES type of the stage failed: %s\n", SNESConvergedReasons[reason]));
+    if (NewtonShareOfNoise(&newton->goal, size) <= 1) newton->method = METHOD_IDLE;
+    else if (newton->record.jacobians == 0 && newton->goal.may_relinearize) newton->renew = PETSC_TRUE;
+    else newton->snes->reason = reason;
   }
+  if (newton->method == METHOD_IDLE) RestartRecord(newton);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -214,16 +219,17 @@ static PetscErrorCode FollowDirection(Newton *newton)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The corrections have become small. That is convergence unless the program's checks, or a Jacobian of an earlier stage, made them so. */
+/* The corrections have become small. That is convergence unless the program's checks, or an outdated Jacobian, made them so. */
 static PetscErrorCode Conclude(Newton *newton)
 {
   PetscBool missed = PETSC_FALSE;
 
   PetscFunctionBegin;
-  if (newton->goal.adaptive && !newton->record.jacobian_is_fresh) PetscCall(CorrectionMissedResidual(newton->corrector, &missed));
+  if (newton->goal.adaptive && !newton->goal.solves_are_steady && !newton->has_doubted)
+    PetscCall(CorrectionMissedResidual(newton->corrector, &missed));
   if (missed) {
+    newton->has_doubted = PETSC_TRUE;
     newton->renew       = PETSC_TRUE;
-    newton->uses_method = (PetscBool)(newton->task->method != NULL);
     RestartRecord(newton);
   } else newton->snes->reason = newton->withheld > ADAPTIVE_NOISE ? SNES_DIVERGED_LINE_SEARCH : SNES_CONVERGED_SNORM_RELATIVE;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -260,6 +266,7 @@ static PetscErrorCode Judge(Newton *newton, CorrectionSize size)
     snes->reason = SNES_DIVERGED_DTOL;
     break;
   }
+  if (!snes->reason && newton->method == METHOD_WAITING && newton->record.rate <= POOR_RATE) newton->method = METHOD_ACTIVE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -270,12 +277,12 @@ static PetscErrorCode Correct(Newton *newton)
   CorrectionSize size;
 
   PetscFunctionBegin;
-  PetscCall(CorrectorSolve(newton->corrector, newton->uses_method ? STACKED_ITERATION : newton->snes->iter));
-  if (newton->uses_method) {
+  PetscCall(CorrectorSolve(newton->corrector, newton->method == METHOD_ACTIVE ? STACKED_ITERATION : newton->record.corrections));
+  if (newton->method == METHOD_ACTIVE) {
     PetscCall(StackedBegin(task->method, newton->corrector, &task->checks, &size));
-    newton->uses_method = (PetscBool)(!PetscIsInfOrNanReal(size.weighted) && NewtonShareOfNoise(&newton->goal, size) > NEGLIGIBLE_PART);
+    if (PetscIsInfOrNanReal(size.weighted) || NewtonShareOfNoise(&newton->goal, size) <= NEGLIGIBLE_PART) newton->method = METHOD_IDLE;
   }
-  if (newton->uses_method) PetscCall(IterateByMethod(newton));
+  if (newton->method == METHOD_ACTIVE) PetscCall(IterateByMethod(newton));
   else {
     PetscCall(ChecksAddCorrection(&task->checks, newton->corrector, newton->corrector->stage->site.x->u, &size, &newton->withheld));
     newton->has_correction = PETSC_TRUE;
@@ -322,12 +329,13 @@ static NewtonGoal GetGoal(SNES snes, const NewtonTask *task)
   const Stage    *stage  = task->corrector.stage;
   const PetscBool lagged = task->shifted.jacobian_is_lagged;
 
-  return (NewtonGoal){.adaptive        = stage->adaptive,
-                      .target          = stage->adaptive ? NewtonAdaptiveTarget(stage->expected_error) : FIXED_TARGET,
-                      .user_decides    = UserTestsConvergence(snes, task->common),
-                      .far_guess       = stage->far_guess,
-                      .may_relinearize = PetscNot(lagged),
-                      .may_be_slow     = (PetscBool)(lagged || task->method)};
+  return (NewtonGoal){.adaptive          = stage->adaptive,
+                      .target            = stage->adaptive ? NewtonAdaptiveTarget(stage->expected_error) : FIXED_TARGET,
+                      .user_decides      = UserTestsConvergence(snes, task->common),
+                      .far_guess         = stage->far_guess,
+                      .solves_are_steady = ShiftedSolverIsSteady(task->corrector.linear),
+                      .may_relinearize   = PetscNot(lagged),
+                      .may_be_slow       = (PetscBool)(lagged || task->method)};
 }
 
 static Newton NewtonBegin(SNES snes, NewtonTask *task)
@@ -336,28 +344,24 @@ static Newton NewtonBegin(SNES snes, NewtonTask *task)
   PetscReal   *rate   = &task->rates.first_rate[stage->index];
   Newton       newton = {.snes = snes, .task = task, .corrector = &task->corrector, .goal = GetGoal(snes, task)};
 
-  *rate              = stage->adaptive && !task->method ? NewtonExpectedRate(*rate) : 1;
-  newton.record      = NewtonRecordBegin(*rate);
-  newton.renew       = (PetscBool)(stage->far_guess && newton.goal.may_relinearize);
-  newton.uses_method = (PetscBool)(task->method != NULL);
-  snes->reason       = SNES_CONVERGED_ITERATING;
-  snes->iter         = 0;
-  snes->norm         = 0;
-  snes->xnorm        = 0;
-  snes->ynorm        = 0;
+  *rate         = stage->adaptive && !task->method ? NewtonExpectedRate(*rate) : 1;
+  newton.record = NewtonRecordBegin(*rate);
+  newton.renew  = (PetscBool)(stage->far_guess && newton.goal.may_relinearize);
+  snes->reason  = SNES_CONVERGED_ITERATING;
+  snes->iter    = 0;
+  snes->norm    = 0;
+  snes->xnorm   = 0;
+  snes->ynorm   = 0;
   return newton;
 }
 
-static PetscErrorCode SNESSolve_ITSFO(SNES snes)
+/* Iterates from the guess in the stage's point, until the SNES has a reason. `method` is the first state of the user's type, and then its last. */
+static PetscErrorCode Iterate(SNES snes, NewtonTask *task, MethodState *method)
 {
-  NewtonTask *task = (NewtonTask *)snes->data;
-  Newton      newton;
-  PetscInt    linear_iterations;
+  Newton newton = NewtonBegin(snes, task);
 
   PetscFunctionBegin;
-  PetscCheck(task, PetscObjectComm((PetscObject)snes), PETSC_ERR_SUP, "A SNES of type " SNESITSFO " solves only the stages of TSITSFO and TSGL4");
-  newton            = NewtonBegin(snes, task);
-  linear_iterations = task->corrector.equation->ts->ksp_its;
+  newton.method = *method;
   if (task->checks.linesearch) PetscCall(CheckGuess(&newton));
   while (!snes->reason) {
     const PetscBool fuse = MayFuse(&newton);
@@ -369,18 +373,56 @@ static PetscErrorCode SNESSolve_ITSFO(SNES snes)
     PetscCall(SetUpSolves(&newton));
     PetscCall(fuse ? CorrectFused(&newton) : Correct(&newton));
     /* The policy judges without the residual of the last iterate, which monitors expect */
-    if (snes->reason > 0 && !newton.uses_method && UserWatches(snes, task->common)) {
+    if (snes->reason > 0 && newton.method != METHOD_ACTIVE && UserWatches(snes, task->common)) {
       PetscCall(Evaluate(&newton));
       PetscCall(UserMonitor(snes, task->common, newton.corrector));
     }
   }
+  *method = newton.method;
   snes->nfuncs += newton.evaluations;
-  snes->linear_its += task->corrector.equation->ts->ksp_its - linear_iterations;
   /* Whatever the lags, the next try starts afresh */
   if (snes->reason < 0) {
     task->rates.first_rate[task->corrector.stage->index] = 1;
     ShiftedSolverDiscard(task->corrector.linear);
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+  Far from the solution of a fixed step, other steps than Newton's can lead to a false root, so the user's SNES type waits until those
+  contract. A failure would end the run, so a second try follows: by that type alone if they never did, and else without it.
+*/
+static PetscErrorCode IterateFromFarGuess(SNES snes, NewtonTask *task)
+{
+  Point      *x      = task->corrector.stage->site.x;
+  MethodState method = METHOD_WAITING;
+
+  PetscFunctionBegin;
+  PetscCall(PointCreate(x->u, &task->guess));
+  PetscCall(PointCopy(x, &task->guess));
+  PetscCall(Iterate(snes, task, &method));
+  if (snes->reason > 0) PetscFunctionReturn(PETSC_SUCCESS);
+  method = method == METHOD_WAITING ? METHOD_ACTIVE : METHOD_IDLE;
+  if (method == METHOD_IDLE)
+    PetscCall(WarnOnce((PetscObject)snes, "the chosen SNES type has failed on a fixed step; such stages are tried again by plain Newton iterations"));
+  PetscCall(PointCopy(&task->guess, x));
+  PetscCall(Iterate(snes, task, &method));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SNESSolve_ITSFO(SNES snes)
+{
+  NewtonTask *task = (NewtonTask *)snes->data;
+  PetscInt    linear_iterations;
+  MethodState method;
+
+  PetscFunctionBegin;
+  PetscCheck(task, PetscObjectComm((PetscObject)snes), PETSC_ERR_SUP, "A SNES of type " SNESITSFO " solves only the stages of TSITSFO and TSGL4");
+  linear_iterations = task->corrector.equation->ts->ksp_its;
+  method            = task->method ? METHOD_ACTIVE : METHOD_IDLE;
+  if (task->method && task->corrector.stage->far_guess) PetscCall(IterateFromFarGuess(snes, task));
+  else PetscCall(Iterate(snes, task, &method));
+  snes->linear_its += task->corrector.equation->ts->ksp_its - linear_iterations;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -18,6 +18,7 @@ typedef struct {
   Stacked         method;  /* the user's choice of a SNES type, or NULL */
   ShiftedSettings shifted; /* of the SNES */
   Vec             stalled; /* scratch of newton.c: the last correction, if it stalled */
+  Point           guess;   /* scratch of newton.c: the guess, for a second try */
 } NewtonTask;
 
 PETSC_INTERN void NewtonForgetRates(NewtonRates *);

@@ -14,6 +14,7 @@ void NewtonRecordAdd(NewtonRecord *record, CorrectionSize size)
     record->rate     = size.weighted / record->size.weighted;
     record->smallest = PetscMin(record->smallest, record->size.weighted);
   }
+  record->stalls     = size.weighted > STALL_RATIO * record->smallest ? record->stalls + 1 : 0;
   record->size       = size;
   record->has_turned = PETSC_FALSE;
   record->corrections++;
@@ -48,7 +49,7 @@ PetscReal NewtonShareOfNoise(const NewtonGoal *goal, CorrectionSize size)
 /* Whether the last correction is small enough to be noise, and no smaller than the earlier ones */
 PetscBool NewtonHasStalled(const NewtonGoal *goal, const NewtonRecord *record)
 {
-  return (PetscBool)(record->size.weighted > STALL_RATIO * record->smallest && NewtonShareOfNoise(goal, record->size) <= 1);
+  return (PetscBool)(record->stalls > 0 && NewtonShareOfNoise(goal, record->size) <= 1);
 }
 
 /* Whether an adaptive correction is lost in the round-off of the solution, and also harmless to its small entries */
@@ -57,21 +58,21 @@ static PetscBool IsRoundOff(CorrectionSize size)
   return (PetscBool)(size.absolute <= ROUNDOFF_CORRECTION * PETSC_MACHINE_EPSILON * size.solution && size.weighted <= ADAPTIVE_TARGET);
 }
 
-/* An iteration that is too slow gets a new Jacobian if it had an old one. Otherwise a shorter step is the better cure. */
+/* An iteration that diverges gets a new Jacobian if it had an old one, and one that is slow may get a second. Beyond that a shorter step is the better cure. */
 static NewtonVerdict JudgeAdaptive(const NewtonGoal *goal, const NewtonRecord *record)
 {
   const PetscReal size = record->size.weighted, remaining = NewtonRemainingError(record);
   const PetscInt  budget_left = PetscMax(ITERATION_BUDGET - record->with_jacobian, 0);
 
-  /* What an old Jacobian achieves must be measured */
-  if (!record->jacobian_is_fresh && record->corrections < 2) return size == 0 ? NEWTON_CONVERGED : NEWTON_CONTINUE;
+  if (!goal->solves_are_steady && record->corrections < 2) return size == 0 ? NEWTON_CONVERGED : NEWTON_CONTINUE;
   if (goal->user_decides ? IsRoundOff(record->size) : size <= NEGLIGIBLE_PART * goal->target || remaining <= goal->target) return NEWTON_CONVERGED;
   if (record->with_jacobian < 2) return NEWTON_CONTINUE;
   if (record->rate < 1 && remaining * PetscPowRealInt(record->rate, budget_left) <= ADAPTIVE_TARGET) return NEWTON_CONTINUE;
-  if (!record->jacobian_is_fresh && goal->may_relinearize) return NEWTON_RELINEARIZE;
+  if (record->jacobians == 0 && goal->may_relinearize) return NEWTON_RELINEARIZE;
   /* The first ratio can be large although the iteration converges, since its matrix is far from normal */
   if (record->with_jacobian == 2) return NEWTON_CONTINUE;
   if (record->rate >= 1) return NEWTON_DIVERGED;
+  if (record->jacobians == 1 && goal->may_relinearize) return NEWTON_RELINEARIZE;
   return goal->may_be_slow ? NEWTON_CONTINUE : NEWTON_TOO_SLOW;
 }
 
@@ -101,5 +102,5 @@ NewtonVerdict NewtonJudge(const NewtonGoal *goal, const NewtonRecord *record)
 
   if (verdict == NEWTON_CONVERGED || !NewtonHasStalled(goal, record)) return verdict;
   if (record->has_turned) return NEWTON_CONVERGED;
-  return record->with_jacobian < ITERATION_BUDGET ? NEWTON_CONTINUE : verdict;
+  return PetscMin(record->stalls, record->with_jacobian) < ITERATION_BUDGET ? NEWTON_CONTINUE : verdict;
 }

@@ -11,23 +11,25 @@ typedef struct {
 
 /* What an iteration has done so far */
 typedef struct {
-  CorrectionSize size;              /* of the last correction */
-  PetscReal      smallest;          /* weighted size among the corrections before it */
-  PetscReal      rate;              /* the ratio of the last two, or the expected one until there are two */
-  PetscInt       corrections;       /* in all */
-  PetscInt       with_jacobian;     /* corrections since the policy last got a new Jacobian */
-  PetscBool      jacobian_is_fresh; /* it was formed during this iteration */
-  PetscBool      has_turned;        /* the last two corrections stalled, and point in different directions */
+  CorrectionSize size;          /* of the last correction */
+  PetscReal      smallest;      /* weighted size among the corrections before it */
+  PetscReal      rate;          /* the ratio of the last two, or the expected one until there are two */
+  PetscInt       corrections;   /* in all */
+  PetscInt       with_jacobian; /* corrections since the policy last got a new Jacobian */
+  PetscInt       stalls;        /* the last so many corrections were hardly smaller than the smallest before them */
+  PetscInt       jacobians;     /* formed during this iteration */
+  PetscBool      has_turned;    /* the last two corrections stalled, and point in different directions */
 } NewtonRecord;
 
 /* What is asked of an iteration */
 typedef struct {
-  PetscBool adaptive;        /* a failure costs only a shorter step */
-  PetscReal target;          /* the weighted error that may remain */
-  PetscBool user_decides;    /* the user's test replaces the target, and the policy ends the iteration only at round-off or noise */
-  PetscBool far_guess;       /* the guess may be far from the solution */
-  PetscBool may_relinearize; /* false where the user's lag decides */
-  PetscBool may_be_slow;     /* the user has chosen the lag or the method, and only divergence is a failure */
+  PetscBool adaptive;          /* a failure costs only a shorter step */
+  PetscReal target;            /* the weighted error that may remain */
+  PetscBool user_decides;      /* the user's test replaces the target, and the policy ends the iteration only at round-off or noise */
+  PetscBool far_guess;         /* the guess may be far from the solution */
+  PetscBool solves_are_steady; /* they are as good as in the last step, so the rate need not be measured */
+  PetscBool may_relinearize;   /* false where the user's lag decides */
+  PetscBool may_be_slow;       /* the user has chosen the lag or the method, and only divergence is a failure */
 } NewtonGoal;
 
 typedef enum {

@@ -79,6 +79,7 @@ PetscErrorCode StageSolverReset(StageSolver solver)
   PetscCall(CorrectorReset(&solver->task.corrector));
   PetscCall(ChecksReset(&solver->task.checks));
   PetscCall(VecDestroy(&solver->task.stalled));
+  PetscCall(PointDestroy(&solver->task.guess));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -11,6 +11,11 @@
 #include "stacked.h"
 #include "ts/tuning.h"
 
+/* The norm of F where a solve begins. PETSc's types have absolute thresholds, such as a first trust radius of 0.2, which then suit any problem. */
+#define FIRST_NORM 0.1
+/* Takes the place of a larger F or a NaN, which would stop most types with an error */
+#define BARRIER (1 / PETSC_SQRT_MACHINE_EPSILON)
+
 struct _n_Stacked {
   SNES outer; /* the user's, which holds the line search */
   SNES inner;
@@ -26,7 +31,6 @@ struct _n_Stacked {
   void            *observer_ctx;
   CorrectionSize   unit;                 /* the size of a correction whose scaled 2-norm is 1 */
   PetscReal        norm;                 /* of F at the last iterate */
-  PetscReal        barrier;              /* F outside the equation's domain, since a NaN would stop most types with an error */
   PetscInt         iterations, refusals; /* accepted, and refused by a trust region since */
   PetscBool        stopped;              /* by the observer */
 };
@@ -68,6 +72,7 @@ static PetscErrorCode MovePoint(Stacked stacked, Vec X)
 static PetscErrorCode FormFunction(PETSC_UNUSED SNES inner, Vec X, Vec F, void *ctx)
 {
   const Stacked stacked = (Stacked)ctx;
+  PetscReal     norm    = BARRIER;
   PetscBool     finite;
 
   PetscFunctionBegin;
@@ -79,9 +84,9 @@ static PetscErrorCode FormFunction(PETSC_UNUSED SNES inner, Vec X, Vec F, void *
     PetscCall(CorrectorEvaluate(stacked->corrector));
     PetscCall(CorrectorSolve(stacked->corrector, STACKED_ITERATION));
     PetscCall(SubtractCorrection(stacked, F));
-    PetscCall(VecIsFinite(F, &finite));
+    PetscCall(VecNorm(F, NORM_2, &norm));
   }
-  if (!finite) PetscCall(VecSet(F, stacked->barrier));
+  if (!(norm < BARRIER)) PetscCall(VecSet(F, BARRIER));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -104,7 +109,7 @@ static PetscErrorCode Observe(SNES inner, PetscInt iteration, PETSC_UNUSED Petsc
     if (++stacked->refusals > MAX_HALVINGS) *reason = SNES_DIVERGED_TR_DELTA;
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  if (!(fnorm < stacked->barrier)) {
+  if (!(fnorm < BARRIER)) {
     *reason = SNES_DIVERGED_FUNCTION_DOMAIN;
     PetscFunctionReturn(PETSC_SUCCESS);
   }
@@ -220,36 +225,46 @@ static PetscErrorCode FillZeroWeights(Vec W)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/*
-  The scale is proportional to the weights of the stage's norm, and makes the solution of length 1, which is what trust regions and line
-  searches assume. The solution counts as max(|u|, |du|), since u may be zero. The point `origin` is the scratch.
-*/
-static PetscErrorCode SetScale(Stacked stacked)
+/* Sets the scale to the weights of the stage's norm, and stacked->unit to match. The point `origin` is the scratch. */
+static PetscErrorCode SetScaleToWeights(Stacked stacked)
 {
   Corrector   *corrector = stacked->corrector;
   const Stage *stage     = corrector->stage;
-  const Vec    Size = stacked->origin.u, Weights = stacked->origin.v, Other = stacked->origin.w;
+  const Vec    Size = stacked->origin.u, Weights = stacked->origin.v, SlopeWeights = stacked->origin.w;
   Tolerance    tolerance;
   NormType     type;
-  PetscReal    length;
   PetscInt     n;
 
   PetscFunctionBegin;
+  /* u alone may be zero */
   PetscCall(VecPointwiseMaxAbs(Size, stage->site.x->u, corrector->X[1]));
   PetscCall(CorrectorGetTolerance(corrector, Size, &tolerance, &type));
   PetscCall(ToleranceGetWeights(&tolerance, Size, Weights));
   PetscCall(FillZeroWeights(Weights));
-  PetscCall(VecPointwiseDivide(Other, Size, Weights));
-  PetscCall(VecNorm(Other, NORM_2, &length));
-  length = PetscMax(length, 1);
-  PetscCall(VecScale(Weights, length));
-  PetscCall(VecSetSum(Other, 0, Weights, 1 / PetscSqrtReal(stage->b), Weights, NULL));
-  PetscCall(VecStack((Vec[]){Weights, Other}, stacked->Scale));
-
+  PetscCall(VecSetSum(SlopeWeights, 0, Weights, 1 / PetscSqrtReal(stage->b), Weights, NULL));
+  PetscCall(VecStack((Vec[]){Weights, SlopeWeights}, stacked->Scale));
   PetscCall(VecGetSize(Size, &n));
   PetscCall(VecNorm(Size, NORM_2, &stacked->unit.solution));
-  stacked->unit.absolute = stacked->unit.solution;
-  stacked->unit.weighted = type == NORM_INFINITY ? length : length / PetscSqrtReal((PetscReal)n);
+  stacked->unit.weighted = type == NORM_INFINITY ? 1 : 1 / PetscSqrtReal((PetscReal)n);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Multiplies the scale by the factor that gives F the norm FIRST_NORM, if it has a finite one other than zero */
+static PetscErrorCode Normalize(Stacked stacked)
+{
+  const Corrector *corrector = stacked->corrector;
+  PetscReal        factor, du, hdv;
+
+  PetscFunctionBegin;
+  PetscCall(VecNorm(stacked->F, NORM_2, &stacked->norm));
+  PetscCall(VecNorm(corrector->X[1], NORM_2, &du));
+  PetscCall(VecNorm(corrector->X[0], NORM_2, &hdv));
+  factor = PetscIsNormalReal(stacked->norm) ? stacked->norm / FIRST_NORM : 1;
+  PetscCall(VecScale(stacked->Scale, factor));
+  PetscCall(VecScale(stacked->F, 1 / factor));
+  stacked->norm /= factor;
+  stacked->unit.weighted *= factor;
+  stacked->unit.absolute = hypot(du, PetscSqrtReal(corrector->stage->b) * hdv) / FIRST_NORM;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -263,16 +278,15 @@ PetscErrorCode StackedBegin(Stacked stacked, Corrector *corrector, Checks *check
   stacked->corrector = corrector;
   stacked->checks    = checks;
   PetscCall(CorrectorUnmix(corrector));
-  PetscCall(SetScale(stacked));
+  PetscCall(SetScaleToWeights(stacked));
   PetscCall(PointCopy(x, &stacked->origin));
   PetscCall(VecCopy(x->u, stacked->accepted_u));
   PetscCall(VecZeroEntries(stacked->X));
   PetscCall(VecZeroEntries(stacked->Accepted));
   PetscCall(VecZeroEntries(stacked->F));
   PetscCall(SubtractCorrection(stacked, stacked->F));
-  PetscCall(VecNorm(stacked->F, NORM_2, &stacked->norm));
-  stacked->barrier = stacked->norm / PETSC_SQRT_MACHINE_EPSILON;
-  *size            = SizeOfNorm(stacked, stacked->norm);
+  PetscCall(Normalize(stacked));
+  *size = SizeOfNorm(stacked, stacked->norm);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -310,8 +324,12 @@ static PetscErrorCode SolveWithLineSearch(Stacked stacked)
 PetscErrorCode StackedSolve(Stacked stacked, StackedObserver *observer, void *ctx, SNESConvergedReason *reason, CorrectionSize *size)
 {
   const SNES inner = stacked->inner;
+  PetscBool  has_memory;
 
   PetscFunctionBegin;
+  /* SNESQN keeps its secants from one solve to the next, unless it is set up anew */
+  PetscCall(PetscObjectTypeCompare((PetscObject)inner, SNESQN, &has_memory));
+  if (has_memory) inner->setupcalled = PETSC_FALSE;
   stacked->observer     = observer;
   stacked->observer_ctx = ctx;
   stacked->iterations   = 0;
