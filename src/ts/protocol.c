@@ -21,12 +21,13 @@ PetscErrorCode StepBegin(TS ts)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A step that all but reaches the end time ends on it, unless a time of TSSetTimeSpan() lies before that */
 PetscReal StepEndTime(TS ts)
 {
   const PetscReal end = ts->ptime + ts->time_step, left = ts->max_time - ts->ptime;
 
   if (left <= 0) return end;
-  if (PetscAbsReal(left - ts->time_step) <= END_SLACK * ts->time_step) return ts->max_time;
+  if (TSNextStop(ts) >= ts->max_time && PetscAbsReal(left - ts->time_step) <= END_SLACK * ts->time_step) return ts->max_time;
   return ts->exact_final_time == TS_EXACTFINALTIME_MATCHSTEP ? PetscMin(end, ts->max_time) : end;
 }
 

@@ -109,9 +109,54 @@ class Agreement(ProgramTest):
         self.assertLess(max(one_direct), iterations())
         self.assertGreater(min(one_direct), iterations("-itsfo_stage1_pc_type lu -itsfo_stage2_pc_type lu"))
 
+    def test_every_snes_type_meets_the_tolerance_on_the_cycle(self):
+        for kind in ("newtonls", "newtontr", "ngmres", "anderson", "qn", "nrichardson"):
+            with self.subTest(kind):
+                result = self.solve("rd2d", SMALL, "-ts_rtol 1e-7 -ts_atol 1e-7 -ts_view -itsfo_stage2_snes_type", kind, ranks=2)
+                self.assertIn("type: " + kind, result.stdout)
+                self.assertEqual((result.attrs["linear_solver"], result.stderr), ("matrix-free complex multigrid", ""))
+                np.testing.assert_allclose(final(result), self.exact, rtol=0, atol=3e-6)
+
+    def test_looking_shows_the_cycle_and_changes_nothing(self):
+        usual = self.solve("rd2d", SMALL, ranks=2)
+        for option, words in (("-ksp_view", "18 x 16 x 1"), ("-ksp_converged_reason", "converged"), ("-snes_monitor", "SNES Function norm"),
+                              ("-itsfo_stage1_ksp_view", "matrix-free complex multigrid"), ("-ksp_view_mat", "row 575:"),
+                              ("-ksp_monitor", "KSP Residual norm")):
+            with self.subTest(option):
+                result = self.solve("rd2d", SMALL, option, ranks=2)
+                self.assertIn(words, result.stdout)
+                self.assertEqual(result.stderr, "")
+                for name in ("linear_solver", "steps", "nonlinear_iterations", "linear_iterations"):
+                    self.assertEqual(result.attrs[name], usual.attrs[name])
+                np.testing.assert_allclose(final(result), final(usual), rtol=0, atol=1e-12)
+        before, after = np.reshape([float(line.split()[-1]) for line in result.stdout.splitlines() if words in line], (-1, 2)).T
+        self.assertEqual(len(before), usual.attrs["linear_iterations"])
+        self.assertLess(np.median(after / before), 0.1)  # a cycle's factor, from docs/grid.md
+
+    def test_an_ignored_option_draws_one_warning_on_all_ranks(self):
+        for option in ("-snes_linesearch_monitor", "-snes_lag_preconditioner 3", "-snes_type ncg"):
+            with self.subTest(option):
+                result = self.solve("rd2d", SMALL, option, ranks=2)
+                self.assertEqual(len(result.stderr.splitlines()), 1, result.stderr)
+                self.assertIn(option.split()[-1 if "ncg" in option else 0], result.stderr)
+
+    def test_other_methods_get_a_consistent_start_from_their_own_solvers(self):
+        model = self.write("elliptic.yaml", "domain: {x: [0, 1], y: [0, 1]}\ngrid: [33, 33]\ntime: [0, 0.2]\nbreakpoints: [0.1]\n"
+                                            "definitions: {V: (1 + (t > 0.1))*(1 + x^2)}\nspecies:\n"
+                                            "  u: {initial: 0, reaction: v, boundary: noflux}\n"
+                                            "  v: {initial: 9, algebraic: true, diffusion: 1, reaction: V^3 - v^3 - 2 - 2*(t > 0.1),\n"
+                                            "      boundary: {dirichlet: V}}\n")
+        for options in ("bdf", "rosw", "bdf -pc_type mg", "beuler -ts_dt 0.05 -pc_type bjacobi"):
+            with self.subTest(options):
+                result = self.solve("rd2d", "-model", model, "-ts_type", options, ranks=2)
+                profile = np.broadcast_to(1 + result["x"]**2, (33, 33))
+                np.testing.assert_allclose(result["v"], [profile, 2 * profile], rtol=1e-6)
+                np.testing.assert_allclose(result["u"][-1], 0.3 * profile, rtol=1e-5)
+
     def test_nothing_leaks(self):
         for program, options, ranks in (("rd2d", SMALL + " -output_times 0.1 -output_compression 1", 2),
                                         ("rd2d", "-restart rd2d.h5 -ts_max_time 0.3 -pc_type lu", 1),
+                                        ("rd2d", SMALL + " -snes_type ngmres -ksp_monitor", 2),
                                         ("rd2d", SMALL + " -ts_type bdf", 1), ("kinetics", "-output_times log:1:1e6:7", 2)):
             with self.subTest(program=program, options=options):
                 process = self.execute(program, options, "-malloc_debug -malloc_dump", ranks=ranks)

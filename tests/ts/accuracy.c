@@ -36,8 +36,8 @@ static PetscErrorCode OneStepIsTheStabilityFunction(void)
       PetscCall(TSComputeLinearStability(run.ts, lambda[0], lambda[1], &formula[0], &formula[1]));
       PetscCall(RunFinish(&run));
       error         = run.reason > 0 ? (PetscReal)cabsl(run.y[0] + run.y[1] * _Complex_I - R) : 1;
-      worst         = PetscMax(worst, error);
-      worst_formula = PetscMax(worst_formula, (PetscReal)cabsl(formula[0] + formula[1] * _Complex_I - R));
+      worst         = LargerOrNaN(worst, error);
+      worst_formula = LargerOrNaN(worst_formula, (PetscReal)cabsl(formula[0] + formula[1] * _Complex_I - R));
     }
     ExpectAtMost(worst, 1e-11, "C = %s, distance of a step from R(z)", names[c]);
     ExpectAtMost(worst_formula, 1e-13, "C = %s, distance of TSComputeLinearStability() from R(z)", names[c]);
@@ -184,8 +184,7 @@ static PetscErrorCode ReachesPublishedValues(void)
         PetscCall(RunCreate(&run, problems[k], POSE_NATURAL, "-ts_rtol %g -ts_atol %g -itsfo_C %s -pc_type redundant", (double)tolerance,
                             (double)tolerance / (k ? 1 : 1e3), NAMES[c]));
         PetscCall(RunFinish(&run));
-        /* Local errors add up at worst */
-        ExpectAtMost(RunError(&run, PETSC_FALSE) / tolerance, (PetscReal)run.steps,
+        ExpectAtMost(RunError(&run, PETSC_FALSE) / tolerance, ERROR_IN_TOLERANCES,
                      "%s, %s, 1e-%d, %d steps, %d rejected, %d iterations, error in tolerances", run.problem.name, NAMES[c], (int)digits,
                      (int)run.steps, (int)run.rejections, (int)run.iterations);
         ExpectAtMost(run.rejections, 5 + 0.3 * (PetscReal)run.steps, "rejections");

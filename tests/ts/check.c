@@ -39,19 +39,23 @@ PetscErrorCode CheckCaught(PetscErrorCode error, PetscErrorCode code, const char
 
 int RunTests(int argc, char **argv, const Test tests[], size_t count)
 {
-  char only[64] = "";
+  char      only[64] = "";
+  PetscInt  ran      = 0;
+  PetscBool has_only;
 
   PetscCall(PetscInitialize(&argc, &argv, NULL, NULL));
   PetscCall(TSITSFOInitializePackage());
   PetscCall(PetscOptionsSetValue(NULL, "-options_suppress_deprecated_warnings", NULL));
-  PetscCall(PetscOptionsGetString(NULL, NULL, "-only", only, sizeof(only), NULL));
+  PetscCall(PetscOptionsGetString(NULL, NULL, "-only", only, sizeof(only), &has_only));
   for (size_t k = 0; k < count; k++) {
-    if (only[0] && strcmp(only, tests[k].name) != 0) continue;
+    if (has_only && strcmp(only, tests[k].name) != 0) continue;
     PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%s\n", tests[k].name));
     PetscCall(tests[k].run());
+    ran++;
   }
+  if (ran == 0) PetscCall(PetscPrintf(PETSC_COMM_WORLD, "There is no test '%s'\n", only));
   PetscCall(PetscFinalize());
-  return failures > 0;
+  return failures > 0 || ran == 0;
 }
 
 PetscErrorCode SetOptions(const char options[], PetscBool set)
@@ -74,6 +78,11 @@ PetscErrorCode SetOptions(const char options[], PetscBool set)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscReal LargerOrNaN(PetscReal x, PetscReal y)
+{
+  return PetscIsNanReal(x) || x > y ? x : y;
+}
+
 PetscReal Error(const Problem *problem, PetscReal t, const PetscReal y[], PetscBool relative)
 {
   PetscReal right[MAX_SIZE], largest = 0;
@@ -83,7 +92,7 @@ PetscReal Error(const Problem *problem, PetscReal t, const PetscReal y[], PetscB
   for (PetscInt i = 0; i < problem->n; i++) {
     const PetscReal error = PetscAbsReal(y[i] - right[i]) / (relative ? PetscAbsReal(right[i]) : 1);
 
-    if (PetscIsNanReal(error) || error > largest) largest = error;
+    largest = LargerOrNaN(largest, error);
   }
   return largest;
 }

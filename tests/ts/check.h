@@ -6,6 +6,15 @@
 
 #define MAX_SIZE 8
 
+/*
+  A regression bound was set after measuring, with some room. It guards what the code achieves, and proves no theory. In these tests all
+  bounds on counts of steps, rejections, iterations and set-ups are such, and so are the multiples of a tolerance that bound an error.
+  Orders, published values, exact solutions at round-off and comparisons between two runs are not.
+*/
+
+/* The regression bound on the error at the end of an adaptive run, in tolerances */
+#define ERROR_IN_TOLERANCES 30
+
 typedef const PetscReal Input[];
 
 /* mass(t, y) y' = f(t, y), with the identity if there is no mass function. Matrices are by rows. */
@@ -23,6 +32,9 @@ typedef struct Problem {
 
 /* The mass diag(1, 0) */
 void FirstOnly(Input y, PetscReal M[MAX_SIZE][MAX_SIZE]);
+
+/* p1 times the identity of size 2, whatever the problem */
+void WrongJacobian(Input p, PetscReal t, Input y, PetscReal J[MAX_SIZE][MAX_SIZE]);
 
 extern const Problem EXPONENTIAL, DAHLQUIST, FORCED, PROTHERO_ROBINSON, ROBERTSON, ROBERTSON_DAE, HIRES, VAN_DER_POL, TRANSISTOR, TURNING_DAE,
     VARYING_MASS;
@@ -61,6 +73,9 @@ PetscReal Error(const Problem *problem, PetscReal t, const PetscReal y[], PetscB
 /* That of the final state; NaN if the solve failed */
 PetscReal RunError(const Run *run, PetscBool relative);
 
+/* The larger of two numbers. Unlike PetscMax(), it keeps a NaN in either. */
+PetscReal LargerOrNaN(PetscReal x, PetscReal y);
+
 /* Adds options to the database, or takes them out again */
 PetscErrorCode SetOptions(const char options[], PetscBool set);
 
@@ -87,5 +102,5 @@ typedef struct {
 #define TEST(function) {#function, function}
 /* clang-format on */
 
-/* Runs the tests, or the one that -only names, and returns the exit status */
+/* Runs the tests, or the one that -only names, and returns the exit status. An unknown name is a failure. */
 int RunTests(int argc, char **argv, const Test tests[], size_t count);

@@ -22,7 +22,7 @@ static PetscErrorCode MeasureInterpolant(TS ts)
 
     PetscCall(TSInterpolate(ts, t, Y));
     PetscCall(Gather(Y, y));
-    if (!(Error(&seen.run->problem, t, y, PETSC_FALSE) <= seen.error)) seen.error = Error(&seen.run->problem, t, y, PETSC_FALSE);
+    seen.error = LargerOrNaN(seen.error, Error(&seen.run->problem, t, y, PETSC_FALSE));
   }
   PetscCall(VecDestroy(&Y));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -346,7 +346,7 @@ static PetscErrorCode AfterStage(PETSC_UNUSED TS ts, PetscReal t, PetscInt index
 
   PetscFunctionBeginUser;
   PetscCall(Gather(Y[index], y));
-  seen.error = PetscMax(seen.error, Error(&FORCED, t, y, PETSC_FALSE));
+  seen.error = LargerOrNaN(seen.error, Error(&FORCED, t, y, PETSC_FALSE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

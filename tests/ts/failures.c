@@ -93,6 +93,34 @@ static PetscErrorCode LeavesNoSliver(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The second stop lies two round-offs after the first, and so does the end after the last */
+static PetscErrorCode PassesASliverBetweenTwoStops(void)
+{
+  const char *const options[] = {"-ts_rtol 1e-8 -ts_atol 1e-8", "-ts_rtol 1e-8 -ts_atol 1e-8 -ts_adapt_type basic",
+                                 "-ts_rtol 1e-8 -ts_atol 1e-8 -ts_adapt_type dsp", "-ts_adapt_type none -ts_dt 0.05", "-ts_type gl4 -ts_dt 0.05"};
+
+  PetscFunctionBeginUser;
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(options); k++) {
+    PetscReal stops[] = {0, 0.5, 0.5 + PETSC_MACHINE_EPSILON, 1, 1 + 2 * PETSC_MACHINE_EPSILON}, y[MAX_SIZE];
+    PetscInt  count;
+    Vec      *kept;
+    Run       run;
+
+    PetscCall(RunCreate(&run, &EXPONENTIAL, POSE_NATURAL, "%s", options[k]));
+    PetscCall(TSSetTimeSpan(run.ts, 5, stops));
+    PetscCall(RunSolve(&run));
+    PetscCall(TSGetTimeSpanSolutions(run.ts, &count, &kept));
+    ExpectEqual(count, 5, "%s: solutions kept", options[k]);
+    for (PetscInt s = 0; s < count; s++) {
+      PetscCall(Gather(kept[s], y));
+      ExpectAtMost(Error(&EXPONENTIAL, stops[s], y, PETSC_FALSE), 1e-7, "error at stop %d", (int)s);
+    }
+    ExpectAtMost(run.steps, 30, "steps");
+    PetscCall(RunDestroy(&run));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static void Square(PETSC_UNUSED Input p, PETSC_UNUSED PetscReal t, Input y, PetscReal f[])
 {
   f[0] = y[0] * y[0];
@@ -203,6 +231,7 @@ int main(int argc, char **argv)
                         TEST(NeverEvaluatesOutsideTheInterval),
                         TEST(TakesNoStepInAnEmptyIntervalAndRefusesANegativeOne),
                         TEST(LeavesNoSliver),
+                        TEST(PassesASliverBetweenTwoStops),
                         TEST(FailsWhereTheSolutionBlowsUp),
                         TEST(FailsOnAFixedStageThatIsNotSolved),
                         TEST(RefusesWhatItDoesNotSupport),

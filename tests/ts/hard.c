@@ -41,11 +41,6 @@ static PetscErrorCode HandlesAConstantAndASlowSolution(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static void WrongJacobian(Input p, PETSC_UNUSED PetscReal t, PETSC_UNUSED Input y, PetscReal J[MAX_SIZE][MAX_SIZE])
-{
-  J[0][0] = J[1][1] = p[1];
-}
-
 static PetscErrorCode IsRightWithAWrongJacobian(void)
 {
   const PetscReal entries[] = {0, 30, -30, -3000};
@@ -193,7 +188,7 @@ static PetscErrorCode ResolvesAJumpWhereverItFallsInAStep(void)
 
       PetscCall(RunCreate(&run, &problem, POSE_NATURAL, "-ts_rtol 0 -ts_atol 1e-6 -itsfo_control_interpolant 0 -itsfo_C %s", names[c]));
       PetscCall(RunFinish(&run));
-      if (!(RunError(&run, PETSC_FALSE) <= worst)) worst = RunError(&run, PETSC_FALSE);
+      worst = LargerOrNaN(worst, RunError(&run, PETSC_FALSE));
     }
     ExpectAtMost(worst, 1e-5, "%s, largest error", names[c]);
   }
@@ -260,12 +255,13 @@ static PetscErrorCode RecoversFromAFailedFactorization(void)
 static PetscErrorCode SolvesATinySolutionToItsOwnScale(void)
 {
   PetscFunctionBeginUser;
-  for (PetscInt k = 0; k < 4; k++) {
+  for (PetscInt k = 0; k < 8; k++) {
     Problem problem = EXPONENTIAL;
     Run     run;
 
     problem.y0[0] = k % 2 ? 1e-60 : 1e-200;
-    PetscCall(RunCreate(&run, &problem, POSE_NATURAL, "%s", k < 2 ? "-ts_adapt_type none" : "-ts_atol 0 -ts_rtol 1e-8"));
+    PetscCall(RunCreate(&run, &problem, POSE_NATURAL, "%s %s", k % 4 < 2 ? "-ts_adapt_type none" : "-ts_atol 0 -ts_rtol 1e-8",
+                        k < 4 ? "" : "-ksp_type gmres"));
     PetscCall(RunFinish(&run));
     ExpectAtMost(fabs(run.y[0] / problem.y0[0] - exp(-1)), 1e-7, "relative error");
   }

@@ -136,6 +136,15 @@ static PetscErrorCode AddExact(PetscReal t, PetscReal factor, Vec U)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode SetGoal(TS ts)
+{
+  PetscFunctionBeginUser;
+  PetscCall(TSSetMaxTime(ts, 1));
+  PetscCall(TSSetTolerances(ts, 1e-8, NULL, 1e-8, NULL));
+  PetscCall(TSSetExactFinalTime(ts, TS_EXACTFINALTIME_MATCHSTEP));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode HeatCreate(MPI_Comm comm, Form form, const char prefix[], Heat *heat)
 {
   Mat A, P;
@@ -155,9 +164,7 @@ PetscErrorCode HeatCreate(MPI_Comm comm, Form form, const char prefix[], Heat *h
   PetscCall(TSSetDM(heat->ts, dm));
   PetscCall((form >= LINEAR_CONSTANT ? PoseLinear : PoseForm)(heat, form, A, P));
   PetscCall(TSSetSolution(heat->ts, heat->U));
-  PetscCall(TSSetMaxTime(heat->ts, 1));
-  PetscCall(TSSetTolerances(heat->ts, 1e-8, NULL, 1e-8, NULL));
-  PetscCall(TSSetExactFinalTime(heat->ts, TS_EXACTFINALTIME_MATCHSTEP));
+  PetscCall(SetGoal(heat->ts));
   PetscCall(TSSetFromOptions(heat->ts));
   PetscCall(MatDestroy(&A));
   PetscCall(MatDestroy(&P));
@@ -185,5 +192,37 @@ PetscErrorCode HeatDestroy(Heat *heat)
   PetscFunctionBeginUser;
   PetscCall(TSDestroy(&heat->ts));
   PetscCall(VecDestroy(&heat->U));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Creates, solves and destroys, under the options */
+PetscErrorCode HeatRun(Form form, const char options[], Heat *heat)
+{
+  char label[256];
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscSNPrintf(label, sizeof(label), "form %d %s", (int)form, options));
+  PetscCall(SetOptions(options, PETSC_TRUE));
+  PetscCall(HeatCreate(PETSC_COMM_WORLD, form, NULL, heat));
+  PetscCall(HeatSolve(heat, label));
+  PetscCall(HeatDestroy(heat));
+  PetscCall(SetOptions(options, PETSC_FALSE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Replaces the TS of the form RHS by another, which has a DM and a solution, and starts over */
+PetscErrorCode HeatMoveTo(Heat *heat, TS ts)
+{
+  PetscFunctionBeginUser;
+  PetscCall(TSDestroy(&heat->ts));
+  PetscCall(VecDestroy(&heat->U));
+  heat->ts = ts;
+  PetscCall(TSGetSolution(ts, &heat->U));
+  PetscCall(PetscObjectReference((PetscObject)heat->U));
+  PetscCall(VecZeroEntries(heat->U));
+  PetscCall(AddExact(0, 1, heat->U));
+  PetscCall(PoseForm(heat, RHS, NULL, NULL));
+  PetscCall(TSSetTimeStep(ts, 0.0625));
+  PetscCall(SetGoal(ts));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

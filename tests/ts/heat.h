@@ -45,3 +45,5 @@ PetscErrorCode Function(TS ts, PetscReal t, Vec U, Vec Udot, Vec F, const Terms 
 PetscErrorCode HeatCreate(MPI_Comm comm, Form form, const char prefix[], Heat *heat);
 PetscErrorCode HeatSolve(Heat *heat, const char label[]);
 PetscErrorCode HeatDestroy(Heat *heat);
+PetscErrorCode HeatRun(Form form, const char options[], Heat *heat);
+PetscErrorCode HeatMoveTo(Heat *heat, TS ts);

@@ -20,6 +20,11 @@ void FirstOnly(PETSC_UNUSED Input y, PetscReal M[MAX_SIZE][MAX_SIZE])
   M[0][0] = 1;
 }
 
+void WrongJacobian(Input p, PETSC_UNUSED PetscReal t, PETSC_UNUSED Input y, PetscReal J[MAX_SIZE][MAX_SIZE])
+{
+  J[0][0] = J[1][1] = p[1];
+}
+
 /* y' = (p0 + i p1) y, as two real equations */
 static void Dahlquist(Input p, PETSC_UNUSED PetscReal t, Input y, PetscReal f[])
 {

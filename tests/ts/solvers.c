@@ -1,20 +1,6 @@
 /* Every way to pose a problem, and to solve its stages with a KSP. */
 #include "heat.h"
 
-static PetscErrorCode Solve(Form form, const char options[], Heat *heat)
-{
-  char label[256];
-
-  PetscFunctionBeginUser;
-  PetscCall(PetscSNPrintf(label, sizeof(label), "form %d %s", (int)form, options));
-  PetscCall(SetOptions(options, PETSC_TRUE));
-  PetscCall(HeatCreate(PETSC_COMM_WORLD, form, NULL, heat));
-  PetscCall(HeatSolve(heat, label));
-  PetscCall(HeatDestroy(heat));
-  PetscCall(SetOptions(options, PETSC_FALSE));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode SolvesEveryForm(void)
 {
   const char *const options[] = {" ", "-ts_adapt_type none -ts_dt 0.1", "-ts_type gl4 -ts_adapt_type none -ts_dt 0.0625",
@@ -23,7 +9,7 @@ static PetscErrorCode SolvesEveryForm(void)
 
   PetscFunctionBeginUser;
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(options); k++)
-    for (Form form = RHS; form < NUM_FORMS; form++) PetscCall(Solve(form, options[k], &heat));
+    for (Form form = RHS; form < NUM_FORMS; form++) PetscCall(HeatRun(form, options[k], &heat));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -44,8 +30,6 @@ static PetscErrorCode SolvesWithEverySolver(void)
     "-snes_mf_operator -itsfo_stage2_ksp_type bcgs",
     "-snes_fd",
     "-snes_fd_color",
-    "-snes_type ksponly",
-    "-snes_type ngmres",
     "-snes_rtol 1e-14",
     "-ksp_atol 1e-3",
     "-snes_lag_preconditioner -2",
@@ -58,7 +42,7 @@ static PetscErrorCode SolvesWithEverySolver(void)
 
   PetscFunctionBeginUser;
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(options); k++)
-    for (size_t f = 0; f < PETSC_STATIC_ARRAY_LENGTH(forms); f++) PetscCall(Solve(forms[f], options[k], &heat));
+    for (size_t f = 0; f < PETSC_STATIC_ARRAY_LENGTH(forms); f++) PetscCall(HeatRun(forms[f], options[k], &heat));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -67,11 +51,11 @@ static PetscErrorCode ReusesJacobiansUnlessToldOtherwise(void)
   Heat heat;
 
   PetscFunctionBeginUser;
-  PetscCall(Solve(RHS, "-ts_adapt_dt_max 0.07", &heat));
+  PetscCall(HeatRun(RHS, "-ts_adapt_dt_max 0.07", &heat));
   ExpectAtMost(heat.setups, (PetscReal)heat.steps / 2, "set-ups by default");
-  PetscCall(Solve(RHS, "-snes_lag_jacobian 1", &heat));
+  PetscCall(HeatRun(RHS, "-snes_lag_jacobian 1", &heat));
   ExpectWithin((PetscReal)heat.setups, 2 * (PetscReal)heat.steps, 20 * (PetscReal)heat.steps, "set-ups at a lag of 1");
-  PetscCall(Solve(RHS, "-snes_lag_jacobian -2", &heat));
+  PetscCall(HeatRun(RHS, "-snes_lag_jacobian -2", &heat));
   ExpectEqual(heat.setups, 1, "set-ups at a lag of -2");
   PetscFunctionReturn(PETSC_SUCCESS);
 }

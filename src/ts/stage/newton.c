@@ -163,7 +163,13 @@ static void RestartRecord(Newton *newton)
   newton->has_stalled      = PETSC_FALSE;
 }
 
-/* A StackedObserver. The user's SNES type goes on while the policy would, and until its corrections may be noise, which it cannot judge. */
+/* Whether a correction is so far down in the range of noise that the user's SNES type is not asked to improve on it */
+static PetscBool IsBelowMethod(const Newton *newton, CorrectionSize size)
+{
+  return (PetscBool)(NewtonShareOfNoise(&newton->goal, size) <= NEGLIGIBLE_PART);
+}
+
+/* A StackedObserver. The user's SNES type goes on while the policy would. It cannot judge noise, so it stops where that may begin. */
 static PetscErrorCode ObserveMethod(void *ctx, CorrectionSize size, PetscReal rate, PetscBool *stop)
 {
   Newton       *newton = (Newton *)ctx;
@@ -173,7 +179,7 @@ static PetscErrorCode ObserveMethod(void *ctx, CorrectionSize size, PetscReal ra
   PetscCall(Record(newton, size));
   newton->record.rate = rate;
   verdict             = NewtonJudge(&newton->goal, &newton->record);
-  if (verdict == NEWTON_CONVERGED || NewtonShareOfNoise(&newton->goal, size) <= 1) newton->method = METHOD_IDLE;
+  if (verdict == NEWTON_CONVERGED || NewtonHasStalled(&newton->goal, &newton->record) || IsBelowMethod(newton, size)) newton->method = METHOD_IDLE;
   else if (verdict == NEWTON_RELINEARIZE) newton->renew = PETSC_TRUE;
   else if (verdict != NEWTON_CONTINUE) newton->snes->reason = SNES_DIVERGED_DTOL;
   *stop = (PetscBool)(newton->method == METHOD_IDLE || newton->renew || newton->snes->reason);
@@ -280,7 +286,7 @@ static PetscErrorCode Correct(Newton *newton)
   PetscCall(CorrectorSolve(newton->corrector, newton->method == METHOD_ACTIVE ? STACKED_ITERATION : newton->record.corrections));
   if (newton->method == METHOD_ACTIVE) {
     PetscCall(StackedBegin(task->method, newton->corrector, &task->checks, &size));
-    if (PetscIsInfOrNanReal(size.weighted) || NewtonShareOfNoise(&newton->goal, size) <= NEGLIGIBLE_PART) newton->method = METHOD_IDLE;
+    if (PetscIsInfOrNanReal(size.weighted) || IsBelowMethod(newton, size)) newton->method = METHOD_IDLE;
   }
   if (newton->method == METHOD_ACTIVE) PetscCall(IterateByMethod(newton));
   else {

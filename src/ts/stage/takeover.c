@@ -154,7 +154,7 @@ static PetscErrorCode CreateMethod(Takeover *takeover, TS ts)
   if (!by_option && IsOneOf(type, (const char *[]){SNESNGMRES, SNESQN, SNESNEWTONTR, NULL}))
     PetscCall(
         WarnOnce((PetscObject)ts, "TS type %s uses the SNES type %s, but ignores any of that type's own settings that are not options", name, type));
-  if (!searches) PetscCall(WarnOfOptions(snes, ts, LINE_SEARCH_FAMILY, "no line search runs; -snes_type newtonls has one"));
+  if (!searches) PetscCall(WarnOfOptions(snes, ts, LINE_SEARCH_FAMILY, "a stage's SNES type has no line search; newtonls has one"));
   if (!supported) PetscCall(WarnOfOptions(snes, ts, (const char *[]){"snes_max_fail", NULL}, "its own Newton iteration has no steps that fail"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
