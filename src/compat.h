@@ -76,6 +76,16 @@ typedef void           **ContainerArgument;
   #define TSIsLocatingEvent(ts) ((ts)->event && (ts)->event->processing)
 #endif
 
+/* Whether SNESQN can be set up again after its reset operation. Before, a new set-up alone makes it forget its secants. */
+#define SNESQN_SURVIVES_RESET PETSC_VERSION_GE(3, 21, 0)
+
+/* The solutions at the times of TSSetTimeSpan() */
+#if PETSC_VERSION_LT(3, 23, 0)
+  #define TSGetStopSolutions(ts, count, solutions) TSGetTimeSpanSolutions(ts, count, solutions)
+#else
+  #define TSGetStopSolutions(ts, count, solutions) TSGetEvaluationSolutions(ts, count, NULL, solutions)
+#endif
+
 /* The option that sets the step */
 #if PETSC_VERSION_LT(3, 25, 0)
   #define TS_STEP_OPTION "-ts_dt"

@@ -109,7 +109,7 @@ static PetscErrorCode PassesASliverBetweenTwoStops(void)
     PetscCall(RunCreate(&run, &EXPONENTIAL, POSE_NATURAL, "%s", options[k]));
     PetscCall(TSSetTimeSpan(run.ts, 5, stops));
     PetscCall(RunSolve(&run));
-    PetscCall(TSGetTimeSpanSolutions(run.ts, &count, &kept));
+    PetscCall(TSGetStopSolutions(run.ts, &count, &kept));
     ExpectEqual(count, 5, "%s: solutions kept", options[k]);
     for (PetscInt s = 0; s < count; s++) {
       PetscCall(Gather(kept[s], y));

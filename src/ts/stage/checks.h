@@ -3,12 +3,15 @@
 
 #include "correction.h"
 
+typedef PetscErrorCode PreCheckFn(SNESLineSearch, Vec, Vec, PetscBool *, void *);
+typedef PetscErrorCode PostCheckFn(SNESLineSearch, Vec, Vec, Vec, PetscBool *, PetscBool *, void *);
+
 typedef struct {
   SNESLineSearch linesearch; /* that the program gave them to; NULL if there are none */
   SNES           snes;       /* of that line search */
-  PetscErrorCode (*pre)(SNESLineSearch, Vec, Vec, PetscBool *, void *);
-  PetscErrorCode (*post)(SNESLineSearch, Vec, Vec, Vec, PetscBool *, PetscBool *, void *);
-  Vec direction, result; /* scratch of checks.c, made on demand */
+  PreCheckFn    *pre;
+  PostCheckFn   *post;
+  Vec            direction, result; /* scratch of checks.c, made on demand */
 } Checks;
 
 PETSC_INTERN void           ChecksFind(Checks *, SNES, SNES);

@@ -293,17 +293,19 @@ PetscErrorCode StackedBegin(Stacked stacked, Corrector *corrector, Checks *check
 /* Runs the inner SNES with the user's line search, less its checks: those are for u, and MovePoint() calls them */
 static PetscErrorCode SolveWithLineSearch(Stacked stacked)
 {
-  const SNES            inner = stacked->inner;
-  const SNESLineSearch  users = stacked->outer->linesearch, own = inner->linesearch;
-  struct _LineSearchOps ops;
-  PetscErrorCode        outcome;
+  const SNES           inner = stacked->inner;
+  const SNESLineSearch users = stacked->outer->linesearch, own = inner->linesearch;
+  PreCheckFn          *pre;
+  PostCheckFn         *post;
+  PetscErrorCode       outcome;
 
   PetscFunctionBegin;
   if (!users || !own) {
     PetscCall(SNESSolve(inner, NULL, stacked->X));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  ops                   = *users->ops;
+  pre                   = users->ops->precheck;
+  post                  = users->ops->postcheck;
   users->ops->precheck  = NULL;
   users->ops->postcheck = NULL;
   users->snes           = inner;
@@ -311,8 +313,8 @@ static PetscErrorCode SolveWithLineSearch(Stacked stacked)
   outcome               = SNESSolve(inner, NULL, stacked->X);
   inner->linesearch     = own;
   users->snes           = stacked->outer;
-  users->ops->precheck  = ops.precheck;
-  users->ops->postcheck = ops.postcheck;
+  users->ops->precheck  = pre;
+  users->ops->postcheck = post;
   PetscCall(outcome);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -329,6 +331,7 @@ PetscErrorCode StackedSolve(Stacked stacked, StackedObserver *observer, void *ct
   PetscFunctionBegin;
   /* SNESQN keeps its secants from one solve to the next, unless it is set up anew */
   PetscCall(PetscObjectTypeCompare((PetscObject)inner, SNESQN, &has_memory));
+  if (has_memory && SNESQN_SURVIVES_RESET) PetscTryTypeMethod(inner, reset);
   if (has_memory) inner->setupcalled = PETSC_FALSE;
   stacked->observer     = observer;
   stacked->observer_ctx = ctx;

@@ -46,14 +46,16 @@ PetscErrorCode TakeoverUnbind(Takeover *takeover)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* SNESSetType() would destroy the line search, with the program's checks */
-static PetscErrorCode SetTypeKeepingLineSearch(SNES snes, SNESType type)
+/* SNESSetType() would destroy the line search, with the program's checks. A newer one also resets a tolerance that is the old type's default. */
+static PetscErrorCode SetTypeKeepingSettings(SNES snes, SNESType type)
 {
   const SNESLineSearch linesearch = snes->linesearch;
+  const PetscReal      stol       = snes->stol;
 
   PetscFunctionBegin;
   snes->linesearch = NULL;
   PetscCall(SNESSetType(snes, type));
+  snes->stol = stol;
   if (!linesearch) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SNESLineSearchDestroy(&snes->linesearch));
   snes->linesearch = linesearch;
@@ -77,7 +79,7 @@ PetscErrorCode TakeoverGiveBack(Takeover *takeover)
   PetscFunctionBegin;
   PetscCall(TakeoverIsCurrent(takeover, &current));
   PetscCall(StackedDestroy(&takeover->method));
-  if (current) PetscCall(SetTypeKeepingLineSearch(takeover->snes, takeover->former_type));
+  if (current) PetscCall(SetTypeKeepingSettings(takeover->snes, takeover->former_type));
   takeover->is_taken = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -173,7 +175,7 @@ PetscErrorCode TakeoverTake(Takeover *takeover, TS ts)
   PetscCall(CreateMethod(takeover, ts));
   PetscCall(SNESGetType(snes, &type));
   PetscCall(PetscStrncpy(takeover->former_type, type && strcmp(type, SNESITSFO) != 0 ? type : SNESNEWTONLS, sizeof(takeover->former_type)));
-  PetscCall(SetTypeKeepingLineSearch(snes, SNESITSFO));
+  PetscCall(SetTypeKeepingSettings(snes, SNESITSFO));
   PetscCall(SNESGetKSP(snes, &ksp));
   if (skipped_ksp) PetscCall(KSPSetFromOptions(ksp));
   takeover->is_taken = PETSC_TRUE;
