@@ -26,6 +26,7 @@ typedef TSI2FunctionFn  *TSI2FunctionPointer;
 typedef TSIJacobianFn   *TSIJacobianPointer;
 typedef TSRHSJacobianFn *TSRHSJacobianPointer;
 #endif
+typedef PetscErrorCode (*SNESObjectivePointer)(SNES, Vec, PetscReal *, void *);
 typedef PetscErrorCode (*SNESJacobianPointer)(SNES, Vec, Mat, Mat, void *);
 
 #if PETSC_VERSION_LT(3, 25, 0)
@@ -74,6 +75,13 @@ typedef void           **ContainerArgument;
   #define TSIsLocatingEvent(ts) ((ts)->event && (ts)->event->status != TSEVENT_NONE)
 #else
   #define TSIsLocatingEvent(ts) ((ts)->event && (ts)->event->processing)
+#endif
+
+/* Whether the longest step of a line search is not PETSc's default; for code that has included linesearchimpl.h */
+#if PETSC_VERSION_LT(3, 24, 0)
+  #define SNESLineSearchHasStepLimit(linesearch) ((linesearch)->maxstep != 1e8)
+#else
+  #define SNESLineSearchHasStepLimit(linesearch) ((linesearch)->maxlambda != 1)
 #endif
 
 /* Whether SNESQN can be set up again after its reset operation. Before, a new set-up alone makes it forget its secants. */

@@ -16,13 +16,19 @@ typedef struct {
   char **names;
 } OptionList;
 
+/* In any letter case, as PETSc reads options */
+static inline PetscBool OptionHasWord(const char name[], const char word[])
+{
+  for (; *name; name++)
+    if (!strncasecmp(name, word, strlen(word))) return PETSC_TRUE;
+  return PETSC_FALSE;
+}
+
+/* Estimates of the spectrum come from a Krylov method, so to ask for them is to ask for one */
 static inline OptionKinds OptionKindOf(const char name[])
 {
-  const char *const looking[] = {"_view", "_monitor", "_converged_reason", "_converged_rate"};
-
-  for (const char *rest = name; *rest; rest++)
-    for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(looking); k++)
-      if (!strncasecmp(rest, looking[k], strlen(looking[k]))) return OPTIONS_LOOKING;
+  if (OptionHasWord(name, "eigenvalues") || OptionHasWord(name, "singular")) return OPTIONS_CONFIGURING;
+  if (OptionHasWord(name, "_view") || OptionHasWord(name, "_monitor") || OptionHasWord(name, "_converged_r")) return OPTIONS_LOOKING;
   return OPTIONS_CONFIGURING;
 }
 

@@ -28,8 +28,9 @@ static PetscErrorCode Linearize(Consistency *c)
 {
   const ShiftedRequest request = {.site     = c->site,
                                   .shift    = {c->shift, 0},
+                                  .modulus  = c->shift,
                                   .renew    = PETSC_TRUE,
-                                  .tight    = PETSC_TRUE,
+                                  .quality  = SOLVES_TIGHT,
                                   .settings = {.pc_lag = {1, PETSC_FALSE}, .max_failures = c->equation->ts->snes->maxLinearSolveFailures}};
   PetscBool            renewed;
 

@@ -40,7 +40,7 @@ static PetscErrorCode TryStep(TS ts, PetscBool *accept)
   TS_GL4         *gl4 = (TS_GL4 *)ts->data;
   const PetscReal end = StepEndTime(ts), h = end - ts->ptime;
   const Site      site  = {.x = &gl4->mean, .time = ts->ptime + h / 2, .h = h};
-  const Stage     stage = {.a = 0.5, .b = 1.0 / 12, .site = site, .far_guess = PETSC_TRUE, .residual = GaussResidual};
+  const Stage     stage = {.a = 0.5, .b = 1.0 / 12, .mean_b = 1.0 / 12, .site = site, .far_guess = PETSC_TRUE, .residual = GaussResidual};
   PetscBool       solved;
   PetscReal       next_step;
 

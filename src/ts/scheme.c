@@ -14,7 +14,8 @@ Stage ITSFOStage(TS_ITSFO *itsfo, PetscInt index, PetscReal h)
 {
   const PetscReal a[2] = {0.25, 1.0 / 6 + 6.5 * itsfo->C}, b[2] = {1.0 / 48, 1.5 * itsfo->C};
 
-  return (Stage){.index = index, .a = a[index], .b = b[index], .site = {.x = &itsfo->points[MIDDLE + index], .h = h}};
+  return (Stage){
+      .index = index, .a = a[index], .b = b[index], .mean_b = PetscSqrtReal(b[0] * b[1]), .site = {.x = &itsfo->points[MIDDLE + index], .h = h}};
 }
 
 /* The term k of the stage */
@@ -59,7 +60,7 @@ static PetscBool IsInnerPoint(const Point points[], PetscInt p)
 static void ChooseNodes(const TS_ITSFO *itsfo, PetscInt taken[])
 {
   const Point    *points           = itsfo->points;
-  const PetscBool solves_are_rough = (PetscBool)(itsfo->stage.adaptive && StageSolverGetLastRate(itsfo->integrator.stages) >= BEST_RATE);
+  const PetscBool solves_are_rough = (PetscBool)(itsfo->stage.adaptive && StageSolverGetRecentRate(itsfo->integrator.stages) >= BEST_RATE);
 
   for (PetscInt p = 0; p < NUM_POINTS; p++) {
     taken[p] = itsfo->is_known[p] ? 2 : 0;

@@ -254,6 +254,7 @@ PetscErrorCode TSStep_ITSFO(TS ts)
     if (accept) break;
     if (!itsfo->is_known[START] && rejections >= MAX_START_RETRIES) ts->reason = TS_DIVERGED_NONLINEAR_SOLVE;
     PetscCall(StepReject(ts, &rejections));
+    if (rejections == REJECTIONS_TO_RESTART && itsfo->integrator.equation.mass == MASS_SINGULAR) itsfo->is_known[START] = PETSC_FALSE;
   }
   PetscCall(StepEnd(ts));
   PetscFunctionReturn(PETSC_SUCCESS);

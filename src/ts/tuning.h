@@ -16,6 +16,8 @@
 #define BEST_RATE 0.02
 /* A remembered rate worsens by this factor in each step, until a second iteration measures it again. [benchmark] */
 #define RATE_AGING 1.3
+/* The worst recent rate, which chooses the guess, fades by this factor with each better one. [benchmark] */
+#define RATE_MEMORY 0.9
 /* The iterations that one Jacobian is given. Beyond them a new Jacobian or a shorter step is cheaper. */
 #define ITERATION_BUDGET 8
 /* A correction has stalled if it exceeds this part of the smallest one before it. */
@@ -26,6 +28,9 @@
 #define FIXED_TARGET 0.05
 /* With fixed steps, a correction below this part of the solution may be noise, and a larger one outdates the Jacobian. [SolvesNoisyFixedStages] */
 #define FIXED_NOISE 1e-7
+/* In a stiff transient the noise may be so many round-offs of h^2 u'', up to this part of the solution. [BearsTheNoiseOfAStiffTransient] */
+#define TRANSIENT_ROUNDOFFS 100
+#define TRANSIENT_NOISE     1e-4
 /* With fixed steps a worse rate calls for a new Jacobian. */
 #define POOR_RATE 0.4
 /* How often a correction is halved where no shorter step can help: outside the equation's domain, and at a start. [RecoversFromATrialOutsideTheDomain] */
@@ -38,7 +43,7 @@
 /* ---- Shifted solves by a KSP: linear/ ---- */
 
 /* A matrix is kept while its shift is within this factor of the right one, so also from one stage to the other. [benchmark] */
-#define SHIFT_WINDOW 1.42
+#define SHIFT_WINDOW 1.3
 /* The KSP's usual tolerance. Rough solves cost few more Newton iterations than exact ones. [benchmark] */
 #define ROUGH_RTOL 1e-2
 /* Its tolerance at a start and far from the solution of a fixed step. Products by differences allow no less. [FindsRobertsonsTrueRootWithLongFixedSteps] */
@@ -76,6 +81,8 @@
 #define MAX_REJECTIONS 40
 /* A start that fails is tried for only so many shorter steps, since each try can take hundreds of solves. */
 #define MAX_START_RETRIES 3
+/* No shorter step mends a start that misses the algebraic equations, so a DAE starts anew after so many rejections. [RestartsADAEThatIsStuck] */
+#define REJECTIONS_TO_RESTART 4
 /* The derivatives of a start are computed anew for a step that is shorter by this factor, since their differences must stay inside it. */
 #define STALE_SHRINK 0.9
 /* Carried derivatives are only as accurate as their own step needed, and are computed anew for one that is longer by this factor. */

@@ -121,7 +121,7 @@ class Agreement(ProgramTest):
         usual = self.solve("rd2d", SMALL, ranks=2)
         for option, words in (("-ksp_view", "18 x 16 x 1"), ("-ksp_converged_reason", "converged"), ("-snes_monitor", "SNES Function norm"),
                               ("-itsfo_stage1_ksp_view", "matrix-free complex multigrid"), ("-ksp_view_mat", "row 575:"),
-                              ("-ksp_monitor", "KSP Residual norm")):
+                              ("-ksp_view_pre", "KSP Object"), ("-ksp_monitor", "KSP Residual norm")):
             with self.subTest(option):
                 result = self.solve("rd2d", SMALL, option, ranks=2)
                 self.assertIn(words, result.stdout)
@@ -134,11 +134,11 @@ class Agreement(ProgramTest):
         self.assertLess(np.median(after / before), 0.1)  # a cycle's factor, from docs/grid.md
 
     def test_an_ignored_option_draws_one_warning_on_all_ranks(self):
-        for option in ("-snes_linesearch_monitor", "-snes_lag_preconditioner 3", "-snes_type ncg"):
+        for option in ("-snes_linesearch_monitor", "-snes_lag_preconditioner 3", "-snes_type ncg", "-snes_lag_jacobian -2"):
             with self.subTest(option):
                 result = self.solve("rd2d", SMALL, option, ranks=2)
                 self.assertEqual(len(result.stderr.splitlines()), 1, result.stderr)
-                self.assertIn(option.split()[-1 if "ncg" in option else 0], result.stderr)
+                self.assertIn("itsfo ignores", result.stderr)
 
     def test_other_methods_get_a_consistent_start_from_their_own_solvers(self):
         model = self.write("elliptic.yaml", "domain: {x: [0, 1], y: [0, 1]}\ngrid: [33, 33]\ntime: [0, 0.2]\nbreakpoints: [0.1]\n"

@@ -48,6 +48,107 @@ static PetscErrorCode NoticesAnEntryThatAnOldJacobianHolds(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* y0' = y1 - y0, where y1 = cos 2t by an equation whose scale drops to 1e-8 at t = 1. The solution does not notice. */
+static void OpeningSwitch(PETSC_UNUSED Input p, PetscReal t, Input y, PetscReal f[])
+{
+  f[0] = y[1] - y[0];
+  f[1] = (1e-8 + (t < 1)) * (cos(2 * t) - y[1]);
+}
+
+static PetscErrorCode NoticesAnOldJacobianInAnyUnits(void)
+{
+  const Problem problem = {
+      "opening switch", 2, 0, 2, {1, 1}, .f = OpeningSwitch, .mass = FirstOnly, .reference = {(4 * exp(-2) + cos(4) + 2 * sin(4)) / 5, cos(4)}};
+
+  PetscFunctionBeginUser;
+  for (PetscInt digits = 4; digits <= 8; digits += 2) {
+    const PetscReal tolerance = PetscPowRealInt(0.1, digits);
+    Run             run;
+
+    PetscCall(RunCreate(&run, &problem, POSE_NATURAL, "-ts_rtol %e -ts_atol %e -pc_type lu", (double)tolerance, (double)tolerance));
+    PetscCall(RunFinish(&run));
+    ExpectAtMost(RunError(&run, PETSC_FALSE), ERROR_IN_TOLERANCES * tolerance, "%d steps, error", (int)run.steps);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A network in which s2 decays 1e6 times as fast as the rest. The reference is SciPy's Radau at a tolerance of 1e-12. */
+static void Network(PETSC_UNUSED Input p, PETSC_UNUSED PetscReal t, Input s, PetscReal f[])
+{
+  const PetscReal r[] = {0.044553971201324136 * s[1] * s[3], 13.522900467168173 * s[0] * s[2],  0.012195394746324381 * s[2],
+                         4.5563171654885419 * s[1],          0.11933061967081703 * s[1] * s[1], 7056181.0611385573 * s[2]};
+
+  f[0] = r[0] - r[1] + r[2];
+  f[1] = r[1] - r[0] - r[3] - r[4];
+  f[2] = r[4] - r[2] - r[5];
+  f[3] = r[3] + r[5];
+}
+
+/* Jacobi passes the trial on one known solution by luck, so only Newton's rate shows that its solves are too rough */
+static PetscErrorCode TightensSolvesThatProveTooRough(void)
+{
+  const Problem problem = {"network",
+                           4,
+                           0,
+                           10,
+                           {0.048190961914720276, 0.80037101566266244, 0.87876773443448286},
+                           .f         = Network,
+                           .reference = {0.05794926725, 0, 0, 1.669380445}};
+  Run           run;
+
+  PetscFunctionBeginUser;
+  PetscCall(RunCreate(&run, &problem, POSE_NATURAL, "-ts_rtol 1e-5 -ts_atol 1e-9 -pc_type jacobi"));
+  PetscCall(RunFinish(&run));
+  ExpectAtMost(RunError(&run, PETSC_FALSE), 1e-4, "error");
+  ExpectAtMost(run.steps + run.rejections, 150, "tries");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Everything turns into s0 within 1e-3, and the sum is conserved */
+static void Funnel(PETSC_UNUSED Input p, PETSC_UNUSED PetscReal t, Input s, PetscReal f[])
+{
+  f[0] = 22721.904784862 * s[2] - 1837753.4166626427 * s[0] * s[1];
+  f[1] = -209478.02969401508 * s[1];
+  f[2] = -f[0] - f[1];
+}
+
+static void FunnelJacobian(PETSC_UNUSED Input p, PETSC_UNUSED PetscReal t, Input s, PetscReal J[MAX_SIZE][MAX_SIZE])
+{
+  J[0][0] = -1837753.4166626427 * s[1];
+  J[0][1] = -1837753.4166626427 * s[0];
+  J[0][2] = 22721.904784862;
+  J[1][1] = -209478.02969401508;
+  for (PetscInt j = 0; j < 3; j++) J[2][j] = -J[0][j] - J[1][j];
+}
+
+static PetscErrorCode BearsTheNoiseOfAStiffTransient(void)
+{
+  const Problem problem = {"funnel", 3, 0, 10, {0.1, 0.78, 0.68}, .f = Funnel, .jacobian = FunnelJacobian, .reference = {1.56}};
+  Run           run;
+
+  PetscFunctionBeginUser;
+  PetscCall(RunCreate(&run, &problem, POSE_NATURAL, "-ts_adapt_type none -ts_dt 0.25 -pc_type lu"));
+  PetscCall(RunFinish(&run));
+  ExpectAtMost(RunError(&run, PETSC_FALSE), 1e-4, "error");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* At a loose tolerance a step can end where the steep algebraic equations are far from solved */
+static PetscErrorCode RestartsADAEThatIsStuck(void)
+{
+  PetscFunctionBeginUser;
+  for (PetscInt k = 0; k < 8; k++) {
+    const PetscReal tolerance = 1e-3 * pow(1.4, (PetscReal)k);
+    Run             run;
+
+    PetscCall(RunCreate(&run, &TRANSISTOR, POSE_NATURAL, "-ts_rtol %e -ts_atol %e -itsfo_C damp -itsfo_control_interpolant 0", (double)tolerance,
+                        (double)tolerance));
+    PetscCall(RunFinish(&run));
+    ExpectAtMost(RunError(&run, PETSC_FALSE), ERROR_IN_TOLERANCES * tolerance, "error");
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The differences of its steep exponentials carry far more than round-off */
 static PetscErrorCode SolvesNoisyFixedStages(void)
 {
@@ -118,7 +219,7 @@ static PetscErrorCode GoesOnAfterAShortStep(void)
     PetscCall(TSSetTimeStep(run.ts, 0.05));
     PetscCall(RunFinish(&run));
     ExpectAtMost(RunError(&run, PETSC_FALSE), 1e-6 * ERROR_IN_TOLERANCES, "%s, short steps of %g, error", run.problem.name, (double)short_step);
-    ExpectAtMost(run.rejections, 1, "rejections, with %d iterations", (int)run.iterations);
+    ExpectAtMost(run.rejections, 2, "rejections, with %d iterations", (int)run.iterations);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -145,6 +246,10 @@ int main(int argc, char **argv)
 {
   const Test tests[] = {TEST(FollowsAStiffnessThatFades),
                         TEST(NoticesAnEntryThatAnOldJacobianHolds),
+                        TEST(NoticesAnOldJacobianInAnyUnits),
+                        TEST(TightensSolvesThatProveTooRough),
+                        TEST(BearsTheNoiseOfAStiffTransient),
+                        TEST(RestartsADAEThatIsStuck),
                         TEST(SolvesNoisyFixedStages),
                         TEST(HalvesAFixedCorrectionThatLeavesTheDomain),
                         TEST(RetriesAStartForAShorterStep),

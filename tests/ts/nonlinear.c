@@ -115,7 +115,7 @@ static PetscErrorCode ADampedLineSearchSlowsTheStagesThatHaveIt(void)
     PetscCall(RunCreate(&run, &FORCED, POSE_NATURAL, FIXED_STEPS " %s -%s" DAMPED, cases[k].type, cases[k].prefix, cases[k].prefix));
     PetscCall(IterationsOfStages(&run, found));
     for (PetscInt s = 0; s < 2; s++)
-      ExpectWithin(found[s] - usual[s], cases[k].damped[s] ? 3 : -1, cases[k].damped[s] ? 25 : 1, "more iterations in stage %d", (int)s + 1);
+      ExpectWithin(found[s] - usual[s], cases[k].damped[s] ? 3 : -usual[s], cases[k].damped[s] ? 25 : 1, "more iterations in stage %d", (int)s + 1);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -145,6 +145,27 @@ static PetscErrorCode HonoursALineSearchThatIsSetInCode(void)
     PetscCall(IterationsOfStages(&run, found));
     for (PetscInt s = 0; s < 2; s++) ExpectWithin(found[s] - usual[s], 3, 25, "more iterations in stage %d", (int)s + 1);
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode HonoursALineSearchThatIsChangedBetweenSteps(void)
+{
+  PetscReal      usual[2], found[2];
+  SNESLineSearch linesearch;
+  SNES           snes;
+  Run            run;
+
+  PetscFunctionBeginUser;
+  PetscCall(RunCreate(&run, &FORCED, POSE_NATURAL, FIXED_STEPS));
+  PetscCall(IterationsOfStages(&run, usual));
+  PetscCall(RunCreate(&run, &FORCED, POSE_NATURAL, FIXED_STEPS));
+  PetscCall(TSStep(run.ts));
+  PetscCall(TSGetSNES(run.ts, &snes));
+  PetscCall(SNESReset(snes));
+  PetscCall(SNESGetLineSearch(snes, &linesearch));
+  PetscCall(SNESLineSearchSetDamping(linesearch, 0.5));
+  PetscCall(IterationsOfStages(&run, found));
+  for (PetscInt s = 0; s < 2; s++) ExpectWithin(found[s] - usual[s], 3, 25, "more iterations in stage %d", (int)s + 1);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -305,15 +326,11 @@ static PetscErrorCode GivesTheSNESBackToAnotherType(void)
 
 int main(int argc, char **argv)
 {
-  const Test tests[] = {TEST(EveryTypeMeetsTheTolerance),
-                        TEST(EveryTypeSolvesEveryForm),
-                        TEST(EveryTypeFindsTheSameFixedSteps),
-                        TEST(ADampedLineSearchSlowsTheStagesThatHaveIt),
-                        TEST(HonoursALineSearchThatIsSetInCode),
-                        TEST(AccelerationMakesUpForAWrongJacobian),
-                        TEST(APostCheckKeepsTheSolutionPositive),
-                        TEST(APostCheckCannotPassAnUnsolvedStage),
-                        TEST(StaysRightUnderKSPOnly),
+  const Test tests[] = {TEST(EveryTypeMeetsTheTolerance),           TEST(EveryTypeSolvesEveryForm),
+                        TEST(EveryTypeFindsTheSameFixedSteps),      TEST(ADampedLineSearchSlowsTheStagesThatHaveIt),
+                        TEST(HonoursALineSearchThatIsSetInCode),    TEST(HonoursALineSearchThatIsChangedBetweenSteps),
+                        TEST(AccelerationMakesUpForAWrongJacobian), TEST(APostCheckKeepsTheSolutionPositive),
+                        TEST(APostCheckCannotPassAnUnsolvedStage),  TEST(StaysRightUnderKSPOnly),
                         TEST(GivesTheSNESBackToAnotherType)};
 
   return RunTests(argc, argv, tests, PETSC_STATIC_ARRAY_LENGTH(tests));

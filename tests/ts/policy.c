@@ -83,7 +83,8 @@ static PetscErrorCode JudgesAdaptiveStages(void)
   Expect("slow with a new one", (Sequence){ADAPTIVE, 100, 0.7, .jacobians = 1}, NEWTON_RELINEARIZE, 3);
   Expect("slow with a second", (Sequence){ADAPTIVE, 100, 0.7, .jacobians = 2}, NEWTON_TOO_SLOW, 3);
   Expect("growing with an old Jacobian", (Sequence){ADAPTIVE, 1, 3, .jacobians = 0}, NEWTON_RELINEARIZE, 2);
-  Expect("growing with a new one", (Sequence){ADAPTIVE, 1, 3, .jacobians = 1}, NEWTON_DIVERGED, 3);
+  Expect("growing with a new one and steady solves", (Sequence){steady, 1, 3, .jacobians = 1}, NEWTON_DIVERGED, 3);
+  Expect("growing with a new one and solves that can be tightened", (Sequence){ADAPTIVE, 1, 3, .jacobians = 1}, NEWTON_RELINEARIZE, 3);
   Expect("slow under the user's lag", (Sequence){lagged, 1, 0.5, .jacobians = 0}, NEWTON_CONVERGED, 6);
   Expect("growing under the user's lag", (Sequence){lagged, 1, 3, .jacobians = 0}, NEWTON_DIVERGED, 3);
   Expect("the user's test is left to decide down to round-off", (Sequence){user, 1, 0.1, .jacobians = 1}, NEWTON_CONVERGED, 10);
@@ -93,8 +94,8 @@ static PetscErrorCode JudgesAdaptiveStages(void)
 static PetscErrorCode TellsNoiseFromCreeping(void)
 {
   Expect("small and turning", (Sequence){ADAPTIVE, 0.1, 1, 1, .turns = PETSC_TRUE}, NEWTON_CONVERGED, 3);
-  Expect("small and steady", (Sequence){ADAPTIVE, 0.1, 1, .jacobians = 1}, NEWTON_DIVERGED, 9);
-  Expect("large and turning", (Sequence){ADAPTIVE, 1, 1, 1, .turns = PETSC_TRUE}, NEWTON_DIVERGED, 3);
+  Expect("small and steady", (Sequence){ADAPTIVE, 0.1, 1, .jacobians = 2}, NEWTON_DIVERGED, 9);
+  Expect("large and turning", (Sequence){ADAPTIVE, 1, 1, 2, .turns = PETSC_TRUE}, NEWTON_DIVERGED, 3);
   Expect("fixed, small and turning", (Sequence){FIXED, 1e4, 1, 1, .turns = PETSC_TRUE}, NEWTON_CONVERGED, 3);
   Expect("fixed, small and steady", (Sequence){FIXED, 1e4, 1, .jacobians = 1}, NEWTON_RELINEARIZE, 9);
   Expect("fixed, large and turning", (Sequence){FIXED, 1e12, 1, 1, .turns = PETSC_TRUE}, NEWTON_RELINEARIZE, 3);

@@ -137,3 +137,15 @@ PetscErrorCode EquationJacobianMult(Equation *equation, const Site *site, Vec R,
   PetscCall(VecSetSum(Y, 0, R, 1 / scale, Y, R));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+/* Y = R(t, u + E, v + E/h) - R, where R is the residual at the site */
+PetscErrorCode EquationResponse(Equation *equation, const Site *site, Vec R, Vec E, Vec Y)
+{
+  PetscFunctionBegin;
+  PetscCall(CreateScratch(equation, E));
+  PetscCall(VecSetSum(equation->moved_u, 1, site->x->u, 1, E, NULL));
+  PetscCall(VecSetSum(equation->moved_v, 1, site->x->v, 1 / site->h, E, NULL));
+  PetscCall(EquationResidual(equation, site->time, equation->moved_u, equation->moved_v, Y));
+  PetscCall(VecAXPY(Y, -1, R));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -41,4 +41,5 @@ PETSC_INTERN PetscErrorCode EquationIncrement(PetscReal, const Point *, const Po
 PETSC_INTERN PetscReal      EquationTimeInside(const Equation *, PetscReal, PetscReal);
 PETSC_INTERN PetscErrorCode EquationMassMult(Equation *, const Site *, PetscReal, Vec, Vec, Vec);
 PETSC_INTERN PetscErrorCode EquationJacobianMult(Equation *, const Site *, Vec, Vec, Vec);
+PETSC_INTERN PetscErrorCode EquationResponse(Equation *, const Site *, Vec, Vec, Vec);
 PETSC_INTERN PetscBool      EquationTakeDomainError(Equation *);

@@ -95,14 +95,15 @@ PetscErrorCode DisplayCreate(SNES snes, Jacobian jacobian, Display *display)
   PetscCall(PetscObjectIncrementTabLevel((PetscObject)ksp, holder, 1));
   PetscCall(PetscObjectSetOptions((PetscObject)ksp, holder->options));
   PetscCall(KSPSetOptionsPrefix(ksp, holder->prefix));
-  PetscCall(KSPSetType(ksp, KSPPREONLY));
   PetscCall(KSPGetPC(ksp, &pc));
   PetscCall(PCSetType(pc, PCSHELL));
   PetscCall(PCShellSetName(pc, "the stage's solver, on the stacked real and imaginary parts"));
   PetscCall(PCShellSetContext(pc, *display));
   PetscCall(PCShellSetApply(pc, PCApply_Display));
   PetscCall(PCShellSetView(pc, PCView_Display));
+  /* A KSP of type preonly would skip some of the options */
   PetscCall(KSPSetFromOptions(ksp));
+  PetscCall(KSPSetType(ksp, KSPPREONLY));
   (*display)->ksp      = ksp;
   (*display)->jacobian = jacobian;
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -267,6 +267,8 @@ PetscErrorCode JacobianForm(Jacobian jacobian, const Site *site, PetscReal shift
   SNESJacobianPointer assembler;
 
   PetscFunctionBegin;
+  /* SNESReset() drops the matrices */
+  if (!snes->jacobian_pre) PetscCall(JacobianReset(jacobian));
   if (!jacobian->u) PetscCall(SetUpMatrices(jacobian, site->x->u));
   jacobian->t     = site->time;
   jacobian->shift = shift;

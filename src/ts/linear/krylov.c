@@ -50,7 +50,8 @@ static PetscErrorCode IsDefaultGMRES(const Krylov *krylov, KSP ksp, PetscBool *i
   PetscCall(PetscObjectTypeCompare((PetscObject)ksp, KSPGMRES, is_default));
   if (!*is_default) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(KSPGMRESGetRestart(ksp, &restart));
-  *is_default = (PetscBool)(!krylov->is_configured && restart == DEFAULT_RESTART && ksp->guess_zero && !ksp->dscale);
+  *is_default =
+      (PetscBool)(!krylov->is_configured && restart == DEFAULT_RESTART && ksp->converged == KSPConvergedDefault && ksp->guess_zero && !ksp->dscale);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -17,10 +17,10 @@ typedef struct {
 
 /* What a known solution has shown of the solves with one matrix */
 typedef struct {
-  PetscBool is_done;
-  PetscBool has_failed;            /* the matrix before this one was discarded */
-  PetscBool pc_suffices;           /* the preconditioner alone solves well enough */
-  PetscReal rtol;                  /* the loosest tolerance at which the KSP does */
+  PetscReal loosest, tightest;     /* tolerances to choose between */
+  PetscBool is_done;               /* for the present matrix */
+  PetscReal pc_error, pc_rate;     /* the part of a known solution that the preconditioner alone leaves, and the part of that rest */
+  PetscReal rtol;                  /* the loosest tolerance at which the KSP solves well enough */
   Vec       known, product, found; /* scratch of trial.c, made on demand */
 } Trial;
 
@@ -33,5 +33,7 @@ PETSC_INTERN PetscErrorCode KrylovSetAccuracy(Krylov *, PetscReal, PetscBool);
 PETSC_INTERN PetscErrorCode KrylovSolve(Krylov *, Vec, Vec, KSPConvergedReason *);
 
 /* trial.c */
-PETSC_INTERN PetscErrorCode TrialRun(Trial *, Krylov *, Vec, PetscReal);
+PETSC_INTERN PetscErrorCode TrialRun(Trial *, Krylov *, Vec);
+PETSC_INTERN void           TrialTighten(Trial *);
+PETSC_INTERN PetscBool      TrialPCSuffices(const Trial *);
 PETSC_INTERN PetscErrorCode TrialReset(Trial *);

@@ -58,8 +58,7 @@ static PetscErrorCode Renew_RealPair(ShiftedSolver solver, PetscBool new_pc)
   /* The KSP itself is set up at its first solve, which shows it what kind of vectors to make */
   PetscCall(KSPGetPC(ksp, &pc));
   PetscCall(own_ksp && !pair->has_read_nested_options ? SetUpOwnPC(pair, ksp, pc) : PCSetUp(pc));
-  pair->trial.has_failed = (PetscBool)(pair->trial.is_done && !solver->is_set_up);
-  pair->trial.is_done    = PETSC_FALSE;
+  pair->trial.is_done = PETSC_FALSE;
   solver->counts.setups++;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -68,7 +67,7 @@ static PetscErrorCode Renew_RealPair(ShiftedSolver solver, PetscBool new_pc)
 static PetscErrorCode MoveShift_RealPair(ShiftedSolver solver, PetscBool new_pc)
 {
   RealPair       *pair    = (RealPair *)solver->data;
-  const PetscReal modulus = ShiftModulus(solver->request.shift);
+  const PetscReal modulus = solver->request.modulus;
   const MassKind  mass    = solver->equation->mass;
   PetscBool       moved;
   KSP             ksp;
@@ -107,14 +106,17 @@ static PetscErrorCode SetAccuracy_RealPair(ShiftedSolver solver)
   PetscFunctionBegin;
   if (request->iteration == 0) pair->krylov.failures_left = request->settings.max_failures;
   PetscCall(KrylovIsTunable(&pair->krylov, &tunable));
-  if (request->tight || !tunable) {
+  if (request->quality == SOLVES_TIGHT || !tunable) {
     PetscCall(KrylovSetAccuracy(&pair->krylov, TIGHT_RTOL, PETSC_FALSE));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(KeepMatrixIntact(solver));
-  if (!pair->trial.is_done)
-    PetscCall(TrialRun(&pair->trial, &pair->krylov, request->site.x->u, JacobianIsByDifferences(pair->jacobian) ? TIGHT_RTOL : TIGHTEST_RTOL));
-  PetscCall(KrylovSetAccuracy(&pair->krylov, pair->trial.rtol, pair->trial.pc_suffices));
+  /* Beside a large shift, rough solves can miss algebraic rows altogether */
+  pair->trial.loosest  = solver->equation->mass == MASS_SINGULAR ? TIGHT_RTOL : ROUGH_RTOL;
+  pair->trial.tightest = JacobianIsByDifferences(pair->jacobian) ? TIGHT_RTOL : TIGHTEST_RTOL;
+  if (!pair->trial.is_done) PetscCall(TrialRun(&pair->trial, &pair->krylov, request->site.x->u));
+  if (request->quality == SOLVES_BETTER) TrialTighten(&pair->trial);
+  PetscCall(KrylovSetAccuracy(&pair->krylov, pair->trial.rtol, TrialPCSuffices(&pair->trial)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -169,7 +171,7 @@ static PetscErrorCode Solve_RealPair(ShiftedSolver solver, PetscInt iteration, V
 {
   RealPair       *pair    = (RealPair *)solver->data;
   const Shift     shift   = solver->request.shift;
-  const PetscReal modulus = ShiftModulus(shift), rho = solver->modulus / modulus, gain = Gain(solver, rho, iteration);
+  const PetscReal modulus = hypot(shift.re, shift.im), rho = solver->modulus / modulus, gain = Gain(solver, rho, iteration);
   const PetscReal kappa        = shift.im / (modulus + shift.re);
   const PetscReal signed_kappa = iteration == 0 ? kappa : -kappa;
   PetscBool       solved;

@@ -57,7 +57,7 @@ void ShiftedSolverDiscard(ShiftedSolver solver)
 /* Whether the shift of the set-up can stand in for that of the request */
 PetscBool ShiftedSolverIsNearShift(ShiftedSolver solver)
 {
-  const PetscReal wanted = ShiftModulus(solver->request.shift);
+  const PetscReal wanted = solver->request.modulus;
 
   return (PetscBool)(solver->modulus <= SHIFT_WINDOW * wanted && wanted <= SHIFT_WINDOW * solver->modulus);
 }
@@ -95,7 +95,7 @@ PetscErrorCode ShiftedSolverSetUp(ShiftedSolver solver, const ShiftedRequest *re
   new_pc          = PCIsDue(solver);
   *renewed        = JacobianIsDue(solver);
   if (*renewed) {
-    solver->modulus = ShiftModulus(request->shift);
+    solver->modulus = request->modulus;
     PetscCall(PetscLogEventBegin(ITSFO_SetUp, solver->equation->ts, 0, 0, 0));
     PetscCall(solver->ops->renew(solver, new_pc));
     PetscCall(PetscLogEventEnd(ITSFO_SetUp, solver->equation->ts, 0, 0, 0));

@@ -23,13 +23,20 @@ typedef struct {
   PetscInt  max_failures; /* as in SNESSetMaxLinearSolveFailures() */
 } ShiftedSettings;
 
+typedef enum {
+  SOLVES_ROUGH,  /* as good as Newton's iteration usually needs */
+  SOLVES_BETTER, /* than those so far, which may have been too rough */
+  SOLVES_TIGHT   /* no iteration will remove their errors */
+} SolveQuality;
+
 /* The solves of one Newton iteration */
 typedef struct {
   Site            site;
   Shift           shift;
+  PetscReal       modulus;   /* at or near that of the shift: where a solver that keeps its set-up does best to make it */
   PetscInt        iteration; /* from 0 in each stage */
   PetscBool       renew;     /* the Jacobian must be that of the site */
-  PetscBool       tight;     /* rough solves will not do */
+  SolveQuality    quality;
   ShiftedSettings settings;
 } ShiftedRequest;
 

@@ -29,10 +29,5 @@ struct _n_ShiftedSolver {
   ShiftedCounts           counts;
 };
 
-static inline PetscReal ShiftModulus(Shift shift)
-{
-  return hypot(shift.re, shift.im);
-}
-
 PETSC_INTERN PetscErrorCode ShiftedSolverCreate(Equation *, const ShiftedSolverOps *, void *, ShiftedSolver *);
 PETSC_INTERN PetscBool      ShiftedSolverIsNearShift(ShiftedSolver);

@@ -76,8 +76,9 @@ static PetscErrorCode TryPreconditioner(Trial *trial, const Tolerance *tolerance
 }
 
 /* Tightens trial->rtol until the KSP leaves at most the `allowed` part of the known solution */
-static PetscErrorCode FindTolerance(Trial *trial, const Tolerance *tolerance, Krylov *krylov, Vec U, PetscReal allowed, PetscReal tightest)
+static PetscErrorCode FindTolerance(Trial *trial, const Tolerance *tolerance, Krylov *krylov, Vec U, PetscReal allowed)
 {
+  const PetscReal    tightest = trial->tightest;
   KSPConvergedReason reason;
   PetscReal          error;
   KSP                ksp;
@@ -99,11 +100,10 @@ static PetscErrorCode FindTolerance(Trial *trial, const Tolerance *tolerance, Kr
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Tries the present matrix of a tunable KSP, for solves near U. The tolerance that it finds is not below `tightest`. */
-PetscErrorCode TrialRun(Trial *trial, Krylov *krylov, Vec U, PetscReal tightest)
+/* Tries the present matrix of a tunable KSP, for solves near U. */
+PetscErrorCode TrialRun(Trial *trial, Krylov *krylov, Vec U)
 {
   const Tolerance tolerance = StepTolerance(krylov->ts);
-  PetscReal       error, rate;
   KSP             ksp;
 
   PetscFunctionBegin;
@@ -111,15 +111,28 @@ PetscErrorCode TrialRun(Trial *trial, Krylov *krylov, Vec U, PetscReal tightest)
   PetscCall(VecDuplicateOnce(U, &trial->product));
   PetscCall(VecDuplicateOnce(U, &trial->found));
   PetscCall(SNESGetKSP(krylov->snes, &ksp));
-  PetscCall(TryPreconditioner(trial, &tolerance, ksp, U, &error, &rate));
-  PetscCall(PetscInfo(krylov->ts, "The preconditioner alone leaves an error of %g, and of that %g\n", (double)error, (double)rate));
-  trial->is_done     = PETSC_TRUE;
-  trial->pc_suffices = (PetscBool)(rate < MISSING_RATE && error < SOLVE_ERROR);
-  /* The last matrix was much like this one, so the search begins a decade above its tolerance, or below if a stage has failed with it */
-  trial->rtol = rate < MISSING_RATE ? ROUGH_RTOL : PetscClipInterval(trial->rtol * (trial->has_failed ? 0.1 : 10), tightest, ROUGH_RTOL);
+  PetscCall(TryPreconditioner(trial, &tolerance, ksp, U, &trial->pc_error, &trial->pc_rate));
+  PetscCall(
+      PetscInfo(krylov->ts, "The preconditioner alone leaves an error of %g, and of that %g\n", (double)trial->pc_error, (double)trial->pc_rate));
+  trial->is_done = PETSC_TRUE;
+  /* The last matrix was much like this one, so its tolerance is loosened by only a decade */
+  trial->rtol = PetscClipInterval(10 * trial->rtol, trial->tightest, trial->loosest);
   /* What two applications leave is the part that the preconditioner misses, however small */
-  if (rate >= MISSING_RATE) PetscCall(FindTolerance(trial, &tolerance, krylov, U, SOLVE_ERROR * PetscMin(error * rate, 1), tightest));
+  if (trial->pc_rate >= MISSING_RATE)
+    PetscCall(FindTolerance(trial, &tolerance, krylov, U, SOLVE_ERROR * PetscMin(trial->pc_error * trial->pc_rate, 1)));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* For solves that have proved too rough although the trial passed, which one known solution can do by luck */
+void TrialTighten(Trial *trial)
+{
+  trial->rtol = PetscMin(trial->rtol, PetscMax(ROUGH_RTOL * trial->rtol, TIGHT_RTOL));
+}
+
+/* Whether the preconditioner alone solves as well as the KSP is asked to */
+PetscBool TrialPCSuffices(const Trial *trial)
+{
+  return (PetscBool)(trial->pc_rate < MISSING_RATE && trial->pc_error < SOLVE_ERROR * trial->rtol / ROUGH_RTOL);
 }
 
 PetscErrorCode TrialReset(Trial *trial)

@@ -10,6 +10,7 @@
 */
 #include "ts/core/events.h"
 #include "correction.h"
+#include "ts/tuning.h"
 
 /* Far outside the L-stable interval S has real eigenvalues. A complex pair with this alpha/sigma then stands in for them. */
 #define LARGEST_COSINE 0.99
@@ -38,6 +39,16 @@ Shift StageShift(const Stage *stage)
   const Eigenvalue lambda = StageEigenvalue(stage);
 
   return (Shift){lambda.alpha / stage->site.h, lambda.beta / stage->site.h};
+}
+
+/* Stages that share a solver ask for a modulus between their own, so that one matrix serves both. A far guess needs the best rate instead. */
+PetscReal CorrectorModulus(const Corrector *corrector)
+{
+  const Stage    *stage = corrector->stage;
+  const PetscReal own = 1 / PetscSqrtReal(stage->b), mean = 1 / PetscSqrtReal(stage->mean_b);
+  const PetscBool is_near = (PetscBool)(PetscMax(own / mean, mean / own) <= SHIFT_WINDOW);
+
+  return (corrector->linear_is_shared && is_near && !stage->far_guess ? mean : own) / stage->site.h;
 }
 
 /* Sets the weights of R and dR/dt in the right-hand side for y, and returns the correction in terms of (Re y, Im y) */

@@ -17,19 +17,21 @@ typedef struct _n_Addition *Addition;
 
 typedef struct {
   Equation     *equation;
-  const Stage  *stage;       /* being solved */
-  ShiftedSolver linear;      /* of that stage */
-  Display       displays[2]; /* that show its solves: by common options and by its own; either may be NULL */
-  Vec           residual[2]; /* R and dR/dt */
-  Vec           X[2];        /* the last correction */
-  Mixing        mixing;      /* of X, in which u[0] is always zero */
-  Vec           roundoff;    /* storage for RoundOffTolerance() */
-  Addition      fused;       /* the addition in progress during a fused solve, else NULL */
+  const Stage  *stage;            /* being solved */
+  ShiftedSolver linear;           /* of that stage */
+  PetscBool     linear_is_shared; /* with the other stage */
+  Display       displays[2];      /* that show its solves: by common options and by its own; either may be NULL */
+  Vec           residual[2];      /* R and dR/dt */
+  Vec           X[2];             /* the last correction */
+  Mixing        mixing;           /* of X, in which u[0] is always zero */
+  Vec           roundoff;         /* storage for RoundOffTolerance() */
+  Addition      fused;            /* the addition in progress during a fused solve, else NULL */
 } Corrector;
 
 /* correction.c */
 PETSC_INTERN Shift          StageShift(const Stage *);
 PETSC_INTERN Mixing         StageRightSide(const Stage *, PetscReal[4]);
+PETSC_INTERN PetscReal      CorrectorModulus(const Corrector *);
 PETSC_INTERN PetscErrorCode CorrectorSetUp(Corrector *, Vec);
 PETSC_INTERN PetscErrorCode CorrectorReset(Corrector *);
 PETSC_INTERN PetscErrorCode CorrectorEvaluate(Corrector *);

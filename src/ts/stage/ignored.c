@@ -38,9 +38,11 @@ PetscErrorCode WarnOfOptions(SNES snes, TS ts, const char *const families[], con
 /* Refuses bounds, warns of the settings that no stage can honour, and takes off those that SNESSolve() or KSPSolve() would act on */
 PetscErrorCode DropUnsupportedSettings(SNES snes, TS ts)
 {
-  const char *judged = "a stage is judged by its corrections";
+  const char          *judged = "a stage is judged by its corrections";
+  SNESObjectivePointer objective;
 
   PetscFunctionBegin;
+  PetscCall(SNESGetObjective(snes, &objective, NULL));
   PetscCheck(!snes->xl && !snes->xu && !snes->ops->computevariablebounds, PetscObjectComm((PetscObject)ts), PETSC_ERR_SUP,
              "TS type %s does not support bounds on the solution", ((PetscObject)ts)->type_name);
   PetscCall(WarnOfSetting(ts, (PetscBool)(snes->npc != NULL), "a nonlinear preconditioner (-npc_snes_type)", "Newton's correction has that role"));
@@ -50,6 +52,7 @@ PetscErrorCode DropUnsupportedSettings(SNES snes, TS ts)
   PetscCall(WarnOfSetting(ts, snes->ksp_ewconv, "-snes_ksp_ew", "it chooses the tolerance of the KSP itself, unless -ksp_rtol does"));
   PetscCall(WarnOfSetting(ts, (PetscBool)(snes->divtol != DEFAULT_DIVERGENCE_TOLERANCE), "-snes_divergence_tolerance", judged));
   PetscCall(WarnOfSetting(ts, (PetscBool)(snes->normschedule != SNES_NORM_ALWAYS), "-snes_norm_schedule", judged));
+  PetscCall(WarnOfSetting(ts, (PetscBool)(objective != NULL), "SNESSetObjective()", judged));
   PetscCall(SNESDestroy(&snes->npc));
   snes->gridsequence             = 0;
   snes->ops->computeinitialguess = NULL;
@@ -65,6 +68,7 @@ PetscErrorCode WarnOfIdleKSP(SNES snes, TS ts, PetscBool is_displayed)
 
   PetscFunctionBegin;
   PetscCall(WarnOfOptions(snes, ts, for_ksp, reason));
+  PetscCall(WarnOfSetting(ts, (PetscBool)(snes->lagjacobian < 0 || snes->lagjac_persist), "a lag of the Jacobian across stages", reason));
   PetscCall(WarnOfSetting(ts, (PetscBool)(!is_displayed && snes->ksp && snes->ksp->numbermonitors > 0), "KSPMonitorSet()", reason));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -118,16 +118,27 @@ static void CheckLimits(Newton *newton)
   else if (snes->max_funcs >= 0 && newton->evaluations > snes->max_funcs) snes->reason = SNES_DIVERGED_FUNCTION_COUNT;
 }
 
+static SolveQuality NeededQuality(const Newton *newton)
+{
+  const NewtonRecord *record   = &newton->record;
+  const PetscBool     is_close = (PetscBool)(record->corrections > 0 && NewtonShareOfNoise(&newton->goal, record->size) <= 1);
+
+  /* Far from the solution, the error of a rough solve in a small component can lead to a false root */
+  if (newton->goal.far_guess && !is_close) return SOLVES_TIGHT;
+  /* An iteration that is poor although its Jacobian is new may owe that to its solves */
+  if (record->jacobians > 0 && record->with_jacobian > 1 && record->rate > POOR_RATE) return SOLVES_BETTER;
+  return SOLVES_ROUGH;
+}
+
 static PetscErrorCode SetUpSolves(Newton *newton)
 {
-  const Stage    *stage    = newton->corrector->stage;
-  const PetscBool is_close = (PetscBool)(newton->record.corrections > 0 && NewtonShareOfNoise(&newton->goal, newton->record.size) <= 1);
-  /* Far from the solution, the error of a rough solve in a small component can lead to a false root */
+  const Stage         *stage   = newton->corrector->stage;
   const ShiftedRequest request = {.site      = stage->site,
                                   .shift     = StageShift(stage),
+                                  .modulus   = CorrectorModulus(newton->corrector),
                                   .iteration = newton->snes->iter,
                                   .renew     = newton->renew,
-                                  .tight     = (PetscBool)(stage->far_guess && !is_close),
+                                  .quality   = NeededQuality(newton),
                                   .settings  = newton->task->shifted};
   PetscBool            renewed;
 
@@ -217,6 +228,7 @@ static PetscErrorCode FollowDirection(Newton *newton)
   const PetscBool had_stalled = newton->has_stalled;
 
   PetscFunctionBegin;
+  if (!newton->goal.adaptive && newton->record.stalls > 0) PetscCall(CorrectionTransientNoise(newton->corrector, &newton->record.known_noise));
   newton->has_stalled = (PetscBool)(newton->has_correction && NewtonHasStalled(&newton->goal, &newton->record));
   if (!newton->has_stalled) PetscFunctionReturn(PETSC_SUCCESS);
   if (had_stalled) PetscCall(CorrectionHasTurned(newton->corrector, newton->task->stalled, &newton->record.has_turned));
@@ -234,8 +246,9 @@ static PetscErrorCode Conclude(Newton *newton)
   if (newton->goal.adaptive && !newton->goal.solves_are_steady && !newton->has_doubted)
     PetscCall(CorrectionMissedResidual(newton->corrector, &missed));
   if (missed) {
-    newton->has_doubted = PETSC_TRUE;
-    newton->renew       = PETSC_TRUE;
+    newton->has_doubted    = PETSC_TRUE;
+    newton->has_correction = PETSC_FALSE;
+    newton->renew          = PETSC_TRUE;
     RestartRecord(newton);
   } else newton->snes->reason = newton->withheld > ADAPTIVE_NOISE ? SNES_DIVERGED_LINE_SEARCH : SNES_CONVERGED_SNORM_RELATIVE;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -254,7 +267,7 @@ static PetscErrorCode Judge(Newton *newton, CorrectionSize size)
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   if (newton->record.corrections == 2) rates->first_rate[newton->corrector->stage->index] = newton->record.rate;
-  if (newton->record.corrections >= 2) rates->last_rate = newton->record.rate;
+  if (newton->record.corrections >= 2) rates->recent_rate = PetscClipInterval(newton->record.rate, RATE_MEMORY * rates->recent_rate, 1);
   PetscCall(FollowDirection(newton));
   switch (NewtonJudge(&newton->goal, &newton->record)) {
   case NEWTON_CONTINUE:

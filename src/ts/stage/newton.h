@@ -6,7 +6,7 @@
 /* What the iterations of earlier stages have shown */
 typedef struct {
   PetscReal first_rate[MAX_STAGES]; /* the ratio of each stage's second correction to its first, measured or expected */
-  PetscReal last_rate;              /* the last ratio that was measured in any stage */
+  PetscReal recent_rate;            /* the worst ratio of late, in any stage */
 } NewtonRates;
 
 /* What a SNES of type SNESITSFO works with. Its data point to this during a solve. */
@@ -25,6 +25,7 @@ PETSC_INTERN void NewtonForgetRates(NewtonRates *);
 
 /* evidence.c */
 PETSC_INTERN PetscErrorCode CorrectionHasTurned(const Corrector *, Vec, PetscBool *);
+PETSC_INTERN PetscErrorCode CorrectionTransientNoise(const Corrector *, PetscReal *);
 PETSC_INTERN PetscErrorCode CorrectionMissedResidual(Corrector *, PetscBool *);
 
 /* monitor.c; each takes the SNES and the common one */

@@ -49,7 +49,10 @@ PetscReal NewtonShareOfNoise(const NewtonGoal *goal, CorrectionSize size)
 /* Whether the last correction is small enough to be noise, and no smaller than the earlier ones */
 PetscBool NewtonHasStalled(const NewtonGoal *goal, const NewtonRecord *record)
 {
-  return (PetscBool)(record->stalls > 0 && NewtonShareOfNoise(goal, record->size) <= 1);
+  const CorrectionSize size = record->size;
+
+  if (record->stalls == 0) return PETSC_FALSE;
+  return (PetscBool)(NewtonShareOfNoise(goal, size) <= 1 || size.absolute <= PetscMin(record->known_noise, TRANSIENT_NOISE * size.solution));
 }
 
 /* Whether an adaptive correction is lost in the round-off of the solution, and also harmless to its small entries */
@@ -71,8 +74,8 @@ static NewtonVerdict JudgeAdaptive(const NewtonGoal *goal, const NewtonRecord *r
   if (record->jacobians == 0 && goal->may_relinearize) return NEWTON_RELINEARIZE;
   /* The first ratio can be large although the iteration converges, since its matrix is far from normal */
   if (record->with_jacobian == 2) return NEWTON_CONTINUE;
+  if (record->jacobians == 1 && goal->may_relinearize && (record->rate < 1 || !goal->solves_are_steady)) return NEWTON_RELINEARIZE;
   if (record->rate >= 1) return NEWTON_DIVERGED;
-  if (record->jacobians == 1 && goal->may_relinearize) return NEWTON_RELINEARIZE;
   return goal->may_be_slow ? NEWTON_CONTINUE : NEWTON_TOO_SLOW;
 }
 

@@ -18,6 +18,7 @@ typedef struct {
   PetscInt       with_jacobian; /* corrections since the policy last got a new Jacobian */
   PetscInt       stalls;        /* the last so many corrections were hardly smaller than the smallest before them */
   PetscInt       jacobians;     /* formed during this iteration */
+  PetscReal      known_noise;   /* an absolute size that the problem is known to add to corrections */
   PetscBool      has_turned;    /* the last two corrections stalled, and point in different directions */
 } NewtonRecord;
 

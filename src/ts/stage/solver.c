@@ -354,10 +354,10 @@ void StageSolverForgetRates(StageSolver solver)
   NewtonForgetRates(&solver->task.rates);
 }
 
-/* The last ratio of two Newton corrections */
-PetscReal StageSolverGetLastRate(StageSolver solver)
+/* The worst ratio of two Newton corrections of late */
+PetscReal StageSolverGetRecentRate(StageSolver solver)
 {
-  return solver->task.rates.last_rate;
+  return solver->task.rates.recent_rate;
 }
 
 static void SelectStage(StageSolver solver, const Stage *stage)
@@ -365,10 +365,11 @@ static void SelectStage(StageSolver solver, const Stage *stage)
   Corrector  *corrector = &solver->task.corrector;
   const Slot *own       = &solver->own[stage->index];
 
-  corrector->stage       = stage;
-  corrector->linear      = StageSolverGetShiftedSolver(solver, stage->index);
-  corrector->displays[0] = corrector->linear == solver->program_linear ? solver->common.display : NULL;
-  corrector->displays[1] = own->linear ? NULL : own->display;
+  corrector->stage            = stage;
+  corrector->linear           = StageSolverGetShiftedSolver(solver, stage->index);
+  corrector->linear_is_shared = (PetscBool)(corrector->linear == StageSolverGetShiftedSolver(solver, solver->num_stages - 1 - stage->index));
+  corrector->displays[0]      = corrector->linear == solver->program_linear ? solver->common.display : NULL;
+  corrector->displays[1]      = own->linear ? NULL : own->display;
 }
 
 /* Solves a stage from the guess in its point */

@@ -16,6 +16,7 @@
 typedef struct {
   PetscInt  index;
   PetscReal a, b;
+  PetscReal mean_b;         /* the geometric mean of b over the stages of a step */
   Site      site;           /* its point holds the guess, then the solution */
   PetscBool adaptive;       /* the stage is solved to the step's tolerance, else to round-off */
   PetscBool far_guess;      /* the guess may be far from the solution */
@@ -42,7 +43,7 @@ PETSC_INTERN ShiftedCounts *StageSolverGetCounts(StageSolver);
 
 PETSC_INTERN PetscErrorCode StageSolverBeginStep(StageSolver);
 PETSC_INTERN void           StageSolverForgetRates(StageSolver);
-PETSC_INTERN PetscReal      StageSolverGetLastRate(StageSolver);
+PETSC_INTERN PetscReal      StageSolverGetRecentRate(StageSolver);
 PETSC_INTERN PetscErrorCode StageSolverSolve(StageSolver, const Stage *, SNESConvergedReason *);
 PETSC_INTERN Vec            StageSolverGetDefect(StageSolver);
 PETSC_INTERN PetscErrorCode StageSolverFilter(StageSolver, const Stage *, Vec *, PetscReal *);

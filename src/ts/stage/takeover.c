@@ -62,40 +62,43 @@ static PetscErrorCode SetTypeKeepingSettings(SNES snes, SNESType type)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Whether the SNES is taken over, and the program has not set another type since */
+/* Whether the program has asked for more than full steps or PETSc's default backtracking, which Newton's own iteration stands in for */
+static PetscErrorCode HasSpecialLineSearch(SNES snes, PetscBool *special)
+{
+  const SNESLineSearch linesearch = snes->linesearch;
+  PetscBool            plain;
+
+  PetscFunctionBegin;
+  *special = PETSC_FALSE;
+  if (!linesearch || !((PetscObject)linesearch)->type_name) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)linesearch, &plain, SNESLINESEARCHBT, "basic", "none", ""));
+  *special = (PetscBool)(!plain || linesearch->damping != 1 || SNESLineSearchHasStepLimit(linesearch));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Whether the SNES is taken over, and the program has not chosen another type or a line search since */
 PetscErrorCode TakeoverIsCurrent(const Takeover *takeover, PetscBool *current)
 {
+  PetscBool searches = PETSC_FALSE;
+
   PetscFunctionBegin;
-  *current = PETSC_FALSE;
-  if (takeover->is_taken) PetscCall(PetscObjectTypeCompare((PetscObject)takeover->snes, SNESITSFO, current));
+  PetscCall(PetscObjectTypeCompare((PetscObject)takeover->snes, SNESITSFO, current));
+  if (!takeover->has_chosen_type) PetscCall(HasSpecialLineSearch(takeover->snes, &searches));
+  *current = (PetscBool)(*current && takeover->is_taken && !searches);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Restores the type, so that PETSc's options and setters act on it as usual */
 PetscErrorCode TakeoverGiveBack(Takeover *takeover)
 {
-  PetscBool current;
+  PetscBool ours;
 
   PetscFunctionBegin;
-  PetscCall(TakeoverIsCurrent(takeover, &current));
+  if (!takeover->is_taken) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(StackedDestroy(&takeover->method));
-  if (current) PetscCall(SetTypeKeepingSettings(takeover->snes, takeover->former_type));
+  PetscCall(PetscObjectTypeCompare((PetscObject)takeover->snes, SNESITSFO, &ours));
+  if (ours) PetscCall(SetTypeKeepingSettings(takeover->snes, takeover->former_type));
   takeover->is_taken = PETSC_FALSE;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Whether an option configures the line search, or the program has asked for more than PETSc's default or full steps */
-static PetscErrorCode HasChosenLineSearch(SNES snes, PetscBool *chosen)
-{
-  const PetscObject    object     = (PetscObject)snes;
-  const SNESLineSearch linesearch = snes->linesearch;
-  PetscBool            plain;
-
-  PetscFunctionBegin;
-  PetscCall(OptionsHaveAny(object->options, object->prefix, LINE_SEARCH_FAMILY, OPTIONS_CONFIGURING, chosen));
-  if (*chosen || !linesearch || !((PetscObject)linesearch)->type_name) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscObjectTypeCompareAny((PetscObject)linesearch, &plain, SNESLINESEARCHBT, "basic", "none", ""));
-  *chosen = (PetscBool)(!plain || linesearch->damping != 1);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -110,7 +113,8 @@ static PetscErrorCode GetChosenType(SNES snes, TS ts, SNESType *type, PetscBool 
   PetscCall(PetscObjectTypeCompareAny(object, &is_default, SNESNEWTONLS, ts->problem_type == TS_LINEAR ? SNESKSPONLY : "", ""));
   *type = object->type_name;
   if (*type && (*by_option || !is_default)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(HasChosenLineSearch(snes, &searches));
+  PetscCall(OptionsHaveAny(object->options, object->prefix, LINE_SEARCH_FAMILY, OPTIONS_CONFIGURING, &searches));
+  if (!searches) PetscCall(HasSpecialLineSearch(snes, &searches));
   *type = searches ? SNESNEWTONLS : NULL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -165,15 +169,19 @@ static PetscErrorCode CreateMethod(Takeover *takeover, TS ts)
 PetscErrorCode TakeoverTake(Takeover *takeover, TS ts)
 {
   const SNES snes = takeover->snes;
-  /* PETSc reads no KSP options for a type that has no KSP */
-  const PetscBool skipped_ksp = (PetscBool)(snes->setfromoptionscalled && !snes->usesksp);
-  SNESType        type;
-  KSP             ksp;
+  PetscBool  skipped_ksp;
+  SNESType   type;
+  KSP        ksp;
 
   PetscFunctionBegin;
-  PetscCall(StackedDestroy(&takeover->method));
+  PetscCall(TakeoverGiveBack(takeover));
+  /* PETSc reads no KSP options for a type that has no KSP */
+  skipped_ksp = (PetscBool)(snes->setfromoptionscalled && !snes->usesksp);
   PetscCall(CreateMethod(takeover, ts));
   PetscCall(SNESGetType(snes, &type));
+  /* The types for bounds install a convergence test of their own, which would pass for the user's */
+  if (IsOneOf(type, (const char *[]){SNESVINEWTONRSLS, SNESVINEWTONSSLS, NULL}))
+    PetscCall(SNESSetConvergenceTest(snes, SNESConvergedDefault, NULL, NULL));
   PetscCall(PetscStrncpy(takeover->former_type, type && strcmp(type, SNESITSFO) != 0 ? type : SNESNEWTONLS, sizeof(takeover->former_type)));
   PetscCall(SetTypeKeepingSettings(snes, SNESITSFO));
   PetscCall(SNESGetKSP(snes, &ksp));
