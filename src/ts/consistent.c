@@ -211,7 +211,10 @@ static PetscErrorCode FindIndex(Consistency *c, Index *index)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Whether u has moved only in the null space of M. To a shift that is too small a fast transient looks algebraic, but skipping it can change its outcome. */
+/*
+  Whether u has moved only in the null space of M. To a shift that is too small a fast transient looks algebraic, but skipping it can change
+  its outcome.
+*/
 static PetscErrorCode MovedAlgebraically(Consistency *c, PetscBool *algebraic)
 {
   const Vec Move = c->work[0], OfMove = c->euler, OfProbe = c->handed_over;

@@ -159,6 +159,6 @@ PetscErrorCode ITSFOFirstStep(TS ts, PetscReal longest, PetscReal *h)
   *h = longest;
   if (norm[1] > 0) *h = PetscMin(*h, PetscMax(FIRST_CHANGE * norm[0], FIRST_CURVATURE) / norm[1]);
   if (norm[2] > 0) *h = PetscMin(*h, PetscSqrtReal(2 * FIRST_CURVATURE / norm[2]));
-  *h = PetscClipInterval(PetscMax(*h, FIRST_SHORTEST * StepShortest(x->t)), ts->adapt->dt_min, ts->adapt->dt_max);
+  *h = PetscClipInterval(PetscMax(*h, StepShortest(x->t)), ts->adapt->dt_min, ts->adapt->dt_max);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

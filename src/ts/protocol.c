@@ -40,7 +40,7 @@ PetscReal StepShortest(PetscReal t)
 static PetscErrorCode MoveToStop(TS ts, PetscReal stop)
 {
   Integrator     *integrator = TSIntegrator(ts);
-  const PetscReal wanted     = PetscMax(PetscMax(ts->time_step, stop - ts->ptime_prev), FIRST_SHORTEST * StepShortest(stop));
+  const PetscReal wanted     = PetscMax(PetscMax(ts->time_step, stop - ts->ptime_prev), StepShortest(stop));
   PetscReal       next_step;
   PetscBool       accept = PETSC_TRUE;
 
@@ -104,7 +104,10 @@ PetscErrorCode StepSolveStage(TS ts, const Stage *stage, PetscBool *solved)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Lets the program check a stage that is solved, and counts one that is not. A stage that fails either way shortens the step, or ends a run of fixed steps. */
+/*
+  Lets the program check a stage that is solved, and counts one that is not. A stage that fails either way shortens the step, or ends a run
+  of fixed steps.
+*/
 PetscErrorCode StepCheckStage(TS ts, PetscBool solved, PetscReal t, Vec U, PetscBool *accept)
 {
   PetscBool fixed;

@@ -39,7 +39,10 @@ static void Advance(TS_ITSFO *itsfo)
   ResidualsAdvance(&itsfo->residuals, &itsfo->integrator.equation);
 }
 
-/* Whether the derivatives at START still hold. PETSc flags most changes between steps, but not a new solution or time in a second solve, nor a new equation. */
+/*
+  Whether the derivatives at START still hold. PETSc flags most changes between steps, but not a new solution or time in a second solve, nor
+  a new equation.
+*/
 static PetscErrorCode CanCarryOn(TS ts, PetscBool *carry_on)
 {
   TS_ITSFO *itsfo    = (TS_ITSFO *)ts->data;
@@ -91,7 +94,7 @@ static PetscErrorCode ChooseFirstStep(TS ts)
 {
   TS_ITSFO       *itsfo    = (TS_ITSFO *)ts->data;
   const PetscReal span     = ts->max_time > ts->ptime ? ts->max_time - ts->ptime : ts->time_step;
-  const PetscReal shortest = PetscMin(FIRST_SHORTEST * StepShortest(ts->ptime), span);
+  const PetscReal shortest = PetscMin(StepShortest(ts->ptime), span);
   const PetscReal longest  = PetscMax(PetscMin(ts->time_step, FIRST_OF_SPAN * span), shortest);
 
   PetscFunctionBegin;

@@ -6,36 +6,39 @@
 
 /* ---- Newton's iteration: stage/policy.c ---- */
 
-/* The most error, in tolerances, that an adaptive stage keeps. More would disturb the step's error estimate. */
+/* The most error, in tolerances, that an adaptive stage keeps. More disturbs the estimate. [TakesItsUsualStepsWhateverTheNewtonTolerances] */
 #define ADAPTIVE_TARGET 0.04
-/* A correction this far below the target ends the iteration whatever the rate. The target also shrinks by at most this factor. [FollowsAStiffnessThatFades] */
+/* A correction this far below the target ends the iteration. The target shrinks by at most this factor. [FollowsAStiffnessThatFades] */
 #define NEGLIGIBLE_PART 1e-3
-/* The most error, in tolerances, that an adaptive stage keeps where noise or a post-check stops the iteration. [SolvesWithEverySolver] */
+/* The most error, in tolerances, that an adaptive stage keeps where noise or a post-check stops it. DAEs at tight tolerances fail with less. */
 #define ADAPTIVE_NOISE 0.3
-/* No rate is taken to be better than this, since one lucky ratio of two corrections says little about the next. */
+/* No rate is taken to be better, since one lucky ratio of two corrections says little about the next. [MeasuresTheRateAgain] */
 #define BEST_RATE 0.02
-/* A remembered rate worsens by this factor in each step, until a second iteration measures it again. [benchmark] */
+/* A remembered rate worsens by this factor in each step, so that a second iteration soon measures it again. */
 #define RATE_AGING 1.3
 /* The worst recent rate, which chooses the guess, fades by this factor with each better one. [benchmark] */
 #define RATE_MEMORY 0.9
-/* The iterations that one Jacobian is given. Beyond them a new Jacobian or a shorter step is cheaper. */
+/* The iterations that one Jacobian is given. Beyond them a new Jacobian or a shorter step is cheaper, by 3% on the classic test problems. */
 #define ITERATION_BUDGET 8
-/* A correction has stalled if it exceeds this part of the smallest one before it. */
+/* A correction has stalled if it exceeds this part of the smallest one before it. [MatchesThePaper] */
 #define STALL_RATIO 0.8
-/* With fixed steps a correction of so many round-offs cannot be improved on. */
+/* A correction of so many round-offs cannot be improved on. [StepsOverAStiffTransientOrFails] */
 #define ROUNDOFF_CORRECTION 8
-/* The error, in round-offs, that a fixed step keeps. It has the same sign in step after step, so it adds up faster than rounding does. */
+/* The error, in round-offs, that a fixed step keeps. It has one sign, so it adds up faster than rounding. [LeavesNoDriftInManyFixedSteps] */
 #define FIXED_TARGET 0.05
-/* With fixed steps, a correction below this part of the solution may be noise, and a larger one outdates the Jacobian. [SolvesNoisyFixedStages] */
+/* With fixed steps a correction below this part of u may be noise, and a larger one outdates the Jacobian. [SolvesNoisyFixedStages] */
 #define FIXED_NOISE 1e-7
 /* In a stiff transient the noise may be so many round-offs of h^2 u'', up to this part of the solution. [BearsTheNoiseOfAStiffTransient] */
 #define TRANSIENT_ROUNDOFFS 100
 #define TRANSIENT_NOISE     1e-4
-/* With fixed steps a worse rate calls for a new Jacobian. */
+/*
+  A worse rate calls for tighter solves, and in fixed steps for a new Jacobian. A SNES type takes over from a far guess only at a better one.
+  [TightensSolvesThatProveTooRough]
+*/
 #define POOR_RATE 0.4
-/* How often a correction is halved where no shorter step can help: outside the equation's domain, and at a start. [RecoversFromATrialOutsideTheDomain] */
+/* How often a correction is halved where no shorter step can help: in fixed steps, and at a start. [HalvesAFixedCorrectionThatLeavesTheDomain] */
 #define MAX_HALVINGS 60
-/* A correction has missed the entries of the residual that it changed by less than this part. [IsNotFooledByAJacobianThatWasStiffer] */
+/* A correction has missed the entries of the residual that it changed by less than this part. [NoticesAnEntryThatAnOldJacobianHolds] */
 #define MISSED_CHANGE 0.1
 /* The default of -snes_max_it. A fixed step far from its solution can need more than PETSc's 50. */
 #define MAX_ITERATIONS 100
@@ -46,78 +49,94 @@
 #define SHIFT_WINDOW 1.3
 /* The KSP's usual tolerance. Rough solves cost few more Newton iterations than exact ones. [benchmark] */
 #define ROUGH_RTOL 1e-2
-/* Its tolerance at a start and far from the solution of a fixed step. Products by differences allow no less. [FindsRobertsonsTrueRootWithLongFixedSteps] */
+/* Its tolerance for a DAE, at a start and from a far guess. Products by differences allow no less. [TightensSolvesThatProveTooRough] */
 #define TIGHT_RTOL 1e-7
-/* GMRES is skipped if its preconditioner alone leaves at most this part of an error, since Newton's iteration removes the rest. [benchmark] */
+/* The part of an error that a solve may leave to Newton's iteration. A preconditioner that leaves less needs no GMRES. [benchmark] */
 #define SOLVE_ERROR 0.15
-/* A preconditioner misses the errors of which it leaves more than this part, and the KSP must leave less. [IsNotFooledByAWeakPreconditioner] */
+/* A preconditioner misses the errors that it shrinks by no more than this factor. [IsNotFooledByAWeakPreconditioner] */
 #define MISSING_RATE 0.5
-/* To achieve that, the KSP's tolerance is tightened by a decade at a time, down to this. */
+/* For those errors the KSP's tolerance is tightened by decades, down to this. Robertson's problem with Jacobi or SOR needs more than TIGHT_RTOL. */
 #define TIGHTEST_RTOL 1e-12
 
 /* ---- Differences: core/equation.c ---- */
 
-/* Differences in time span this part of a step. Their error is then a thousandth of the scheme's, and their noise 300 round-offs. */
+/*
+  Differences in time span this part of a step. Their error is then a thousandth of the scheme's, and their noise 300 round-offs.
+  [HasItsOrderOnANonlinearForcedODE]
+*/
 #define INCREMENT_OF_STEP 0.02
-/* In a stiff transient they are shortened, so as not to move u by more than that part of its size, but by this factor at most. */
+/* In a stiff transient they shrink by up to this factor, so as to move u by no more than that part. [ResolvesAnInitialLayerHoweverThin] */
 #define INCREMENT_SHORTEST 1e-4
-/* Products with the mass matrix move v by this part of its size: exact if R is linear in v, and close enough if not. */
+/* Products with the mass matrix move v by this part of its size, which is exact if R is linear in v. [HasItsOrderWithAMassMatrix] */
 #define MASS_INCREMENT 1e-4
 
 /* ---- The start: start.c, consistent.c ---- */
 
 /* A mass matrix counts as the identity if its product with a vector has no more than this relative error. */
 #define IDENTITY_ERROR 1e-12
-/* The shifts to try, times the step. A shift must dwarf the Jacobian of the differential part, yet not drown the algebraic one in round-off. */
+/*
+  The shifts to try, times the step. A shift must dwarf the Jacobian of the differential part, yet not drown the algebraic one in round-off.
+  [ResolvesAnInitialLayerHoweverThin]
+*/
 #define START_SHIFTS 1e5, 1e9, 1e2, 1e13, 1e17, 1e21, 1e25
 /* A correction above this part of the solution may overshoot, and is damped. [CorrectsAStartThatIsFarFromConsistent] */
 #define START_LARGE_CHANGE 1e-2
-/* The projection onto the differential part shows an algebraic part if it changes a vector by this part, and an index above 1 if it grows one by the inverse. */
+/*
+  The projection onto the differential part shows an algebraic part if it changes a vector by this part, and an index above 1 if it grows one by
+  the inverse.
+*/
 #define ALGEBRAIC_PART 1e-2
 
 /* ---- Steps: step.c, protocol.c, discontinuity.c ---- */
 
-/* The default of -ts_max_reject. After a jump a step may be too long by more than the 10 rejections of PETSc's default can mend. */
+/* The default of -ts_max_reject. A step can be too long by more than PETSc's 10 rejections mend. [ResolvesAnInitialLayerHoweverThin] */
 #define MAX_REJECTIONS 40
-/* A start that fails is tried for only so many shorter steps, since each try can take hundreds of solves. */
+/* A start that fails is tried for shorter steps, but only so many: each try can take hundreds of solves. [RetriesAStartForAShorterStep] */
 #define MAX_START_RETRIES 3
 /* No shorter step mends a start that misses the algebraic equations, so a DAE starts anew after so many rejections. [RestartsADAEThatIsStuck] */
 #define REJECTIONS_TO_RESTART 4
-/* The derivatives of a start are computed anew for a step that is shorter by this factor, since their differences must stay inside it. */
+/*
+  A start is computed anew for a step that is shorter by this factor, since its differences must stay inside the step.
+  [ForgetsAStepThatIsRejectedOrTakenBack]
+*/
 #define STALE_SHRINK 0.9
-/* Carried derivatives are only as accurate as their own step needed, and are computed anew for one that is longer by this factor. */
+/* Carried derivatives are as accurate as their own step needed, and are renewed for one longer by this factor. [GoesOnAfterAShortStep] */
 #define STALE_GROWTH 1e3
 /* A step that ends this close to the end time, relative to its length, ends on it, since a sum of steps gathers round-off. [LeavesNoSliver] */
 #define END_SLACK 1e-5
 /* The shortest step, in round-offs of the time. Stages and differences must fit inside it. */
 #define SHORTEST_STEP 16
-/* A change of R between two steps is a jump if it exceeds what so many round-offs in t and u cause. [NoticesChangesBetweenSolves] */
+/* A change of R between two steps is a jump if it exceeds what so many round-offs in t and u cause. [ContinuesAsIfNotStopped] */
 #define JUMP_ROUNDOFFS 256
-/* A jump in a single entry must also move the solution by this many tolerances in a step. [NoticesAKinkOrAJumpBetweenFixedSteps] */
+/* A jump in a single entry must also move the solution by this many tolerances in a step. [NoticesAJumpAloneAndAKinkAlone] */
 #define JUMP_IN_TOLERANCES 1e-2
-/* A change of dR/dt is a kink if it is this many times the error of its differences. [NoticesAKinkOrAJumpBetweenFixedSteps] */
+/* A change of dR/dt is a kink if it is this many times the error of its differences. [NoticesAJumpAloneAndAKinkAlone] */
 #define KINK_RATIO 100
 
 /* ---- Guesses and estimates: scheme.c, estimate.c ---- */
 
-/* Two points serve one guess only if they are this many steps apart. Closer ones magnify noise. */
+/* Two points serve one guess only if they are this many steps apart. Closer ones magnify noise. [GoesOnAfterAShortStep] */
 #define NEAREST_NODE 0.04
-/* The error filter costs a solve. While it leaves more than WEAK_FILTER of the defect, its last gain stands in, for OLDEST_GAIN steps. [benchmark] */
+/* The error filter costs a solve. While it leaves over WEAK_FILTER of the defect, its last gain stands in for OLDEST_GAIN steps. [benchmark] */
 #define WEAK_FILTER 0.25
 #define OLDEST_GAIN 5
-/* The interpolant is not controlled in steps below so many shortest steps. Across a jump of a stiff component no step has a good one. */
+/* Below so many shortest steps the interpolant is not controlled: none is good across a stiff jump. [CrossesAStiffJumpInsideAStep] */
 #define SHORTEST_INTERPOLATED 1e4
-/* A fixed step is safe to extrapolate from if its defect is below SMOOTH_RELATIVE of each entry, or SMOOTH_ABSOLUTE of the largest. */
+/*
+  A fixed step is safe to extrapolate from if its defect is below SMOOTH_RELATIVE of each entry, or SMOOTH_ABSOLUTE of the largest. Other guesses
+  lead Robertson's problem to false roots. [ReusesJacobiansUnlessToldOtherwise]
+*/
 #define SMOOTH_RELATIVE 1e-3
 #define SMOOTH_ABSOLUTE 1e-10
 /* The round-off that a fixed step may leave, relative to the solution. [StepsOverAStiffTransientOrFails] */
 #define LARGEST_ROUNDOFF 1e-5
-/* The first step is at most FIRST_OF_SPAN of the interval. It keeps h u' below FIRST_CHANGE of u, and h^2 u''/2 below FIRST_CURVATURE tolerances. */
+/*
+  The first step is at most FIRST_OF_SPAN of the interval. It keeps h u' below FIRST_CHANGE of u, and h^2 u''/2 below FIRST_CURVATURE tolerances.
+  [ChoosesAFirstStepThatIsAccepted]
+*/
 #define FIRST_OF_SPAN   1e-3
 #define FIRST_CHANGE    0.1
 #define FIRST_CURVATURE 100
-/* But it is at least so many shortest steps, which leaves room for rejections. */
-#define FIRST_SHORTEST 100
 
 /* ---- The step size controller: predictive.c ---- */
 

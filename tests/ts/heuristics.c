@@ -1,4 +1,5 @@
 /* Cases that go wrong without one of the rules in src/ts/tuning.h, which names them. */
+#include <complex.h>
 #include "check.h"
 
 /* The stiffness falls from 1e9 to nothing, so every Jacobian is soon far too stiff. The solution is (sin 3t, sin 5t). */
@@ -17,9 +18,10 @@ static PetscErrorCode FollowsAStiffnessThatFades(void)
     const PetscReal tolerance = PetscPowRealInt(0.1, digits);
     Run             run;
 
-    PetscCall(RunCreate(&run, &problem, POSE_NATURAL, "-ts_rtol %e -ts_atol %e", (double)tolerance, (double)tolerance));
+    PetscCall(RunCreate(&run, &problem, POSE_NATURAL, "-ts_max_steps 2000 -ts_rtol %e -ts_atol %e", (double)tolerance, (double)tolerance));
     PetscCall(RunFinish(&run));
     ExpectAtMost(RunError(&run, PETSC_FALSE), ERROR_IN_TOLERANCES * tolerance, "%d steps, error", (int)run.steps);
+    ExpectAtMost(run.steps + run.rejections, 1000, "tries");
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -138,13 +140,176 @@ static PetscErrorCode RestartsADAEThatIsStuck(void)
 {
   PetscFunctionBeginUser;
   for (PetscInt k = 0; k < 8; k++) {
-    const PetscReal tolerance = 1e-3 * pow(1.4, (PetscReal)k);
+    const PetscReal tolerance = pow(10, -3 + (PetscReal)k / 6);
     Run             run;
 
     PetscCall(RunCreate(&run, &TRANSISTOR, POSE_NATURAL, "-ts_rtol %e -ts_atol %e -itsfo_C damp -itsfo_control_interpolant 0", (double)tolerance,
                         (double)tolerance));
     PetscCall(RunFinish(&run));
     ExpectAtMost(RunError(&run, PETSC_FALSE), ERROR_IN_TOLERANCES * tolerance, "error");
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A shift solver that takes J for zero, and whose solutions are only `gain` of that from t = 1 on */
+static struct {
+  PetscReal      gain, t;
+  double complex shift;
+} crude;
+
+static PetscErrorCode CrudeSetUp(PETSC_UNUSED TS ts, PetscReal t, PETSC_UNUSED Vec U, PETSC_UNUSED Vec Udot, PetscReal re, PetscReal im,
+                                 PETSC_UNUSED void *ctx)
+{
+  crude.t     = t;
+  crude.shift = re + im * _Complex_I;
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode CrudeSolve(PETSC_UNUSED TS ts, const PetscReal mix[4], const Vec B[2], const Vec X[2], PETSC_UNUSED void *ctx)
+{
+  const double complex factor = (crude.t < 1 ? 1 : crude.gain) / crude.shift;
+  const double complex first = factor * (mix[0] + mix[2] * _Complex_I), second = factor * (mix[1] + mix[3] * _Complex_I);
+
+  PetscFunctionBeginUser;
+  for (PetscInt part = 0; part < 2; part++) {
+    PetscCall(VecZeroEntries(X[part]));
+    PetscCall(VecAXPY(X[part], part ? cimag(first) : creal(first), B[0]));
+    PetscCall(VecAXPY(X[part], part ? cimag(second) : creal(second), B[1]));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static void Cosine(PETSC_UNUSED Input p, PetscReal t, PETSC_UNUSED Input y, PetscReal f[])
+{
+  f[0] = 10 * cos(10 * t);
+}
+
+/* The solver is exact at first, so the rate that is remembered from then is far too good */
+static PetscErrorCode MeasuresTheRateAgain(void)
+{
+  const Problem problem = {"cosine", 1, 0, 6, {0}, .f = Cosine, .reference = {sin(60)}};
+
+  PetscFunctionBeginUser;
+  for (PetscInt k = 0; k < 3; k++) {
+    Run run;
+
+    crude.gain = 0.3 / (PetscReal)(1 + k);
+    PetscCall(RunCreate(&run, &problem, POSE_NATURAL, "-ts_rtol 1e-8 -ts_atol 1e-8"));
+    PetscCall(TSITSFOSetShiftSolver(run.ts, CrudeSetUp, CrudeSolve, NULL));
+    PetscCall(RunFinish(&run));
+    ExpectAtMost(RunError(&run, PETSC_FALSE), 1e-8 * ERROR_IN_TOLERANCES, "%d steps, %d rejected, error", (int)run.steps, (int)run.rejections);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* What a slow iteration leaves has one sign, and would add up over the steps */
+static PetscErrorCode LeavesNoDriftInManyFixedSteps(void)
+{
+  Problem   problem = DAHLQUIST;
+  PetscReal R[2];
+  Run       run;
+
+  PetscFunctionBeginUser;
+  problem.p[0] = -1;
+  problem.end  = 100;
+  crude.gain   = 0.95;
+  PetscCall(RunCreate(&run, &problem, POSE_NATURAL, "-ts_adapt_type none -ts_dt 0.125"));
+  PetscCall(TSITSFOSetShiftSolver(run.ts, CrudeSetUp, CrudeSolve, NULL));
+  PetscCall(TSComputeLinearStability(run.ts, -0.125, 0, &R[0], &R[1]));
+  PetscCall(RunFinish(&run));
+  ExpectAtMost(fabs(run.y[0] / pow(R[0], 800) - 1), 2e-13, "relative distance from R(z)^800");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* y0' = 100 + p0 (t > 1) + p1 max(t - 1, 0), beside a large stiff y1 whose round-off in R exceeds the jump */
+static void Broken(Input p, PetscReal t, Input y, PetscReal f[])
+{
+  f[0] = 100 + p[0] * (t > 1) + p[1] * PetscMax(t - 1, 0);
+  f[1] = -1e7 * p[0] * (y[1] - 1e8);
+}
+
+static PetscErrorCode NoticesAJumpAloneAndAKinkAlone(void)
+{
+  PetscFunctionBeginUser;
+  for (PetscInt kink = 0; kink < 2; kink++) {
+    const Problem problem = {"broken", 2, 0, 2, {0, 1e8}, .p = {!kink, (PetscReal)kink}, .f = Broken, .reference = {kink ? 200.5 : 201, 1e8}};
+    PetscReal     stops[] = {0, 1, 2};
+    Run           run;
+
+    PetscCall(RunCreate(&run, &problem, POSE_NATURAL, "%s", kink ? "-ts_adapt_type none -ts_dt 0.125" : "-ts_rtol 1e-8 -ts_atol 1e-8"));
+    PetscCall(TSSetTimeSpan(run.ts, 3, stops));
+    PetscCall(RunFinish(&run));
+    ExpectAtMost(fabs(run.y[0] - problem.reference[0]), 1e-9, "error");
+    ExpectEqual(run.rejections, 0, "rejections");
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* y follows a jump at t = 1 within 1/p0, which is near the round-off of t */
+static void Follower(Input p, PetscReal t, Input y, PetscReal f[])
+{
+  f[0] = -p[0] * (y[0] - (t > 1));
+}
+
+static PetscErrorCode CrossesAStiffJumpBetweenTwoSolves(void)
+{
+  PetscFunctionBeginUser;
+  for (PetscInt k = 12; k <= 18; k++) {
+    const Problem problem = {"follower", 1, 0, 1, {0}, .p = {pow(10, (PetscReal)k)}, .f = Follower, .reference = {1}};
+    Run           run;
+
+    PetscCall(RunCreate(&run, &problem, POSE_NATURAL, " "));
+    PetscCall(RunSolve(&run));
+    PetscCall(TSSetMaxTime(run.ts, 2));
+    PetscCall(RunFinish(&run));
+    /* A transient that is shorter than the shortest step may fail, with a reason */
+    if (run.reason > 0 || k < 15) ExpectAtMost(RunError(&run, PETSC_FALSE), 1e-4, "rate 1e%d, error", (int)k);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CrossesAStiffJumpInsideAStep(void)
+{
+  PetscFunctionBeginUser;
+  for (PetscInt k = 8; k <= 24; k += 2) {
+    const Problem problem = {"follower", 1, 0, 2.3, {0}, .p = {pow(10, (PetscReal)k)}, .f = Follower, .reference = {1}};
+    Run           run;
+
+    PetscCall(RunCreate(&run, &problem, POSE_NATURAL, " "));
+    PetscCall(RunFinish(&run));
+    /* At 1e12 even the shortest step is too long to resolve the jump, and none that is tried damps it. The run may fail, with a reason. */
+    if (run.reason > 0 || k != 12) ExpectAtMost(RunError(&run, PETSC_FALSE), 1e-4, "rate 1e%d, error", (int)k);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ResolvesALateTransientOrFails(void)
+{
+  PetscFunctionBeginUser;
+  for (PetscInt k = 2; k <= 14; k++) {
+    const Problem problem = {"follower", 1, 1e9, 1e9 + 1e3, {0}, .p = {pow(10, (PetscReal)k)}, .f = Follower, .reference = {1}};
+    Run           run;
+
+    PetscCall(RunCreate(&run, &problem, POSE_NATURAL, " "));
+    PetscCall(RunFinish(&run));
+    /* The shortest step is 4e-6 here */
+    if (run.reason > 0 || k < 6) ExpectAtMost(RunError(&run, PETSC_FALSE), 1e-4, "rate 1e%d, error", (int)k);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Robertson's stiffness is absent from the derivatives at its start */
+static PetscErrorCode ChoosesAFirstStepThatIsAccepted(void)
+{
+  const Problem *const problems[] = {&ROBERTSON, &HIRES, &VAN_DER_POL, &TRANSISTOR};
+
+  PetscFunctionBeginUser;
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(problems); k++) {
+    Run run;
+
+    PetscCall(RunCreate(&run, problems[k], POSE_NATURAL, "-ts_rtol 1e-6 -ts_atol 1e-6 -ts_max_steps 1"));
+    PetscCall(RunFinish(&run));
+    ExpectAtMost(run.rejections, problems[k] == &ROBERTSON ? 3 : 0, "%s: rejections, a regression bound", problems[k]->name);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -178,7 +343,7 @@ static PetscErrorCode HalvesAFixedCorrectionThatLeavesTheDomain(void)
   Run           run;
 
   PetscFunctionBeginUser;
-  PetscCall(RunCreate(&run, &problem, POSE_NATURAL, "-ts_adapt_type none -ts_dt 0.25"));
+  PetscCall(RunCreate(&run, &problem, POSE_NATURAL, "-ts_adapt_type none -ts_dt 0.5"));
   PetscCall(RunFinish(&run));
   ExpectAtMost(RunError(&run, PETSC_TRUE), 1e-2, "relative error, a regression bound");
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -250,6 +415,13 @@ int main(int argc, char **argv)
                         TEST(TightensSolvesThatProveTooRough),
                         TEST(BearsTheNoiseOfAStiffTransient),
                         TEST(RestartsADAEThatIsStuck),
+                        TEST(MeasuresTheRateAgain),
+                        TEST(LeavesNoDriftInManyFixedSteps),
+                        TEST(NoticesAJumpAloneAndAKinkAlone),
+                        TEST(CrossesAStiffJumpBetweenTwoSolves),
+                        TEST(CrossesAStiffJumpInsideAStep),
+                        TEST(ResolvesALateTransientOrFails),
+                        TEST(ChoosesAFirstStepThatIsAccepted),
                         TEST(SolvesNoisyFixedStages),
                         TEST(HalvesAFixedCorrectionThatLeavesTheDomain),
                         TEST(RetriesAStartForAShorterStep),

@@ -169,7 +169,10 @@ static PetscErrorCode HonoursALineSearchThatIsChangedBetweenSteps(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Plain iterations with J = -300 I converge only in short steps. Methods that learn from their iterates need no such help, unless they assume symmetry. */
+/*
+  Plain iterations with J = -300 I converge only in short steps. Methods that learn from their iterates need no such help, unless they
+  assume symmetry.
+*/
 static PetscErrorCode AccelerationMakesUpForAWrongJacobian(void)
 {
   Problem problem = FORCED;

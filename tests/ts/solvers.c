@@ -53,6 +53,9 @@ static PetscErrorCode ReusesJacobiansUnlessToldOtherwise(void)
   PetscFunctionBeginUser;
   PetscCall(HeatRun(RHS, "-ts_adapt_dt_max 0.07", &heat));
   ExpectAtMost(heat.setups, (PetscReal)heat.steps / 2, "set-ups by default");
+  PetscCall(HeatRun(RHS, "-ts_adapt_type none -ts_dt 0.05", &heat));
+  /* Stages that took their guesses for far ones would each need a set-up */
+  ExpectAtMost(heat.setups, 2 * (PetscReal)heat.steps - 1, "set-ups in fixed steps, where the solution has a zero");
   PetscCall(HeatRun(RHS, "-snes_lag_jacobian 1", &heat));
   ExpectWithin((PetscReal)heat.setups, 2 * (PetscReal)heat.steps, 20 * (PetscReal)heat.steps, "set-ups at a lag of 1");
   PetscCall(HeatRun(RHS, "-snes_lag_jacobian -2", &heat));

@@ -27,7 +27,10 @@ PetscReal NewtonExpectedRate(PetscReal last)
   return PetscMin(RATE_AGING * PetscMax(last, BEST_RATE), 1);
 }
 
-/* A step whose own error is far below the tolerance is followed by a longer one, which magnifies what is left in v and w. So the target follows that error. */
+/*
+  A step whose own error is far below the tolerance is followed by a longer one, which magnifies what is left in v and w. So the target
+  follows that error.
+*/
 PetscReal NewtonAdaptiveTarget(PetscReal step_error)
 {
   return PetscClipInterval(step_error, NEGLIGIBLE_PART * ADAPTIVE_TARGET, ADAPTIVE_TARGET);
@@ -61,7 +64,10 @@ static PetscBool IsRoundOff(CorrectionSize size)
   return (PetscBool)(size.absolute <= ROUNDOFF_CORRECTION * PETSC_MACHINE_EPSILON * size.solution && size.weighted <= ADAPTIVE_TARGET);
 }
 
-/* An iteration that diverges gets a new Jacobian if it had an old one, and one that is slow may get a second. Beyond that a shorter step is the better cure. */
+/*
+  A poor iteration gets a new Jacobian if it had an old one. It gets a second if it is only slow, or if its solves vary and so may be at
+  fault. Beyond that a shorter step is the better cure.
+*/
 static NewtonVerdict JudgeAdaptive(const NewtonGoal *goal, const NewtonRecord *record)
 {
   const PetscReal size = record->size.weighted, remaining = NewtonRemainingError(record);
