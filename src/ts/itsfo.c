@@ -170,6 +170,8 @@ static PetscErrorCode TSComputeLinearStability_ITSFO(TS ts, PetscReal real, Pets
   automatically unless the user has changed it from PETSc's default.
 
   The `KSP` sees the ordinary shifted Jacobian, which may be inexact, and is kept across stages and steps while Newton's method converges well.
+  A Newton iteration of the type's own solves the stages, unless the user chooses a line search, or `SNESNEWTONLS`, `SNESNEWTONTR`,
+  `SNESNGMRES`, `SNESANDERSON`, `SNESQN` or `SNESNRICHARDSON`. A setting of the `SNES` that has no effect draws a warning.
 
 .seealso: `TSITSFOInitializePackage()`, `TSITSFOSetC()`, `TSITSFOSetTimeDerivative()`, `TSITSFOSetShiftSolver()`, `TSGL4`, `TSADAPTPREDICTIVE`
 M*/
