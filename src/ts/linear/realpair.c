@@ -105,6 +105,8 @@ static PetscErrorCode SetAccuracy_RealPair(ShiftedSolver solver)
 
   PetscFunctionBegin;
   if (request->iteration == 0) pair->krylov.failures_left = request->settings.max_failures;
+  /* The choice of the last iteration stands. To make it again would add 3% to the work on a small system. */
+  else if (request->quality == SOLVES_ROUGH && pair->trial.is_done && pair->krylov.pc_alone) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(KrylovIsTunable(&pair->krylov, &tunable));
   if (request->quality == SOLVES_TIGHT || !tunable) {
     PetscCall(KrylovSetAccuracy(&pair->krylov, TIGHT_RTOL, PETSC_FALSE));
