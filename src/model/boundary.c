@@ -1,7 +1,7 @@
 /* The boundary conditions of a model file. */
 #include "program.h"
 #include "reader.h"
-#include "text.h"
+#include "spelling.h"
 
 /* The sides, then the types in the order of RDBoundaryType */
 #define NUM_TYPES (RD_ROBIN + 1)
@@ -51,12 +51,11 @@ static PetscErrorCode ReadRobin(RDReader *reader, RDItem item, const char what[]
 
 static PetscErrorCode ReadWord(RDReader *reader, RDItem item, const char word[], RDBoundary *boundary)
 {
-  int type = 0;
+  const PetscInt type = RDFindKeyword(word, NUM_TYPES, types);
 
   PetscFunctionBegin;
-  while (type < NUM_TYPES && strcmp(word, types[type]) != 0) type++;
-  RDCheckAt(&reader->document, item, type < NUM_TYPES, "unknown boundary '%.80s'; the nearest is '%s'. A boundary is " FORMS, word,
-            RDTextNearest(word, NUM_TYPES, types));
+  RDCheckAt(&reader->document, item, type < NUM_TYPES, "unknown boundary '%.80s'%s. A boundary is " FORMS, word,
+            RDHintNearest(word, RDNearestWord(word, NUM_TYPES, types)).text);
   RDCheckAt(&reader->document, item, type < RD_DIRICHLET, "'%s' needs its data: {%s: %s}", word, word, type == RD_ROBIN ? "[a, b, g]" : "g");
   boundary->type = (RDBoundaryType)type;
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -50,6 +50,8 @@ static RDExpr Slope(RDGraph *graph, RDOperation operation, RDExpr f, RDExpr a)
     return Of(COSH, a);
   case OP_COSH:
     return Of(SINH, a);
+  case OP_SECH:
+    return Of(NEGATE, Times(f, Of(TANH, a)));
   case OP_TANH:
     return Minus(RD_ONE, Times(f, f));
   case OP_ASINH:
@@ -92,6 +94,8 @@ static RDExpr Differentiate(RDGraph *graph, RDOperation operation, RDExpr f, con
     return Plus(Chain(graph, Times(b, RDBinary(graph, POWER, a, Minus(b, RD_ONE))), da), Chain(graph, Times(f, Of(LOG, a)), db));
   case OP_ATAN2:
     return Chain(graph, Reciprocal(Plus(Times(a, a), Times(b, b))), Minus(Times(b, da), Times(a, db)));
+  case OP_MOD:
+    return Minus(da, Chain(graph, RDBinary(graph, DIVIDE, Minus(a, f), b), db));
   case OP_MIN:
     return Choose(RDBinary(graph, LESS, a, b), da, db);
   case OP_MAX:

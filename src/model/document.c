@@ -1,5 +1,5 @@
 #include "document.h"
-#include "text.h"
+#include "spelling.h"
 
 #define MAX_DEPTH   32 /* of lists and mappings; a model needs 6 */
 #define MAX_ANCHORS 10000
@@ -110,13 +110,20 @@ PetscBool RDItemsLookDecimal(RDItem first, RDItem second)
   return (PetscBool)(strspn(whole + strlen(whole) - 1, "0123456789") && strspn(fraction, "0123456789"));
 }
 
+PetscErrorCode RDDocumentProse(const RDDocument *document, RDItem item, const char what[], const char *text[])
+{
+  PetscFunctionBegin;
+  *text = RDItemText(item);
+  RDCheckAt(document, item, *text, "%s must be a single value, not a %s", what, item->type == YAML_MAPPING_NODE ? "mapping" : "list");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode RDDocumentText(const RDDocument *document, RDItem item, const char what[], const char *text[])
 {
   const char *bad;
 
   PetscFunctionBegin;
-  *text = RDItemText(item);
-  RDCheckAt(document, item, *text, "%s must be a single value, not a %s", what, item->type == YAML_MAPPING_NODE ? "mapping" : "list");
+  PetscCall(RDDocumentProse(document, item, what, text));
   bad = strstr(*text, u8"\uFFFD");
   if (bad) RDFailAt(document, item, bad, "this character is in neither UTF-8 nor UTF-16; save the file as UTF-8");
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -162,10 +169,9 @@ PetscErrorCode RDDocumentLookUp(const RDDocument *document, RDItem item, const c
   for (PetscInt i = 0; i < RDItemCount(item); i++) {
     RDItem      key  = RDDocumentKey(document, item, i);
     const char *text = RDItemText(key);
-    PetscInt    k    = 0;
+    PetscInt    k    = RDFindKeyword(text, count, keys);
 
-    while (k < count && strcmp(text, keys[k]) != 0) k++;
-    RDCheckAt(document, key, k < count, "unknown key '%.80s' in %s; the nearest is '%s'", text, what, RDTextNearest(text, count, keys));
+    RDCheckAt(document, key, k < count, "unknown key '%.80s' in %s%s", text, what, RDHintChoices(text, count, keys).text);
     RDCheckAt(document, key, !values[k], "duplicate key '%s' in %s", text, what);
     values[k] = RDDocumentValue(document, item, i);
   }
@@ -246,7 +252,7 @@ static PetscErrorCode CheckEvent(const RDDocument *document, const yaml_event_t 
   PetscFunctionBegin;
   switch (event->type) {
   case YAML_SCALAR_EVENT:
-    if (event->data.scalar.tag && event->data.scalar.tag[0] == '!') FailAtPlace(document, place, "YAML takes ! for a tag; for 'not', write c == 0");
+    if (event->data.scalar.tag && event->data.scalar.tag[0] == '!') FailAtPlace(document, place, "YAML takes ! for a tag; for 'not', write the word");
     totals->anchors += event->data.scalar.anchor != NULL;
     break;
   case YAML_SEQUENCE_START_EVENT:

@@ -18,6 +18,9 @@ typedef struct {
 PetscErrorCode RDDocumentOpen(RDDocument *document, RDItem *root);
 void           RDDocumentClose(RDDocument *document);
 
+/* Replaces each merge key, <<, by the entries of the mappings that it names. A mapping's own entries prevail, then the earlier ones. */
+PetscErrorCode RDDocumentMerge(RDDocument *document);
+
 /* Makes the model's messages point at an item or, if `cursor` is not NULL, at that character of a scalar's text */
 void RDDocumentPoint(const RDDocument *document, RDItem item, const char *cursor);
 
@@ -44,10 +47,11 @@ RDItem   RDDocumentValue(const RDDocument *document, RDItem item, PetscInt i);
 
 /* Each names the item as `what` if it has the wrong form */
 PetscErrorCode RDDocumentText(const RDDocument *document, RDItem item, const char what[], const char *text[]);
+PetscErrorCode RDDocumentProse(const RDDocument *document, RDItem item, const char what[], const char *text[]); /* may hold U+FFFD */
 PetscErrorCode RDDocumentCheckMapping(const RDDocument *document, RDItem item, const char what[]);
 PetscErrorCode RDDocumentList(const RDDocument *document, RDItem item, const char what[], const char form[], PetscInt count, RDItem entries[]);
 
-/* Finds the value of each key, or NULL, and refuses a key that is unknown or comes twice */
+/* Finds the value of each key, in any letter case, or NULL, and refuses a key that is unknown or comes twice */
 PetscErrorCode RDDocumentLookUp(const RDDocument *document, RDItem item, const char what[], PetscInt count, const char *const keys[],
                                 RDItem values[]);
 

@@ -12,6 +12,8 @@ static const struct {
     {">=", RD_TOKEN_GREATER_EQUAL},
     {"==", RD_TOKEN_EQUAL},
     {"!=", RD_TOKEN_UNEQUAL},
+    {"&&", RD_TOKEN_AND},
+    {"||", RD_TOKEN_OR},
     {u8"\u2264", RD_TOKEN_LESS_EQUAL},
     {u8"\u2265", RD_TOKEN_GREATER_EQUAL},
     {u8"\u2260", RD_TOKEN_UNEQUAL},
@@ -43,7 +45,8 @@ static const char *ScanSuperscript(const char text[], double *value)
 static const char *Advice(uint32_t character)
 {
   if (character == '=') return "; to compare, write ==";
-  if (character == '&' || character == '|') return "; for 'and' multiply two comparisons, for 'or' take their max(), and for a size use abs()";
+  if (character == '&' || character == '|') return "; join conditions by 'and' or 'or', and for a size use abs()";
+  if (character == '!') return "; to negate a condition, write 'not'";
   if (character < 0x80 && strchr("[]{}", (int)character)) return "; use round brackets";
   if (character == '#') return "; a comment needs a space before it, and no quotes around it";
   if (0x2018 <= character && character <= 0x201F) return "; use straight quotes";
@@ -64,7 +67,7 @@ static PetscErrorCode ReadSign(const RDDocument *document, RDItem item, RDToken 
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   character = RDTextPlainSign(RDTextNext(&token->end));
-  if (character >= 0x80 || !strchr("+-*/^(),<>", (int)character))
+  if (character >= 0x80 || !strchr("+-*/%^(),<>", (int)character))
     RDFailAt(document, item, token->start, "unexpected character '%.*s' (U+%04X)%s", (int)(token->end - token->start), token->start, character,
              Advice(character));
   token->kind = (int)character;

@@ -3,7 +3,7 @@
 
 #include "document.h"
 
-/* Besides these, each of + - * / ^ ( ) , < > is its own kind */
+/* Besides these, each of + - * / % ^ ( ) , < > is its own kind */
 enum {
   RD_TOKEN_END    = 0,
   RD_TOKEN_NUMBER = 256,
@@ -12,7 +12,9 @@ enum {
   RD_TOKEN_LESS_EQUAL,
   RD_TOKEN_GREATER_EQUAL,
   RD_TOKEN_EQUAL,
-  RD_TOKEN_UNEQUAL
+  RD_TOKEN_UNEQUAL,
+  RD_TOKEN_AND, /* && */
+  RD_TOKEN_OR   /* || */
 };
 
 typedef struct {

@@ -2,7 +2,7 @@
 #include <errno.h>
 #include "reader.h"
 #include "shipped.h"
-#include "text.h"
+#include "spelling.h"
 
 typedef struct {
   RDDefineFn *define; /* or else a file: */
@@ -77,7 +77,7 @@ static void ReadFile(const char path[], char bytes[], int *length, int *error)
 
 static PetscErrorCode BroadcastFile(MPI_Comm comm, const char path[], char bytes[], size_t *length)
 {
-  const char *nearest    = RDTextNearest(path, RDShippedCount, RDShippedNames);
+  const char *nearest    = RDNearestWord(path, RDShippedCount, RDShippedNames);
   int         outcome[2] = {0, 0}; /* the length and errno */
   PetscMPIInt rank;
 
@@ -85,8 +85,8 @@ static PetscErrorCode BroadcastFile(MPI_Comm comm, const char path[], char bytes
   PetscCallMPI(MPI_Comm_rank(comm, &rank));
   if (rank == 0) ReadFile(path, bytes, &outcome[0], &outcome[1]);
   PetscCallMPI(MPI_Bcast(outcome, 2, MPI_INT, 0, comm));
-  PetscCheck(outcome[1] != ENOENT || strpbrk(path, "./"), comm, PETSC_ERR_USER_INPUT,
-             "Unknown model '%s'; the nearest is '%s', and -model list shows them all", path, nearest);
+  PetscCheck(outcome[1] != ENOENT || strpbrk(path, "./"), comm, PETSC_ERR_USER_INPUT, "Unknown model '%s'%s; -model list shows them all", path,
+             RDHintNearest(path, nearest).text);
   PetscCheck(!outcome[1], comm, PETSC_ERR_USER_INPUT, "Cannot read the model file '%s': %s", path, strerror(outcome[1]));
   PetscCheck(outcome[0] <= RD_MAX_FILE_SIZE, comm, PETSC_ERR_USER_INPUT, "%s: the model file is too large; the limit is %d MiB", path,
              RD_MAX_FILE_SIZE >> 20);

@@ -23,6 +23,8 @@
   X(EQUAL, 2, (a == b ? 1.0 : 0.0))                                                                                                                  \
   X(UNEQUAL, 2, (a != b ? 1.0 : 0.0))                                                                                                                \
   X(IF, 3, (isnan(a) ? a : a != 0 ? b : c))                                                                                                          \
+  X(NOT, 1, (isnan(a) ? a : a != 0 ? 0.0 : 1.0))                                                                                                     \
+  X(HEAVISIDE, 1, (a > 0 ? 1 : a < 0 ? 0 : a + 0.5))                                                                                                 \
   X(LIFT, 2, (a < 0 && a >= -b ? 0 : a))                                                                                                             \
   X(FINITE_OR_ZERO, 1, (fabs(a) < INFINITY ? a : 0))                                                                                                 \
   X(PRODUCT_PLUS, 3, (a * b + c))                                                                                                                    \
@@ -48,6 +50,7 @@
   X(ATAN2, 2, atan2(a, b))                                                                                                                           \
   X(SINH, 1, sinh(a))                                                                                                                                \
   X(COSH, 1, cosh(a))                                                                                                                                \
+  X(SECH, 1, 1 / cosh(a))                                                                                                                            \
   X(TANH, 1, tanh(a))                                                                                                                                \
   X(ASINH, 1, asinh(a))                                                                                                                              \
   X(ACOSH, 1, acosh(a))                                                                                                                              \
@@ -56,6 +59,7 @@
   X(ERFC, 1, erfc(a))                                                                                                                                \
   X(FLOOR, 1, floor(a))                                                                                                                              \
   X(CEIL, 1, ceil(a))                                                                                                                                \
+  X(MOD, 2, RDModulo(a, b))                                                                                                                          \
   X(HASH, 2, RDHash(a, b))
 
 #define RD_ENUMERATE(name, operands, value) OP_##name,
@@ -96,6 +100,14 @@ static inline uint64_t RDMix(uint64_t bits)
 static inline double RDHash(double a, double b)
 {
   return (double)(RDMix(RDMix(RDBits(a + 0.0)) ^ RDBits(b + 0.0)) >> 11) * 0x1p-53;
+}
+
+/* a - b floor(a/b), which has the sign of b, so that mod(t, period) is periodic through t = 0 */
+static inline double RDModulo(double a, double b)
+{
+  const double remainder = fmod(a, b);
+
+  return remainder != 0 && (remainder < 0) != (b < 0) ? remainder + b : remainder;
 }
 
 ALWAYS_INLINE double RDOperate(RDOperation operation, double a, double b, double c)

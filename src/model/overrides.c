@@ -1,6 +1,6 @@
 /* -param a=1,b=-2e4 */
 #include "setup.h"
-#include "text.h"
+#include "spelling.h"
 
 struct RDOverride {
   char      name[RD_NAME_MAX + 1];
@@ -81,8 +81,8 @@ PetscErrorCode RDModelCheckOverrides(RDModel model, PetscInt count, const char *
 
     while (match < count && RDTextCompareNames(name, names[match])) match++;
     PetscCheck(count, model->comm, PETSC_ERR_USER_INPUT, "-param: unknown parameter '%s'; the model '%s' has none", name, model->name);
-    PetscCheck(match < count, model->comm, PETSC_ERR_USER_INPUT, "-param: unknown parameter '%s'; the nearest in the model '%s' is '%s'", name,
-               model->name, RDTextNearest(name, count, names));
+    PetscCheck(match < count, model->comm, PETSC_ERR_USER_INPUT, "-param: unknown parameter '%s' in the model '%s'%s", name, model->name,
+               RDHintChoices(name, count, names).text);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,15 +1,18 @@
 /*
   Expressions, by recursive descent:
 
+    expression = all {("or" | "||") all}
+    all        = negation {("and" | "&&") negation}
+    negation   = {"not"} comparison
     comparison = sum [("<" | "<=" | ">" | ">=" | "==" | "!=") sum]
     sum        = product {("+" | "-") product}
-    product    = signed {("*" | "/") signed}
+    product    = signed {("*" | "/" | "%") signed}
     signed     = ("+" | "-") signed | atom [superscript] ["^" signed]
-    atom       = number | name | name "(" [comparison {"," comparison}] ")" | "(" comparison ")"
+    atom       = number | name | name "(" [expression {"," expression}] ")" | "(" expression ")"
 */
 #include "lexer.h"
 #include "reader.h"
-#include "text.h"
+#include "spelling.h"
 
 #define MAX_DEPTH        250
 #define MAX_BYTES_PARSED (4 * (size_t)RD_MAX_FILE_SIZE)
@@ -30,7 +33,7 @@ typedef struct {
 /* The arguments for %.*s */
 #define TOKEN_TEXT(token) (int)PetscMin((token).end - (token).start, RD_NAME_MAX), (token).start
 
-static PetscErrorCode ParseComparison(Parser *parser, RDExpr *expr);
+static PetscErrorCode ParseExpression(Parser *parser, RDExpr *expr);
 
 static PetscErrorCode Advance(Parser *parser)
 {
@@ -111,7 +114,7 @@ static PetscErrorCode ParseArguments(Parser *parser, RDOperation operation, RDEx
     if (decimal_comma && *count >= RDOperandCount(operation))
       Fail(parser, decimal_comma, "this comma is ambiguous; " DECIMAL_ADVICE "%s", variadic ? ", or put a space after it" : "");
     if (variadic && *count >= 2) arguments[0] = RDGraphApply(parser->graph, operation, arguments[0], arguments[1], RD_ZERO);
-    PetscCall(ParseComparison(parser, &arguments[PetscMin(*count, variadic ? 1 : 2)]));
+    PetscCall(ParseExpression(parser, &arguments[PetscMin(*count, variadic ? 1 : 2)]));
   }
   if (variadic) *count = PetscMin(*count, 2);
   PetscCall(ExpectEnd(parser, opening));
@@ -127,7 +130,7 @@ static PetscErrorCode ParseCall(Parser *parser, RDToken token, const char name[]
   PetscFunctionBegin;
   if (!function && (RDFindSymbol(parser->reader, name) || !name[1] || !strcmp(name, "pi")))
     Fail(parser, token.start, "'%s' is not a function; to multiply, write %s*(...)", name, name);
-  if (!function) Fail(parser, token.start, "unknown function '%s'; the nearest is '%s'", name, RDNearestFunction(name));
+  if (!function) Fail(parser, token.start, "unknown function '%s'%s", name, RDHintNearest(name, RDNearestFunction(name)).text);
   PetscCall(ParseArguments(parser, function->operation, arguments, &count));
   if (function->operation == OP_HASH) {
     double seed;
@@ -175,7 +178,7 @@ static PetscErrorCode ParseAtom(Parser *parser, RDExpr *expr)
     break;
   case '(':
     PetscCall(Advance(parser));
-    PetscCall(ParseComparison(parser, expr));
+    PetscCall(ParseExpression(parser, expr));
     PetscCall(ExpectEnd(parser, token.start));
     break;
   case RD_TOKEN_END:
@@ -214,26 +217,33 @@ static PetscErrorCode ParseSigned(Parser *parser, RDExpr *expr)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A run of operands, joined from the left by two operators of equal rank */
-static PetscErrorCode ParseRun(Parser *parser, PetscErrorCode (*parse)(Parser *, RDExpr *), const char signs[2], const RDOperation operations[2],
+/* The place of the present token among some signs; -1 if it is none of them */
+static int FindSign(const Parser *parser, const char signs[])
+{
+  for (int i = 0; signs[i]; i++)
+    if (parser->token.kind == signs[i]) return i;
+  return -1;
+}
+
+/* A run of operands, joined from the left by operators of equal rank */
+static PetscErrorCode ParseRun(Parser *parser, PetscErrorCode (*parse)(Parser *, RDExpr *), const char signs[], const RDOperation operations[],
                                RDExpr *expr)
 {
   PetscFunctionBegin;
   PetscCall(parse(parser, expr));
-  while (parser->token.kind == signs[0] || parser->token.kind == signs[1]) {
-    const RDOperation operation = operations[parser->token.kind == signs[1]];
-    RDExpr            right;
+  for (int sign = FindSign(parser, signs); sign >= 0; sign = FindSign(parser, signs)) {
+    RDExpr right;
 
     PetscCall(Advance(parser));
     PetscCall(parse(parser, &right));
-    *expr = RDGraphApply(parser->graph, operation, *expr, right, RD_ZERO);
+    *expr = RDGraphApply(parser->graph, operations[sign], *expr, right, RD_ZERO);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode ParseProduct(Parser *parser, RDExpr *expr)
 {
-  return ParseRun(parser, ParseSigned, "*/", (RDOperation[]){OP_MULTIPLY, OP_DIVIDE}, expr);
+  return ParseRun(parser, ParseSigned, "*/%", (RDOperation[]){OP_MULTIPLY, OP_DIVIDE, OP_MOD}, expr);
 }
 
 static PetscErrorCode ParseSum(Parser *parser, RDExpr *expr)
@@ -276,9 +286,64 @@ static PetscErrorCode ParseComparison(Parser *parser, RDExpr *expr)
   PetscCall(Advance(parser));
   PetscCall(ParseSum(parser, &right));
   if (FindComparison(parser->token.kind))
-    Fail(parser, parser->token.start, "a chain of comparisons is ambiguous; for a < b < c write (a < b)*(b < c)");
+    Fail(parser, parser->token.start, "a chain of comparisons is ambiguous; for a < b < c write a < b and b < c");
   *expr = RDGraphApply(parser->graph, comparison->operation, comparison->reversed ? right : left, comparison->reversed ? left : right, RD_ZERO);
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A name of the user's is no keyword */
+static PetscBool AtKeyword(const Parser *parser, const char keyword[])
+{
+  const RDToken token                 = parser->token;
+  char          name[RD_NAME_MAX + 1] = "";
+
+  if (token.kind != RD_TOKEN_NAME || !RDSpellsKeyword(token.start, token.end, keyword)) return PETSC_FALSE;
+  memcpy(name, token.start, (size_t)(token.end - token.start));
+  return PetscNot(RDFindSymbol(parser->reader, name));
+}
+
+static PetscErrorCode ParseNegation(Parser *parser, RDExpr *expr)
+{
+  PetscInt negations = 0;
+
+  PetscFunctionBegin;
+  for (; AtKeyword(parser, "not"); negations++) PetscCall(Advance(parser));
+  if (negations && parser->token.kind == '(') {
+    /* Languages disagree on whether not(a)*b negates a or the product */
+    PetscCall(ParseSigned(parser, expr));
+    if (FindSign(parser, "+-*/%") >= 0 || FindComparison(parser->token.kind))
+      Fail(parser, parser->token.start, "it is ambiguous how far 'not' reaches; write (not a)*b, or not (a*b)");
+  } else PetscCall(ParseComparison(parser, expr));
+  for (; negations > 0; negations--) *expr = RDUnary(parser->graph, NOT, *expr);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Conditions joined by 'and', or else by 'or'. As choices, they leave out a right side that does not matter, even if it is not a number. */
+static PetscErrorCode ParseConditions(Parser *parser, PetscErrorCode (*parse)(Parser *, RDExpr *), PetscBool is_and, RDExpr *expr)
+{
+  RDGraph *graph = parser->graph;
+
+  PetscFunctionBegin;
+  PetscCall(parse(parser, expr));
+  while (parser->token.kind == (is_and ? RD_TOKEN_AND : RD_TOKEN_OR) || AtKeyword(parser, is_and ? "and" : "or")) {
+    RDExpr right;
+
+    PetscCall(Advance(parser));
+    PetscCall(parse(parser, &right));
+    right = RDGraphApply(graph, OP_IF, right, RD_ONE, RD_ZERO);
+    *expr = RDGraphApply(graph, OP_IF, *expr, is_and ? right : RD_ONE, is_and ? RD_ZERO : right);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ParseAll(Parser *parser, RDExpr *expr)
+{
+  return ParseConditions(parser, ParseNegation, PETSC_TRUE, expr);
+}
+
+static PetscErrorCode ParseExpression(Parser *parser, RDExpr *expr)
+{
+  return ParseConditions(parser, ParseAll, PETSC_FALSE, expr);
 }
 
 PetscErrorCode RDCheckGraph(RDReader *reader, RDItem item)
@@ -302,7 +367,7 @@ PetscErrorCode RDReadExpression(RDReader *reader, RDItem item, const char what[]
             MAX_BYTES_PARSED);
   PetscCall(Advance(&parser));
   RDCheckAt(&reader->document, item, parser.token.kind != RD_TOKEN_END, "%s has no value", what);
-  PetscCall(ParseComparison(&parser, expr));
+  PetscCall(ParseExpression(&parser, expr));
   PetscCall(ExpectEnd(&parser, NULL));
   PetscCall(RDCheckGraph(reader, item));
   /* A definition may be infinite where an if() leaves it out */

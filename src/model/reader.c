@@ -23,7 +23,7 @@ static PetscErrorCode ReplaceText(RDReader *reader, RDItem item, const char what
 
   PetscFunctionBegin;
   if (RDItemIsNull(item)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(RDDocumentText(&reader->document, item, what, &given));
+  PetscCall(RDDocumentProse(&reader->document, item, what, &given));
   PetscCall(PetscFree(*text));
   PetscCall(PetscStrallocpy(given, text));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -136,6 +136,7 @@ static PetscErrorCode Read(RDReader *reader, PetscInt dim)
 
   PetscFunctionBegin;
   PetscCall(RDDocumentOpen(document, &root));
+  PetscCall(RDDocumentMerge(document));
   PetscCall(RDDocumentLookUp(document, root, "the model", NUM_KEYS, keys, values));
   PetscCall(ReplaceText(reader, values[NAME], "'name'", &model->name));
   PetscCall(ReplaceText(reader, values[DESCRIPTION], "'description'", &model->description));

@@ -1,7 +1,7 @@
 /* The species of a model file, whose expressions become callbacks of the C interface. */
 #include "program.h"
 #include "reader.h"
-#include "text.h"
+#include "spelling.h"
 
 enum {
   REACTION,
@@ -133,14 +133,15 @@ static PetscErrorCode ReadInitial(RDReader *reader, PetscInt s, RDItem name, con
 
 static PetscErrorCode ReadSwitch(RDReader *reader, RDItem item, Label label, PetscBool *value)
 {
-  static const char *const words[] = {"false", "true", "False", "True", "FALSE", "TRUE", "no", "yes", "No", "Yes", "off", "on", "0", "1"};
+  static const char *const words[] = {"false", "true", "no", "yes", "off", "on", "0", "1"};
   const char              *text;
-  size_t                   i = 0;
+  const PetscInt           count = (PetscInt)PETSC_STATIC_ARRAY_LENGTH(words);
+  PetscInt                 i;
 
   PetscFunctionBegin;
   PetscCall(RDDocumentText(&reader->document, item, label.text, &text));
-  while (i < PETSC_STATIC_ARRAY_LENGTH(words) && strcmp(text, words[i]) != 0) i++;
-  RDCheckAt(&reader->document, item, i < PETSC_STATIC_ARRAY_LENGTH(words), "%s must be true or false, not '%.80s'", label.text, text);
+  i = RDFindKeyword(text, count, words);
+  RDCheckAt(&reader->document, item, i < count, "%s must be true or false, not '%.80s'", label.text, text);
   *value = (PetscBool)(i % 2);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,6 +1,6 @@
 /* The names in a model file: its own parameters, definitions and species, and those that are built in. */
 #include "reader.h"
-#include "text.h"
+#include "spelling.h"
 
 #define MAX_SYMBOLS 10000 /* of a kind */
 
@@ -16,26 +16,30 @@ static const RDFunction functions[] = {
     {"atanh", OP_ATANH, PETSC_FALSE}, {"ln", OP_LOG, PETSC_FALSE},      {"log2", OP_LOG2, PETSC_FALSE},   {"log10", OP_LOG10, PETSC_FALSE},
     {"log1p", OP_LOG1P, PETSC_FALSE}, {"expm1", OP_EXPM1, PETSC_FALSE}, {"pow", OP_POWER, PETSC_FALSE},   {"erf", OP_ERF, PETSC_FALSE},
     {"erfc", OP_ERFC, PETSC_FALSE},   {"sign", OP_SIGN, PETSC_FALSE},   {"floor", OP_FLOOR, PETSC_FALSE}, {"ceil", OP_CEIL, PETSC_FALSE},
+    {"mod", OP_MOD, PETSC_FALSE},     {"sech", OP_SECH, PETSC_FALSE},   {"not", OP_NOT, PETSC_FALSE},     {"heaviside", OP_HEAVISIDE, PETSC_FALSE},
 };
 #define NUM_FUNCTIONS ((PetscInt)PETSC_STATIC_ARRAY_LENGTH(functions))
 
 typedef struct {
   const char *name;
-  int         input; /* -1 for pi */
-  PetscInt    dim;   /* that a model needs to have it */
   PetscBool   reserved;
+  PetscBool   is_input;
+  int         input;
+  PetscInt    dim;   /* that a model needs to have it */
+  double      value; /* of one that is no input */
 } BuiltIn;
 
 static const BuiltIn built_ins[] = {
-    {"t", RD_INPUT_TIME, 0, PETSC_TRUE},
-    {"pi", -1, 0, PETSC_TRUE},
-    {"\xCF\x80", -1, 0, PETSC_FALSE},
-    {"x", RD_INPUT_COORDINATE, 1, PETSC_TRUE},
-    {"y", RD_INPUT_COORDINATE + 1, 2, PETSC_TRUE},
-    {"z", RD_INPUT_COORDINATE + 2, 3, PETSC_TRUE},
-    {"dx", RD_INPUT_SPACING, 1, PETSC_FALSE},
-    {"dy", RD_INPUT_SPACING + 1, 2, PETSC_FALSE},
-    {"dz", RD_INPUT_SPACING + 2, 3, PETSC_FALSE},
+    {"t", .reserved = PETSC_TRUE, .is_input = PETSC_TRUE, .input = RD_INPUT_TIME},
+    {"pi", .reserved = PETSC_TRUE, .value = PETSC_PI},
+    {"\xCF\x80", .value = PETSC_PI},
+    {"e", .value = 2.718281828459045235},
+    {"x", .reserved = PETSC_TRUE, .is_input = PETSC_TRUE, .input = RD_INPUT_COORDINATE, .dim = 1},
+    {"y", .reserved = PETSC_TRUE, .is_input = PETSC_TRUE, .input = RD_INPUT_COORDINATE + 1, .dim = 2},
+    {"z", .reserved = PETSC_TRUE, .is_input = PETSC_TRUE, .input = RD_INPUT_COORDINATE + 2, .dim = 3},
+    {"dx", .is_input = PETSC_TRUE, .input = RD_INPUT_SPACING, .dim = 1},
+    {"dy", .is_input = PETSC_TRUE, .input = RD_INPUT_SPACING + 1, .dim = 2},
+    {"dz", .is_input = PETSC_TRUE, .input = RD_INPUT_SPACING + 2, .dim = 3},
 };
 #define NUM_BUILT_INS ((PetscInt)PETSC_STATIC_ARRAY_LENGTH(built_ins))
 
@@ -55,7 +59,7 @@ static const BuiltIn *FindBuiltIn(const char name[])
 
 static const char *Nearer(const char name[], const char *first, const char *second)
 {
-  return first ? RDTextNearest(name, 2, (const char *[]){first, second}) : second;
+  return first ? RDNearestWord(name, 2, (const char *[]){first, second}) : second;
 }
 
 const char *RDNearestFunction(const char name[])
@@ -183,7 +187,7 @@ static PetscErrorCode ReportUnknown(const RDReader *reader, RDItem item, const c
   PetscFunctionBegin;
   if (built_in) RDFailAt(&reader->document, item, cursor, "unknown name '%s': the model has no %s axis", name, RDAxisNames[built_in->dim - 1]);
   if (RDFindFunction(name)) RDFailAt(&reader->document, item, cursor, "the function '%s' needs brackets: %s(...)", name, name);
-  RDFailAt(&reader->document, item, cursor, "unknown name '%s'; the nearest is '%s'", name, NearestName(reader, name));
+  RDFailAt(&reader->document, item, cursor, "unknown name '%s'%s", name, RDHintNearest(name, NearestName(reader, name)).text);
 }
 
 PetscErrorCode RDResolveName(RDReader *reader, RDItem item, const char *cursor, const char name[], RDExpr *expr, unsigned *uses)
@@ -198,8 +202,8 @@ PetscErrorCode RDResolveName(RDReader *reader, RDItem item, const char *cursor, 
     *expr = symbol->expr;
     *uses = symbol->uses;
   } else if (built_in && built_in->dim <= reader->dim) {
-    *expr = built_in->input < 0 ? RDGraphConstant(&reader->graph, PETSC_PI) : RDGraphInput(&reader->graph, built_in->input);
-    *uses = built_in->dim ? RD_USES_SPACE : built_in->input == RD_INPUT_TIME ? RD_USES_TIME : RD_USES_NOTHING;
+    *expr = built_in->is_input ? RDGraphInput(&reader->graph, built_in->input) : RDGraphConstant(&reader->graph, built_in->value);
+    *uses = built_in->dim ? RD_USES_SPACE : built_in->is_input ? RD_USES_TIME : RD_USES_NOTHING;
   } else PetscCall(ReportUnknown(reader, item, cursor, name));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,4 +1,4 @@
-/* Text as people save and paste it: encodings, names, numbers and misspellings. Nothing here depends on the locale. */
+/* Text as people save and paste it: encodings, names and numbers. Nothing here depends on the locale. */
 #pragma once
 
 #include <stdint.h>
@@ -23,6 +23,3 @@ const char *RDTextScanNumber(const char text[], double *value);
 
 /* Orders names like strcmp(), taking the micro sign for the letter mu, from which no reader can tell it */
 int RDTextCompareNames(const char a[], const char b[]);
-
-/* The candidate that is spelled most like the word; NULL if there are none */
-const char *RDTextNearest(const char word[], PetscInt count, const char *const candidates[]);

@@ -2,7 +2,7 @@
 #include <errno.h>
 #include <strings.h>
 #include <unistd.h>
-#include "model/text.h"
+#include "model/spelling.h"
 #include "run/options.h"
 #include "solver_options.h"
 
@@ -273,7 +273,7 @@ static const char *Intended(const char name[])
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(ours); i++) known[count++] = ours[i].name;
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(flags); i++) known[count++] = flags[i];
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(common); i++) known[count++] = common[i];
-  nearest = RDTextNearest(name, count, known);
+  nearest = RDNearestWord(name, count, known);
   return nearest == too_far || !strcasecmp(name, nearest) ? NULL : nearest;
 }
 

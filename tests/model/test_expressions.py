@@ -19,7 +19,7 @@ FORMS = [
     "({} > {})*({})", "({} <= 0.71)*1", "({} == {})*1", "({} != {})*1", "floor({} + 0.123)", "ceil({} + 0.123)", "exp(sin({}))", "expm1(cos({}))",
     "log(2 + sin({}))", "ln(1 + abs({}))", "log1p(({})**2)", "log2(2 + cos({}))", "log10(3 + sin({}))", "sin({})", "cos({})", "tan(tanh({}))",
     "asin(sin({})/2)", "acos(cos({})/2)", "atan({})", "atan2({}, 2 + sin({}))", "sinh(sin({}))", "cosh(cos({}))", "tanh({})", "asinh({})",
-    "acosh(3 + sin({}))", "atanh(sin({})/2)", "erf({})", "erfc({})",
+    "acosh(3 + sin({}))", "atanh(sin({})/2)", "erf({})", "erfc({})", "sech({})", "heaviside({} + 0.123)", "mod({} + 0.123, 2.1 + sin({}))",
 ]
 
 
@@ -33,7 +33,8 @@ FUNCTIONS = {
     "ln": np.log, "log1p": lambda a: np.log(1 + a), "pow": np.power, "erf": scipy.special.erf, "erfc": scipy.special.erfc, "pi": np.pi,
     "abs": lambda a: a * np.sign(np.real(a)), "sign": lambda a: np.sign(np.real(a)), "floor": lambda a: np.floor(np.real(a)),
     "ceil": lambda a: np.ceil(np.real(a)), "min": lambda a, b: -larger(-a, -b), "max": lambda a, b, c: larger(larger(a, b), c),
-    "atan2": lambda a, b: np.arctan(a / b), "where": np.where,
+    "atan2": lambda a, b: np.arctan(a / b), "where": np.where, "sech": lambda a: 1 / np.cosh(a),
+    "heaviside": lambda a: np.heaviside(np.real(a), 0.5), "mod": lambda a, b: a - b * np.floor(np.real(a) / np.real(b)),
 }
 
 
@@ -98,6 +99,18 @@ class Expressions(unittest.TestCase):
                     for strip in found["strips"]:
                         self.check_strip(model, found["pattern"], strip)
 
+    def test_logic_and_remainders_match_python(self):
+        cases = ["u > 1 and u < 2", "u > 1 and u < 4", "u < 1 or u > 2", "u < 1 or u > 4", "u > 1 or u > 4 and u < 0", "(u > 1 or u > 4) and u < 0",
+                 "not u > 4", "not u > 1 or u > 2", "not (u > 1 or u > 2)", "not (u > 4) and u > 1", "not not u", "not u - 3", "2*(not u > 4)",
+                 "u % 2", "-u % 2", "u % -2", "-u % 3", "2*u % 4", "1 + u % 2*5", "u**2 % 4", "1e17*u % 7", "e**u"]
+        for text, found in zip(cases, probe([ode(text) for text in cases], "-state", "3")):
+            with self.subTest(text):
+                self.assertAlmostEqual(found["strips"][0]["f"][0][0], float(eval(text, {"u": 3.0, "e": math.e})), 12)
+
+    def test_new_names_give_way_to_those_of_a_file(self):
+        text = ode("e + mod + not + and*or + heaviside + sech", "parameters: {e: 1, mod: 2, not: 4, and: 2, or: 4, heaviside: 16, sech: 32}")
+        self.assertEqual(probe([text])[0]["strips"][0]["f"][0][0], 63)
+
     def test_precedence_and_the_ways_to_write_a_number(self):
         cases = {
             "-u^2": -9, "2^u^2": 512, "2**-u": 0.125, "-2^2": -4, "u - 1 - 1": 1, "18/u/2": 3, "1/2*u": 1.5, "2*-u": -6, "--u": 3, "+u": 3,
@@ -105,6 +118,8 @@ class Expressions(unittest.TestCase):
             "010": 10, "0.000": 0, "1" + "0" * 80: 1e80, "0." + "0" * 80 + "25": 2.5e-81, "49*u/49 == u": 1, "min(4, u, 5, 7)": 3, "max(1,u)": 3,
             "if(u>0,5,1)": 5, "if(u - 3, 1, 2)": 2, "if(1, u, 1/0)": 3, "u² × 10⁻¹": 0.9, "−u · 1e−2": -0.03, "u – 1": 2, "u ÷ 2": 1.5,
             "(u ≤ 3) + (u ≥ 4) + (u ≠ 1)": 2, "2*π": 2 * math.pi, "3·10⁷": 3e7, ">\n      u +\n      1": 4, "|\n      u\n      - 1": 2,
+            "u AND 2": 1, "0 Or u": 1, "NOT u": 0, "u > 1 && u < 2 || u == 3": 1, "5*not(u > 4)": 5, "u < 0 and log(-u)": 0, "heaviside(u - 3)": 0.5,
+            "sech(1000*u)": 0, "mod(-u, 2.5)": 2,
         }
         for (text, value), found in zip(cases.items(), probe([ode(text) for text in cases], "-state", "3")):
             with self.subTest(text):

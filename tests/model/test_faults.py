@@ -21,6 +21,10 @@ EXPRESSIONS = [
     (ode("1 +\n      2*@v"), "unknown name 'v'"),
     (ode("> # v\n      1 +\n      @v"), "unknown name 'v'"),
     (ode("@epx(u)"), "unknown function 'epx'; the nearest is 'exp'"),
+    (ode("not(u > 1)@*2"), "how far 'not' reaches"),
+    (ode("not (u + 1) @> 2"), "how far 'not' reaches"),
+    (ode("u > 1 and@"), "ends too early"),
+    (ode("u @& 1"), "'and' or 'or'"),
     (ode("@u(1 - u)"), "write u*(...)"),
     (ode("@sin*u"), "needs brackets"),
     (ode("@x"), "no x axis"),
@@ -63,6 +67,10 @@ STRUCTURE = [
     (SPECIES + "time: [0, @1,5]", "decimal comma"),
     (SPECIES + "time: [0, 2]\nbreakpoints: [@0,5, 1,5]", "with a point"),
     (ode("1", "@paramters: {k: 1}"), "unknown key 'paramters' in the model; the nearest is 'parameters'"),
+    (ode("1", "    @Initial: 2"), "duplicate key 'Initial'"),
+    (ode("1", "    <<: @5"), "merges a mapping"),
+    (ode("1", "    <<: {}\n    @<<: {}"), "<<: [*a, *b]"),
+    (ode("1", "    <<: {@speed: 1}"), "unknown key 'speed'"),
     (ode("1", "    @difusion: 1"), "the nearest is 'diffusion'"),
     (ode("1", "    @reaction: 2"), "duplicate key 'reaction'"),
     (ode("1", "@time: [0, 2]"), "duplicate key 'time'"),
@@ -111,7 +119,9 @@ SPACE = [
     (boundary("{front: @noflux}"), "no z axis"),
     (boundary("@{left: noflux, dirichlet: 0}"), "one under each side"),
     (boundary("@{neumann: 0, dirichlet: 0}"), "must be one of"),
-    (boundary("@no-flux"), "the nearest is 'noflux'"),
+    (boundary("@noflx"), "the nearest is 'noflux'"),
+    (boundary("{@flux: 1}"), "of 'u'; the choices are left, right, bottom, top, back, front, noflux, periodic, dirichlet, neumann, robin"),
+    (boundary("@open"), "unknown boundary 'open'. A boundary is noflux"),
     (boundary("@dirichlet"), "needs its data"),
     (boundary("{@dirchlet: 0}"), "the nearest is 'dirichlet'"),
     (boundary("{dirichlet: @u}"), "cannot depend on a species"),
@@ -163,10 +173,10 @@ class Faults(unittest.TestCase):
         self.check([("@" + ode("1"), "kinetics"), (boundary("noflux").replace("domain: ", "domain: @"), "rd2d")], "-dim", "1")
 
     def test_a_byte_of_another_encoding(self):
-        found = probe([text.encode("latin-1") for text in (ode("2*µ"), ode("1", "parameters: {µ: 1}"), ode("1", "name: Müller"))])
+        found = probe([text.encode("latin-1") for text in (ode("2*µ"), ode("1", "parameters: {µ: 1}"), ode("1", "  ü: {initial: 1}"))])
         self.assertRegex(found[0]["error"], "^0.yaml:5:17: .*UTF-8")
         self.assertRegex(found[1]["error"], "^1.yaml:6:14: .*UTF-8")
-        self.assertRegex(found[2]["error"], "^2.yaml:6:8: .*UTF-8")
+        self.assertRegex(found[2]["error"], "^2.yaml:6:3: .*UTF-8")
 
     def test_an_unknown_model_names_the_nearest(self):
         errors = [found["error"] for found in probe_names(["bruselator", "absent.yaml", "/"])]
@@ -174,8 +184,19 @@ class Faults(unittest.TestCase):
         self.assertIn("'absent.yaml': No such file", errors[1])
         self.assertIn("directory", errors[2])
 
+    def test_a_distant_word_gets_no_suggestion(self):
+        errors = [found["error"] for found in probe([ode("besselj(u)"), ode("u*volume"), ode("v")]) + probe_names(["hires"])]
+        for error in errors:
+            self.assertRegex(error, "[Uu]nknown")
+            self.assertNotIn("nearest", error)
+
+    def test_a_chain_of_merges_is_cut_short(self):
+        chain = "".join(f"  s{i + 1}: &a{i + 1} {{<<: *a{i}, k{i}: 1}}\n" for i in range(5000))
+        self.assertIn("repeat too many entries", probe([ode("1", "  s0: &a0 {initial: 1}\n" + chain)])[0]["error"])
+
     def test_bad_overrides(self):
-        cases = {"kapa=1": "the nearest in the model 'heat' is 'kappa'", "kappa=1x": "'1x'", "kappa=": "not a finite number", "kappa=nan": "'nan'",
+        cases = {"kapa=1": "in the model 'heat'; the nearest is 'kappa'", "speed=1": "the choices are kappa",
+                 "kappa=1x": "'1x'", "kappa=": "not a finite number", "kappa=nan": "'nan'",
                  "kappa=1e999": "not a finite number", "kappa=0,5": "with a point", "kappa": "NAME=NUMBER", "m=1,m=2": "twice",
                  "kappa=-1": "negative diffusion"}
         for text, cause in cases.items():

@@ -1,5 +1,6 @@
 """What a model file means, however it was saved."""
 import os
+import re
 import subprocess
 import tempfile
 import unittest
@@ -45,6 +46,19 @@ class Reading(unittest.TestCase):
         np.testing.assert_allclose([*left["robin"], left["data"][0][0], left["data"][1][0]], [2, 0.25, np.sin(t), np.cos(t)])
         self.assertEqual((right["type"], right["data"][0][0], right["data"][1][0]), (2, t / 4, 1 / 4), "b = 0 is a Dirichlet condition")
 
+    def test_a_merge_key_copies_what_a_species_lacks(self):
+        top = "domain: {x: [0, 1]}\ngrid: 5\ntime: [0, 1]\nspecies:\n  u: &u {diffusion: 2, initial: x, boundary: noflux, reaction: -u}\n"
+        plain = top + "  v: {diffusion: 2, initial: x, boundary: noflux, reaction: u*v}\n"
+        texts = [plain, top + "  v: {<<: *u, reaction: u*v}", top + "  v: &v {reaction: u*v, <<: [*v, *u]}"]
+        texts += [plain.replace("noflux", word) for word in ("no-flux", "No Flux", "NO_FLUX")]
+        found = probe(texts)
+        for other in found[1:]:
+            self.assertEqual(other.get("strips"), found[0]["strips"], other.get("error"))
+
+    def test_a_name_or_description_may_be_in_a_legacy_encoding(self):
+        found = probe([ode("-u", "name: Müller\ndescription: at 20 °C").encode("cp1252"), ode("-u")])
+        self.assertEqual(found[0].get("strips"), found[1]["strips"], found[0].get("error"))
+
     def test_saved_files_equal_the_clean_one(self):
         variants = {
             **{encoding: GREEK.encode(encoding) for encoding in ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-be")},
@@ -56,6 +70,8 @@ class Reading(unittest.TestCase):
             "minus signs": CLEAN.replace("-", "\u2212"),
             "dashes": CLEAN.replace("-", "\u2013"),
             "non-breaking spaces": CLEAN.replace(" ", "\u00a0"),
+            "capitals": re.sub(r"(?m)(^[a-z]+|diffusion|reaction|initial|boundary|left|robin|x):", lambda key: key[0].upper(), CLEAN),
+            "merge keys": CLEAN.replace("    initial: 1 - x", "    <<: [{initial: 1 - x, reaction: 7}, {<<: {initial: 8}}]"),
             "invisible spaces": CLEAN.replace(":", "\u200b:"),
             "micro sign and mu": GREEK.replace("2*μ", "2*\u00b5"),
             "Fortran's numbers": CLEAN.replace("1e-3", "1d-3").replace("0.25", ".25"),
