@@ -94,6 +94,8 @@ static RDExpr Differentiate(RDGraph *graph, RDOperation operation, RDExpr f, con
     return Plus(Chain(graph, Times(b, RDBinary(graph, POWER, a, Minus(b, RD_ONE))), da), Chain(graph, Times(f, Of(LOG, a)), db));
   case OP_ATAN2:
     return Chain(graph, Reciprocal(Plus(Times(a, a), Times(b, b))), Minus(Times(b, da), Times(a, db)));
+  case OP_BERNOULLI:
+    return Chain(graph, RDBinary(graph, BERNOULLI_SLOPE, a, f), da);
   case OP_MOD:
     return Minus(da, Chain(graph, RDBinary(graph, DIVIDE, Minus(a, f), b), db));
   case OP_MIN:

@@ -7,10 +7,10 @@
 HAS_VECTOR_VERSION __typeof__(exp) exp, log, sin, cos; // NOLINT(readability-redundant-declaration)
 HAS_VECTOR_VERSION __typeof__(pow) pow;                // NOLINT(readability-redundant-declaration)
   #if __GLIBC_PREREQ(2, 35)
-HAS_VECTOR_VERSION __typeof__(tanh) tanh; // NOLINT(readability-redundant-declaration)
+HAS_VECTOR_VERSION __typeof__(tanh) tanh, expm1; // NOLINT(readability-redundant-declaration)
   #endif
 #endif
-#define VECTOR_FUNCTIONS(X) X(EXP, , ) X(LOG, , ) X(SIN, , ) X(COS, , ) X(POWER, , ) X(TANH, , )
+#define VECTOR_FUNCTIONS(X) X(EXP, , ) X(LOG, , ) X(SIN, , ) X(COS, , ) X(POWER, , ) X(TANH, , ) X(EXPM1, , )
 
 /* A uniform operand is RD_LANES copies that every pass reads again, so one loop serves any mix of uniform and varying operands */
 ALWAYS_INLINE void Loop(RDOperation operation, const RDStep *step, double *const data[], PetscInt n)

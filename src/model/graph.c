@@ -97,6 +97,11 @@ RDExpr RDGraphInput(RDGraph *graph, int input)
   return Intern(graph, node);
 }
 
+RDNode RDGraphNode(const RDGraph *graph, RDExpr expr)
+{
+  return graph->entries[expr].node;
+}
+
 PetscBool RDGraphIsConstant(const RDGraph *graph, RDExpr expr, double *value)
 {
   *value = graph->entries[expr].node.value;

@@ -50,12 +50,16 @@ PetscErrorCode RDGraphCreate(RDGraph *graph);
 PetscErrorCode RDGraphDestroy(RDGraph *graph);
 RDExpr         RDGraphConstant(RDGraph *graph, double value);
 RDExpr         RDGraphInput(RDGraph *graph, int input);
+RDNode         RDGraphNode(const RDGraph *graph, RDExpr expr);
 PetscBool      RDGraphIsConstant(const RDGraph *graph, RDExpr expr, double *value);
 
 /* Folds constants and simplifies */
 RDExpr RDGraphApply(RDGraph *graph, RDOperation operation, RDExpr a, RDExpr b, RDExpr c);
 #define RDUnary(graph, name, a)     RDGraphApply(graph, OP_##name, a, RD_ZERO, RD_ZERO)
 #define RDBinary(graph, name, a, b) RDGraphApply(graph, OP_##name, a, b, RD_ZERO)
+
+/* The same product or quotient, but with its limit where it has the form 0/(exp(0) - 1) */
+RDExpr RDGraphRemoveSingularities(RDGraph *graph, RDExpr product);
 
 /* A copy of the nodes that some expressions need, in an order of evaluation and numbered by it; the first is RD_ZERO */
 typedef struct {

@@ -27,6 +27,8 @@
   X(HEAVISIDE, 1, (a > 0 ? 1 : a < 0 ? 0 : a + 0.5))                                                                                                 \
   X(LIFT, 2, (a < 0 && a >= -b ? 0 : a))                                                                                                             \
   X(FINITE_OR_ZERO, 1, (fabs(a) < INFINITY ? a : 0))                                                                                                 \
+  X(BERNOULLI, 2, (a == 0 ? 1 : a / b)) /* a/(exp(a) - 1), given b = exp(a) - 1 */                                                                   \
+  X(BERNOULLI_SLOPE, 2, RDBernoulliSlope(a, b))                                                                                                      \
   X(PRODUCT_PLUS, 3, (a * b + c))                                                                                                                    \
   X(PRODUCT_MINUS, 3, (a * b - c))                                                                                                                   \
   X(MINUS_PRODUCT, 3, (c - a * b))                                                                                                                   \
@@ -108,6 +110,15 @@ static inline double RDModulo(double a, double b)
   const double remainder = fmod(a, b);
 
   return remainder != 0 && (remainder < 0) != (b < 0) ? remainder + b : remainder;
+}
+
+/* The derivative of B = z/(exp(z) - 1). Near zero its formula cancels, and its series takes over. */
+ALWAYS_INLINE double RDBernoulliSlope(double z, double B)
+{
+  const double square = z * z;
+  const double series = -0.5 + z * (1.0 / 6 + square * (-1.0 / 180 + square * (1.0 / 5040 - square * (1.0 / 151200))));
+
+  return fabs(z) < 0.1 ? series : B * (1 - B - z) / z;
 }
 
 ALWAYS_INLINE double RDOperate(RDOperation operation, double a, double b, double c)

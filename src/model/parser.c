@@ -243,7 +243,10 @@ static PetscErrorCode ParseRun(Parser *parser, PetscErrorCode (*parse)(Parser *,
 
 static PetscErrorCode ParseProduct(Parser *parser, RDExpr *expr)
 {
-  return ParseRun(parser, ParseSigned, "*/%", (RDOperation[]){OP_MULTIPLY, OP_DIVIDE, OP_MOD}, expr);
+  PetscFunctionBegin;
+  PetscCall(ParseRun(parser, ParseSigned, "*/%", (RDOperation[]){OP_MULTIPLY, OP_DIVIDE, OP_MOD}, expr));
+  *expr = RDGraphRemoveSingularities(parser->graph, *expr);
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode ParseSum(Parser *parser, RDExpr *expr)

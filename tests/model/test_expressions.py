@@ -1,6 +1,8 @@
 """Values and derivatives of expressions, against Python's parser, NumPy's functions and complex-step differences."""
+import decimal
 import math
 import random
+import re
 import unittest
 
 import numpy as np
@@ -106,6 +108,30 @@ class Expressions(unittest.TestCase):
         for text, found in zip(cases, probe([ode(text) for text in cases], "-state", "3")):
             with self.subTest(text):
                 self.assertAlmostEqual(found["strips"][0]["f"][0][0], float(eval(text, {"u": 3.0, "e": math.e})), 12)
+
+    def test_rates_have_their_limit_and_its_slope_at_zero_over_zero(self):
+        definitions = {"shifted": "u + 40", "inverse": "1/(exp(shifted/18) - 1)", "thermal": "96485*shifted/(8314*310)"}
+        rates = ["0.1*(u + 40)/(1 - exp(-(u + 40)/10))", "(0.1*u + 4)/(1 - exp(-0.1*u - 4))", "-0.01*(-40 - u)/(-1 + exp((-40 - u)*0.2))*u",
+                 "shifted*inverse", "3/(2*exp(0.3*u + 12) - 2)*(40 + u)", "u*(u + 40)/expm1(u*(u + 40)/99)",
+                 "u*(u + 40)/(7*u*(1 - exp(u + 40)))",
+                 "4*96485*thermal*(1e-4*exp(2*thermal) - 2)/(exp(2*thermal) - 1)", "shifted**2/(exp(shifted) - 1)/(1 - exp(-shifted/3))"]
+        near_misses = ["(u + 40.001)/(exp(u + 40) - 1)", "(u + 40)/(exp(u + 40) - 1.001)", "(u + 40)/(exp(u + 40) + 1)", "(exp(u + 40) - 1)/(u + 40)"]
+
+        def exact(text, u):
+            names = {"u": u, "D": decimal.Decimal, "exp": lambda z: z.exp(), "expm1": lambda z: z.exp() - 1}
+            for name, formula in {**definitions, "result": text}.items():
+                names[name] = eval(re.sub(r"\b\d[\d.]*(e-\d+)?", r"D('\g<0>')", formula), names)
+            return names["result"]
+
+        more = "definitions:\n" + "".join(f"  {name}: {text}\n" for name, text in definitions.items())
+        for offset in (0, 1e-14, -1e-9, 1e-4, -0.09, 0.11, 0.99, -1.01, 35, -300):
+            texts = rates + near_misses * (abs(offset) > 0.01)
+            for text, found in zip(texts, probe([ode(text, more) for text in texts], "-state", repr(offset - 40.0))):
+                with self.subTest(text, offset=offset), decimal.localcontext(decimal.Context(prec=120)):
+                    step = decimal.Decimal("1e-30")
+                    below, above = (exact(text, decimal.Decimal(offset - 40.0) + sign * step) for sign in (-1, 1))
+                    strip = found["strips"][0]
+                    np.testing.assert_allclose([strip["f"][0][0], strip["jacobian"][0][0]], [float(above), float((above - below) / (2 * step))], rtol=1e-10)
 
     def test_new_names_give_way_to_those_of_a_file(self):
         text = ode("e + mod + not + and*or + heaviside + sech", "parameters: {e: 1, mod: 2, not: 4, and: 2, or: 4, heaviside: 16, sech: 32}")

@@ -30,6 +30,13 @@ class Pitfalls(ProgramTest):
     def test_recovery_from_a_trial_that_is_not_a_number(self):
         self.assertAlmostEqual(self.kinetics(self.model("-sqrt(y)", 1, [0, 1.9]), "-ts_dt 10", TIGHT)["y"][-1], 0.0025, delta=1e-8)
 
+    def test_a_nerve_that_rests_where_its_rate_is_zero_over_zero(self):
+        gate = "0.1*(V + 40)/(1 - exp(-(V + 40)/10))*(1 - y) - 4*exp(-(V + 65)/18)*y"
+        for start in (-65, -40):
+            result = self.kinetics(self.model(gate, 0.05, [0, 2000], f"  V: {{initial: {start}, reaction: -(V + 40)}}"), "-output_overwrite")
+            self.assertAlmostEqual(result["y"][-1], 1 / (1 + 4 * np.exp(-25 / 18)), delta=1e-8)
+            self.assertLess(result.attrs["steps"], 125, "CVODE's count")
+
     def test_no_evaluation_outside_the_interval(self):
         result = self.kinetics(self.model("if((t < 0) + (t > 1e-4), 0/0, 2*y)", 1, [0, 1e-4]))
         self.assertAlmostEqual(result["y"][-1], np.exp(2e-4), delta=1e-12)
