@@ -24,7 +24,7 @@ static PetscErrorCode ReadData(RDReader *reader, RDItem item, const char what[],
   RDProgram *program;
 
   PetscFunctionBegin;
-  PetscCall(RDReadExpression(reader, item, what, RD_USES_SPACE | RD_USES_TIME, &data[0], NULL));
+  PetscCall(RDReadTerm(reader, item, what, RD_USES_SPACE | RD_USES_TIME, &data[0]));
   data[0] = RDBinary(graph, DIVIDE, data[0], RDGraphConstant(graph, divisor));
   if (data[0] == RD_ZERO) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(RDGraphTimeDerivative(graph, 1, &data[0], &data[1]));

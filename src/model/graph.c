@@ -94,6 +94,7 @@ RDExpr RDGraphInput(RDGraph *graph, int input)
 
   if (input >= RD_INPUT_STATE) node.varies = RD_VARIES_WITH_STATE;
   else if (RD_INPUT_COORDINATE <= input && input < RD_INPUT_SPACING) node.varies = RD_VARIES_WITH_X << (input - RD_INPUT_COORDINATE);
+  node.depends = input == RD_INPUT_TIME ? RD_DEPENDS_ON_TIME : node.varies & RD_VARIES_WITH_SPACE ? RD_DEPENDS_ON_POSITION : RD_DEPENDS_ON_RUN;
   return Intern(graph, node);
 }
 
@@ -110,9 +111,13 @@ PetscBool RDGraphIsConstant(const RDGraph *graph, RDExpr expr, double *value)
 
 static RDExpr Compose(RDGraph *graph, RDOperation operation, RDExpr a, RDExpr b, RDExpr c)
 {
-  const unsigned varies = graph->entries[a].node.varies | graph->entries[b].node.varies | graph->entries[c].node.varies;
+  RDNode node = {.operation = operation, .operand = {a, b, c}};
 
-  return Intern(graph, (RDNode){operation, {a, b, c}, 0, varies});
+  for (int k = 0; k < 3; k++) {
+    node.varies |= graph->entries[node.operand[k]].node.varies;
+    node.depends |= graph->entries[node.operand[k]].node.depends;
+  }
+  return Intern(graph, node);
 }
 
 /* Removes a leading minus, and says whether there was one. Signs move outwards, so that k*u and -k*u share their product. */

@@ -29,11 +29,18 @@ enum {
   RD_VARIES_WITH_STATE = 8
 };
 
+/* The inputs that a node uses, directly or not */
+enum {
+  RD_DEPENDS_ON_TIME     = 1,
+  RD_DEPENDS_ON_POSITION = 2,
+  RD_DEPENDS_ON_RUN      = 4 /* the species, the spacing or the tolerance */
+};
+
 typedef struct {
   RDOperation operation;
   RDExpr      operand[3]; /* always earlier nodes */
   double      value;      /* of a constant; the number of an input */
-  unsigned    varies;
+  unsigned    varies, depends;
 } RDNode;
 
 /* So that formulas can nest, building returns no error code: after a failure it returns zeros, and the graph's user checks `full` and `status`. */

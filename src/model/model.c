@@ -1,6 +1,8 @@
 /* The public C interface: describes a model, part by part. */
 #include "program.h"
+#include "pulses.h"
 #include "setup.h"
+#include "switches.h"
 #include "text.h"
 
 const char *const RDSideNames[RD_ALL_SIDES] = {"left", "right", "bottom", "top", "back", "front"};
@@ -98,6 +100,8 @@ PetscErrorCode RDModelDestroy(RDModel *model)
   PetscCall(PetscFree(m->parameter_names));
   PetscCall(PetscFree(m->parameters));
   PetscCall(PetscFree(m->breakpoints));
+  PetscCall(RDModelDestroySwitches(m));
+  PetscCall(RDModelDestroyPulses(m));
   PetscCall(PetscFree2(m->entry_row, m->entry_column));
   PetscCall(PetscFree2(m->work, m->work_rows));
   PetscCall(PetscFree(m->name));

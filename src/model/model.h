@@ -58,7 +58,9 @@ struct _n_RDModel {
   struct RDOverride *overrides;
   struct RDProgram  *programs; /* lists all compiled expressions of a model file */
   struct RDProgram  *reaction_program, *derivative_program, *jacobian_program;
-  PetscReal         *work; /* for the Jacobian by differences */
+  struct RDSwitches *switches; /* NULL if its expressions have none */
+  struct RDPulses   *pulses;   /* likewise */
+  PetscReal         *work;     /* for the Jacobian by differences */
   PetscReal        **work_rows;
 };
 
@@ -72,6 +74,16 @@ PetscErrorCode RDModelDefine(MPI_Comm comm, const char name[], RDDefineFn *defin
 
 /* Prints the shipped models, for -model list */
 PetscErrorCode RDModelList(MPI_Comm comm);
+
+/*
+  Adds the switches in t of a model file's expressions to its breakpoints: those within the times that count as the `present`, and the first
+  one after them, unless it lies past the `end`. The present may only advance. `span` is the length of the whole run.
+  `gave_up` says that a condition has proved impossible to follow, and is no longer looked at.
+*/
+PetscErrorCode RDModelFindSwitches(RDModel model, const PetscReal present[2], PetscReal end, PetscReal span, PetscBool *gave_up);
+
+/* Whether the forcing of a model file rises and falls between two times so briefly that a step over them could miss it */
+PetscBool RDModelHidesPulse(RDModel model, PetscReal start, PetscReal end);
 
 /* These fill every output: with zeros if the model has no reaction, and the Jacobian by differences if it gives none. */
 PetscErrorCode RDModelReaction(RDModel, const RDStrip *, const PetscReal *const u[], PetscReal *const f[]);

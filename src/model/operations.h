@@ -62,6 +62,7 @@
   X(FLOOR, 1, floor(a))                                                                                                                              \
   X(CEIL, 1, ceil(a))                                                                                                                                \
   X(MOD, 2, RDModulo(a, b))                                                                                                                          \
+  X(PERIODS, 2, rint((a - RDModulo(a, b)) / b)) /* floor(a/b), changing exactly where MOD wraps */                                                   \
   X(HASH, 2, RDHash(a, b))
 
 #define RD_ENUMERATE(name, operands, value) OP_##name,

@@ -380,6 +380,15 @@ PetscErrorCode RDReadExpression(RDReader *reader, RDItem item, const char what[]
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode RDReadTerm(RDReader *reader, RDItem item, const char what[], unsigned allowed, RDExpr *expr)
+{
+  PetscFunctionBegin;
+  PetscCall(RDReadExpression(reader, item, what, allowed, expr, NULL));
+  PetscCall(RDArrayGrow((size_t)reader->num_terms, sizeof(RDExpr), &reader->terms));
+  reader->terms[reader->num_terms++] = *expr;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode RDReadConstant(RDReader *reader, RDItem item, const char what[], PetscReal *value)
 {
   RDExpr expr;

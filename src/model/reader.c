@@ -1,5 +1,7 @@
 /* The top level of a model file. */
+#include "pulses.h"
 #include "reader.h"
+#include "switches.h"
 
 #define MAX_POINTS 1000000000 /* on an axis; fits any PetscInt */
 
@@ -151,6 +153,9 @@ static PetscErrorCode Read(RDReader *reader, PetscInt dim)
   PetscCall(ReadInterval(reader, values[TIME], "'time'", interval));
   PetscCall(RDModelSetTimeInterval(model, interval[0], interval[1]));
   PetscCall(ReadBreakpoints(reader, values[BREAKPOINTS]));
+  PetscCall(RDModelSetSwitches(model, &reader->graph, reader->num_terms, reader->terms));
+  PetscCall(RDModelSetPulses(model, &reader->graph, reader->num_terms, reader->terms));
+  PetscCall(RDCheckGraph(reader, root));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -164,6 +169,7 @@ PetscErrorCode RDModelRead(RDModel model, const char origin[], PetscInt dim)
   status = Read(&reader, dim);
   PetscCall(PetscFree(reader.reactions));
   PetscCall(PetscFree(reader.jacobian));
+  PetscCall(PetscFree(reader.terms));
   PetscCall(PetscFree(reader.symbols));
   PetscCall(RDGraphDestroy(&reader.graph));
   RDDocumentClose(&reader.document);

@@ -45,6 +45,8 @@ typedef struct {
   int        random_calls;
   RDExpr    *reactions; /* of each species, then their time derivatives */
   RDExpr    *jacobian;
+  int        num_terms;
+  RDExpr    *terms; /* all that the equations evaluate as they go: reactions and boundary data */
 } RDReader;
 
 /* Fills a new model, which has its text */
@@ -63,6 +65,7 @@ PetscErrorCode RDResolveName(RDReader *reader, RDItem item, const char *cursor, 
 
 /* `what` names the expression in messages. `uses` may be NULL. */
 PetscErrorCode RDReadExpression(RDReader *reader, RDItem item, const char what[], unsigned allowed, RDExpr *expr, unsigned *uses);
+PetscErrorCode RDReadTerm(RDReader *reader, RDItem item, const char what[], unsigned allowed, RDExpr *expr); /* and adds it to the terms */
 PetscErrorCode RDReadConstant(RDReader *reader, RDItem item, const char what[], PetscReal *value);
 
 /* Refuses the model, at the item, if the graph has outgrown its limit */

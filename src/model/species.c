@@ -159,8 +159,7 @@ static PetscErrorCode ReadOne(RDReader *reader, RDItem name, RDItem item)
   species = &model->species[s];
   PetscCall(RDDocumentLookUp(&reader->document, item, LabelOf(reader, s, "entry").text, NUM_KEYS, keys, values));
   if (values[REACTION])
-    PetscCall(
-        RDReadExpression(reader, values[REACTION], LabelOf(reader, s, "reaction").text, RD_USES_ANY & ~RD_USES_RANDOM, &reader->reactions[s], NULL));
+    PetscCall(RDReadTerm(reader, values[REACTION], LabelOf(reader, s, "reaction").text, RD_USES_ANY & ~RD_USES_RANDOM, &reader->reactions[s]));
   if (values[DIFFUSION]) PetscCall(ReadDiffusion(reader, s, values[DIFFUSION]));
   if (values[EXACT]) PetscCall(ReadField(reader, values[EXACT], LabelOf(reader, s, "exact solution"), RD_USES_SPACE | RD_USES_TIME, &species->exact));
   if (values[ALGEBRAIC]) PetscCall(ReadSwitch(reader, values[ALGEBRAIC], LabelOf(reader, s, "key 'algebraic'"), &species->algebraic));

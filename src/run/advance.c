@@ -7,8 +7,8 @@
 static PetscErrorCode EnterInterval(Run *run)
 {
   PetscFunctionBegin;
-  run->interval = RunBreakpointsPassed(run, run->now.time);
   PetscCall(RunSetTimeWindow(run));
+  run->interval = RunBreakpointsPassed(run, run->now.time);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

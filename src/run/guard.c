@@ -1,5 +1,11 @@
-/* For PETSc's own types, what itsfo and gl4 do of themselves: retry a failed stage, refuse a NaN, and keep the last good state. */
+/*
+  Guards the steps. No adaptive one may hide a pulse of the forcing. PETSc's own types are also made to do what itsfo and gl4 do of
+  themselves: retry a failed stage, refuse a NaN, and keep the last good state.
+*/
 #include "run/run.h"
+
+/* Of one step. To come down to a brief pulse can take more than PETSc's 10. */
+#define MAX_REJECTIONS 40
 
 static PetscErrorCode IsFinite(Vec U, PetscBool *finite)
 {
@@ -11,10 +17,51 @@ static PetscErrorCode IsFinite(Vec U, PetscBool *finite)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CheckStage(PETSC_UNUSED TSAdapt adapt, PETSC_UNUSED TS ts, PETSC_UNUSED PetscReal t, Vec Y, PetscBool *accept)
+/* Refuses the first stage of a step that hides a pulse. The later stages of a step that has passed need no second look. */
+static PetscErrorCode CheckForPulse(Run *run, TS ts, PetscBool *accept)
 {
+  const PetscReal start = run->now.time;
+  PetscReal       step, end;
+
   PetscFunctionBegin;
-  PetscCall(IsFinite(Y, accept));
+  PetscCall(TSGetTimeStep(ts, &step));
+  end = PetscMin(start + step, run->stop.time);
+  if (start == run->guard.checked[0] && end == run->guard.checked[1]) PetscFunctionReturn(PETSC_SUCCESS);
+  /* A jump at either end is not inside */
+  *accept = PetscNot(RDModelHidesPulse(run->model, start + RunRoundOff(run, start), end - RunRoundOff(run, end)));
+  if (!*accept) PetscFunctionReturn(PETSC_SUCCESS);
+  run->guard.checked[0] = start;
+  run->guard.checked[1] = end;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckStage(TSAdapt adapt, TS ts, PETSC_UNUSED PetscReal t, Vec Y, PetscBool *accept)
+{
+  PetscContainer container;
+  Run           *run;
+
+  PetscFunctionBegin;
+  /* The TS may be a clone that starts another type, and shares only its adaptor */
+  PetscCall(PetscObjectQuery((PetscObject)adapt, "Run", (PetscObject *)&container));
+  PetscCall(PetscContainerGetPointer(container, (void **)&run));
+  *accept = PETSC_TRUE;
+  if (run->guard.last_good) PetscCall(IsFinite(Y, accept));
+  if (*accept) PetscCall(CheckForPulse(run, ts, accept));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckEachStage(Run *run)
+{
+  PetscContainer container;
+  TSAdapt        adapt;
+
+  PetscFunctionBegin;
+  PetscCall(TSGetAdapt(run->ts, &adapt));
+  PetscCall(PetscContainerCreate(PETSC_COMM_SELF, &container));
+  PetscCall(PetscContainerSetPointer(container, run));
+  PetscCall(PetscObjectCompose((PetscObject)adapt, "Run", (PetscObject)container));
+  PetscCall(PetscContainerDestroy(&container));
+  PetscCall(TSAdaptSetCheckStage(adapt, CheckStage));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -38,14 +85,13 @@ static PetscErrorCode RetryFailedStages(TS ts)
 {
   PetscBool given, rosenbrock;
   PetscInt  lag;
-  TSAdapt   adapt;
   SNES      snes;
 
   PetscFunctionBegin;
   PetscCall(PetscOptionsHasName(NULL, NULL, "-ts_max_snes_failures", &given));
   if (!given) PetscCall(TSSetMaxSNESFailures(ts, INT_MAX));
-  PetscCall(TSGetAdapt(ts, &adapt));
-  PetscCall(TSAdaptSetCheckStage(adapt, CheckStage));
+  PetscCall(PetscOptionsHasName(NULL, NULL, "-ts_max_reject", &given));
+  if (!given) PetscCall(TSSetMaxStepRejections(ts, MAX_REJECTIONS));
   PetscCall(PetscObjectTypeCompare((PetscObject)ts, TSROSW, &rosenbrock));
   if (!rosenbrock) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(TSGetSNES(ts, &snes));
@@ -75,6 +121,7 @@ PetscErrorCode RunGuardSetUp(Run *run)
 
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompareAny((PetscObject)run->ts, &ours, TSITSFO, TSGL4, ""));
+  if (!run->fixed) PetscCall(CheckEachStage(run));
   if (ours) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecDuplicate(run->now.state[0], &run->guard.last_good));
   PetscCall(VecCopy(run->now.state[0], run->guard.last_good));

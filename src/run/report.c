@@ -146,7 +146,7 @@ static void PrintAdvice(const Run *run)
   (void)fprintf(stderr, "%s: the solve failed at t = %.15g.\n%s.\n", name, run->now.time, run->cause);
   if (run->fixed) (void)fputs("Try a shorter -ts_dt, or adaptive steps with -ts_type itsfo.", stderr);
   else
-    (void)fputs("Check whether the solution blows up or leaves the domain of a function there, and that jumps are listed as breakpoints.\n"
+    (void)fputs("Check whether the solution blows up or leaves the domain of a function there.\n"
                 "If not, try other tolerances (-ts_rtol, -ts_atol) or a direct solver (-pc_type lu).",
                 stderr);
   (void)fputs(" -ts_adapt_monitor and -snes_monitor show more.\n", stderr);

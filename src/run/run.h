@@ -45,8 +45,9 @@ typedef struct {
 } RunProgress;
 
 typedef struct {
-  Vec      last_good;  /* NULL for itsfo and gl4 */
-  PetscInt rejections; /* at the last stage */
+  Vec       last_good;  /* NULL for itsfo and gl4 */
+  PetscInt  rejections; /* at the last stage */
+  PetscReal checked[2]; /* the ends of the last step that was found to hide no pulse */
 } RunGuard;
 
 typedef struct {

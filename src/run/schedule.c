@@ -34,13 +34,31 @@ PetscInt RunBreakpointsPassed(const Run *run, PetscReal t)
   return CountPassed(run, t, run->model->num_breakpoints, run->model->breakpoints);
 }
 
+/* Switches may be countless, so each is looked for only when the run has reached the one before */
+static PetscErrorCode FindNextSwitch(const Run *run)
+{
+  const PetscReal t = run->now.time, present[2] = {t - RunRoundOff(run, t), t + RunRoundOff(run, t)};
+  PetscBool       gave_up;
+
+  PetscFunctionBegin;
+  PetscCall(RDModelFindSwitches(run->model, present, run->end_time + RunRoundOff(run, run->end_time), run->end_time - run->start_time, &gave_up));
+  if (gave_up)
+    PetscCall(PetscFPrintf(run->comm, stderr,
+                           "%s: warning: after t = %.15g a condition on t switches too often to follow, or its sides are too close to tell apart. "
+                           "Steps may pass over its switches, unless they are listed as breakpoints\n",
+                           run->app->name, t));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The model sees only the times between the two breakpoints around the present */
 PetscErrorCode RunSetTimeWindow(const Run *run)
 {
-  const RDModel  model  = run->model;
-  const PetscInt passed = RunBreakpointsPassed(run, run->now.time);
+  const RDModel model = run->model;
+  PetscInt      passed;
 
   PetscFunctionBegin;
+  PetscCall(FindNextSwitch(run));
+  passed = RunBreakpointsPassed(run, run->now.time);
   PetscCall(RDGridSetTimeWindow(run->grid, passed ? model->breakpoints[passed - 1] : -INFINITY,
                                 passed < model->num_breakpoints ? model->breakpoints[passed] : INFINITY));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -1,0 +1,207 @@
+/*
+  Each operation that can switch gets a branch: an expression in t that is constant between its switches. The search walks along t in
+  intervals, and halves each over which interval arithmetic cannot show that all branches stay as they are.
+*/
+#include <float.h>
+#include "range.h"
+#include "switches.h"
+
+/* A branch that keeps so many intervals undecided, with no switch found, compares two expressions that are equal or nearly so */
+#define MAX_UNDECIDED 1000000
+/* One that switches so many times in a row, each within this part of the run from the last, follows round-off */
+#define MAX_RAPID_SWITCHES 1000
+#define RAPID_GAP          1e-9
+
+typedef struct {
+  double    value, since;
+  int       undecided, rapid_switches;
+  PetscBool is_abandoned;
+} Branch;
+
+struct RDSwitches {
+  RDSubgraph code; /* its roots are the branches */
+  Branch    *branches;
+  RDRange   *ranges; /* of its nodes */
+  PetscBool  has_begun;
+  double     position; /* the search has covered all times up to here */
+  double     last;     /* the last switch that it found; infinite once there are no more */
+};
+
+/* RD_ZERO for an operation that is smooth */
+static RDExpr BranchOf(RDGraph *graph, RDExpr expr)
+{
+  const RDNode node = RDGraphNode(graph, expr);
+  const RDExpr a = node.operand[0], b = node.operand[1];
+
+  switch (node.operation) {
+  case OP_LESS:
+  case OP_LESS_EQUAL:
+  case OP_EQUAL:
+  case OP_UNEQUAL:
+  case OP_NOT:
+  case OP_SIGN:
+  case OP_HEAVISIDE:
+  case OP_FLOOR:
+  case OP_CEIL:
+    return expr;
+  case OP_MIN:
+  case OP_MAX:
+    return RDBinary(graph, LESS, a, b);
+  case OP_ABS:
+  case OP_ATAN2:
+    return RDBinary(graph, LESS, a, RD_ZERO);
+  case OP_MOD:
+    return RDBinary(graph, PERIODS, a, b);
+  default: /* the condition of an if() is zero for a while only by a switch of its own */
+    return RD_ZERO;
+  }
+}
+
+PetscErrorCode RDModelSetSwitches(RDModel model, RDGraph *graph, int count, const RDExpr expressions[])
+{
+  RDSubgraph all;
+  RDExpr    *branches;
+  int        num_branches = 0;
+
+  PetscFunctionBegin;
+  PetscCall(RDSubgraphCreate(graph, count, expressions, &all));
+  PetscCall(PetscMalloc1(all.count, &branches));
+  for (int i = 0; i < all.count; i++) {
+    const RDExpr branch = all.nodes[i].depends == RD_DEPENDS_ON_TIME ? BranchOf(graph, all.source[i]) : RD_ZERO;
+
+    if (branch != RD_ZERO) branches[num_branches++] = branch;
+  }
+  if (num_branches) {
+    PetscCall(PetscNew(&model->switches));
+    PetscCall(RDSubgraphCreate(graph, num_branches, branches, &model->switches->code));
+    PetscCall(PetscCalloc2(num_branches, &model->switches->branches, model->switches->code.count, &model->switches->ranges));
+  }
+  PetscCall(PetscFree(branches));
+  PetscCall(RDSubgraphDestroy(&all));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode RDModelDestroySwitches(RDModel model)
+{
+  PetscFunctionBegin;
+  if (!model->switches) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(RDSubgraphDestroy(&model->switches->code));
+  PetscCall(PetscFree2(model->switches->branches, model->switches->ranges));
+  PetscCall(PetscFree(model->switches));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* By the last bounds */
+static PetscBool MayHaveChanged(const struct RDSwitches *switches, int b)
+{
+  const Branch *branch = &switches->branches[b];
+  const RDRange range  = switches->ranges[switches->code.roots[b]];
+
+  if (branch->is_abandoned || (isnan(branch->value) && isnan(range.low))) return PETSC_FALSE;
+  return (PetscBool)(range.low != branch->value || range.high != branch->value);
+}
+
+/* Whether all branches keep their values from the position up to t */
+static PetscBool StaysUpTo(struct RDSwitches *switches, double t, PetscBool *gave_up)
+{
+  PetscBool stays = PETSC_TRUE;
+
+  RDRangeEvaluate(&switches->code, (RDRange){switches->position, t}, NULL, switches->ranges);
+  for (int b = 0; b < switches->code.num_roots; b++) {
+    if (!MayHaveChanged(switches, b)) continue;
+    stays = PETSC_FALSE;
+    if (++switches->branches[b].undecided > MAX_UNDECIDED) *gave_up = switches->branches[b].is_abandoned = PETSC_TRUE;
+  }
+  return stays;
+}
+
+/* Takes the branches' values at the position, and says whether any has changed */
+static PetscBool Update(struct RDSwitches *switches, double span, PetscBool *gave_up)
+{
+  const double t       = switches->position;
+  PetscBool    changed = PETSC_FALSE;
+
+  RDRangeEvaluate(&switches->code, (RDRange){t, t}, NULL, switches->ranges);
+  for (int b = 0; b < switches->code.num_roots; b++) {
+    Branch *branch = &switches->branches[b];
+
+    if (!MayHaveChanged(switches, b)) continue;
+    changed = PETSC_TRUE;
+    *branch = (Branch){.value          = switches->ranges[switches->code.roots[b]].low,
+                       .since          = t,
+                       .rapid_switches = t - branch->since < RAPID_GAP * span ? branch->rapid_switches + 1 : 0};
+    if (branch->rapid_switches > MAX_RAPID_SWITCHES) *gave_up = branch->is_abandoned = PETSC_TRUE;
+  }
+  return changed;
+}
+
+/* Times closer than this count as one. Near zero, neighbouring numbers lie far closer than any step is long. */
+static double Resolution(double span)
+{
+  return fmax(DBL_EPSILON * DBL_EPSILON * span, DBL_MIN);
+}
+
+/* Moves the position to the first time past the next switch, or else to the end. The intervals double for as long as they hold none. */
+static PetscBool FindNext(struct RDSwitches *switches, double end, double span, PetscBool *gave_up)
+{
+  double length = span;
+
+  for (int b = 0; b < switches->code.num_roots; b++) switches->branches[b].undecided = 0;
+  while (switches->position < end) {
+    const double start = switches->position, nearest = fmax(nextafter(start, INFINITY), start + Resolution(span));
+    const double t = fmin(fmax(start + length, nearest), end);
+
+    if (StaysUpTo(switches, t, gave_up)) {
+      switches->position = t;
+      length             = 2 * (t - start);
+    } else if (t > nearest) length = fmin(length, t - start) / 2;
+    else {
+      switches->position = t;
+      if (Update(switches, span, gave_up)) return PETSC_TRUE;
+    }
+  }
+  return PETSC_FALSE;
+}
+
+/* t > 0.3 turns true at the number after 0.3, but the user means 0.3 */
+static double AsWritten(double t, double span)
+{
+  char   digits[32];
+  double rounded;
+
+  if (fabs(t) <= 2 * Resolution(span)) return 0;
+  (void)snprintf(digits, sizeof(digits), "%.14g", t);
+  rounded = strtod(digits, NULL);
+  return fabs(rounded - t) <= 4 * DBL_EPSILON * fabs(t) ? rounded : t;
+}
+
+static PetscErrorCode InsertBreakpoint(RDModel model, double t)
+{
+  PetscInt i = model->num_breakpoints;
+
+  PetscFunctionBegin;
+  PetscCall(RDModelAddBreakpoint(model, t));
+  for (; i > 0 && model->breakpoints[i - 1] > t; i--) model->breakpoints[i] = model->breakpoints[i - 1];
+  model->breakpoints[i] = t;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode RDModelFindSwitches(RDModel model, const PetscReal present[2], PetscReal end, PetscReal span, PetscBool *gave_up)
+{
+  struct RDSwitches *switches = model->switches;
+
+  PetscFunctionBegin;
+  *gave_up = PETSC_FALSE;
+  if (!switches) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!switches->has_begun) {
+    switches->has_begun = PETSC_TRUE;
+    switches->last      = -INFINITY;
+    switches->position  = present[0] - Resolution(span);
+    (void)Update(switches, span, gave_up);
+  }
+  while (switches->last <= present[1]) {
+    switches->last = FindNext(switches, end + Resolution(span), span, gave_up) ? AsWritten(switches->position, span) : INFINITY;
+    if (isfinite(switches->last)) PetscCall(InsertBreakpoint(model, switches->last));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
