@@ -94,9 +94,11 @@ typedef void           **ContainerArgument;
   #define TSGetStopSolutions(ts, count, solutions) TSGetEvaluationSolutions(ts, count, NULL, solutions)
 #endif
 
-/* The option that sets the step */
+/* The options that set the step, and limit its rejections */
 #if PETSC_VERSION_LT(3, 25, 0)
-  #define TS_STEP_OPTION "-ts_dt"
+  #define TS_STEP_OPTION       "-ts_dt"
+  #define TS_REJECTIONS_OPTION "-ts_max_reject"
 #else
-  #define TS_STEP_OPTION "-ts_time_step"
+  #define TS_STEP_OPTION       "-ts_time_step"
+  #define TS_REJECTIONS_OPTION "-ts_max_step_rejections"
 #endif

@@ -182,13 +182,14 @@ static RDExpr Lifted(RDGraph *graph, RDExpr a)
   return RDBinary(graph, LIFT, a, Product(graph, RDGraphConstant(graph, LARGEST_UNDERSHOOT), RDGraphInput(graph, RD_INPUT_ATOL)));
 }
 
-/* Whole and half powers become products and a square root */
+/* Whole and half powers become products and a square root, and those of e become exp() */
 static RDExpr Power(RDGraph *graph, RDExpr base, RDExpr b)
 {
-  double exponent;
+  double value, exponent;
   int    halves;
   RDExpr power;
 
+  if (RDGraphIsConstant(graph, base, &value) && value == exp(1)) return RDUnary(graph, EXP, b);
   if (!RDGraphIsConstant(graph, b, &exponent)) return Compose(graph, OP_POWER, base, b, RD_ZERO);
   if (exponent != floor(exponent)) base = Lifted(graph, base);
   if (fabs(exponent) > LARGEST_EXPANDED_POWER || 2 * exponent != floor(2 * exponent)) return Compose(graph, OP_POWER, base, b, RD_ZERO);

@@ -102,6 +102,7 @@ PetscErrorCode RDModelDestroy(RDModel *model)
   PetscCall(PetscFree(m->breakpoints));
   PetscCall(RDModelDestroySwitches(m));
   PetscCall(RDModelDestroyPulses(m));
+  PetscCall(RDTermsDestroy(&m->terms));
   PetscCall(PetscFree2(m->entry_row, m->entry_column));
   PetscCall(PetscFree2(m->work, m->work_rows));
   PetscCall(PetscFree(m->name));

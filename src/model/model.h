@@ -58,6 +58,7 @@ struct _n_RDModel {
   struct RDOverride *overrides;
   struct RDProgram  *programs; /* lists all compiled expressions of a model file */
   struct RDProgram  *reaction_program, *derivative_program, *jacobian_program;
+  struct RDTerms    *terms;    /* of a model file */
   struct RDSwitches *switches; /* NULL if its expressions have none */
   struct RDPulses   *pulses;   /* likewise */
   PetscReal         *work;     /* for the Jacobian by differences */
@@ -82,8 +83,14 @@ PetscErrorCode RDModelList(MPI_Comm comm);
 */
 PetscErrorCode RDModelFindSwitches(RDModel model, const PetscReal present[2], PetscReal end, PetscReal span, PetscBool *gave_up);
 
-/* Whether the forcing of a model file rises and falls between two times so briefly that a step over them could miss it */
-PetscBool RDModelHidesPulse(RDModel model, PetscReal start, PetscReal end);
+/* Whether a breakpoint may lie at this time or after it */
+PetscBool RDModelMaySwitchFrom(RDModel model, PetscReal t);
+
+/*
+  Whether the forcing of a model file rises and falls between two times so briefly that a step over them could miss it. For a method
+  that does not see the start, a brief decay from there counts too.
+*/
+PetscBool RDModelHidesPulse(RDModel model, PetscReal start, PetscReal end, PetscBool sees_start);
 
 /* These fill every output: with zeros if the model has no reaction, and the Jacobian by differences if it gives none. */
 PetscErrorCode RDModelReaction(RDModel, const RDStrip *, const PetscReal *const u[], PetscReal *const f[]);

@@ -1,9 +1,9 @@
 /* The pulses of a model file: parts of its expressions that depend on t but on no species, and that could rise and fall within a step. */
 #pragma once
 
-#include "graph.h"
 #include "model.h"
+#include "terms.h"
 
-/* Gives the model such parts of these expressions, if they have any */
-PetscErrorCode RDModelSetPulses(RDModel model, RDGraph *graph, int count, const RDExpr expressions[]);
+/* Gives the model such parts of its terms, if they have any */
+PetscErrorCode RDModelSetPulses(RDModel model, RDGraph *graph);
 PetscErrorCode RDModelDestroyPulses(RDModel model);

@@ -93,13 +93,24 @@ static RDRange Operate(RDOperation operation, RDRange a, RDRange b, RDRange c)
   }
 }
 
+/* Of an operation on something unbounded, for which only zeros are worth the work */
+static RDRange ZeroOrEverything(RDOperation operation, RDRange a, RDRange b, RDRange c)
+{
+  if (operation == OP_IF) return ChoiceRange(a, b, c);
+  if (operation == OP_MULTIPLY && RDRangeIsZero(b)) return b;
+  return (operation == OP_MULTIPLY || operation == OP_DIVIDE || operation == OP_NEGATE) && RDRangeIsZero(a) ? a : EVERYTHING;
+}
+
 void RDRangeEvaluate(const RDSubgraph *code, RDRange time, const RDRange box[3], RDRange ranges[])
 {
+  const unsigned unbounded = box ? RD_DEPENDS_ON_RUN : RD_DEPENDS_ON_RUN | RD_DEPENDS_ON_POSITION;
+
   for (int i = 0; i < code->count; i++) {
     const RDNode *node = &code->nodes[i];
     const int    *k    = node->operand;
 
     if (node->operation == OP_CONSTANT) ranges[i] = (RDRange){node->value, node->value};
+    else if (node->depends & unbounded) ranges[i] = ZeroOrEverything(node->operation, ranges[k[0]], ranges[k[1]], ranges[k[2]]);
     else if (node->operation != OP_INPUT) ranges[i] = Operate(node->operation, ranges[k[0]], ranges[k[1]], ranges[k[2]]);
     else ranges[i] = box && node->depends == RD_DEPENDS_ON_POSITION ? box[(int)node->value - RD_INPUT_COORDINATE] : time;
   }

@@ -13,5 +13,10 @@ static inline RDRange RDRangeHull(RDRange a, RDRange b)
   return (RDRange){fmin(a.low, b.low), fmax(a.high, b.high)};
 }
 
-/* Fills the range of each node. Its only inputs are t and, unless `box` is NULL, the coordinates. */
+static inline PetscBool RDRangeIsZero(RDRange range)
+{
+  return (PetscBool)(range.low == 0 && range.high == 0);
+}
+
+/* Fills the range of each node. A species may have any value, and so may a coordinate if `box` is NULL. */
 void RDRangeEvaluate(const RDSubgraph *code, RDRange time, const RDRange box[3], RDRange ranges[]);

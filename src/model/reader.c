@@ -153,8 +153,9 @@ static PetscErrorCode Read(RDReader *reader, PetscInt dim)
   PetscCall(ReadInterval(reader, values[TIME], "'time'", interval));
   PetscCall(RDModelSetTimeInterval(model, interval[0], interval[1]));
   PetscCall(ReadBreakpoints(reader, values[BREAKPOINTS]));
-  PetscCall(RDModelSetSwitches(model, &reader->graph, reader->num_terms, reader->terms));
-  PetscCall(RDModelSetPulses(model, &reader->graph, reader->num_terms, reader->terms));
+  PetscCall(RDTermsCreate(&reader->graph, reader->num_terms, reader->terms, &model->terms));
+  PetscCall(RDModelSetSwitches(model, &reader->graph));
+  PetscCall(RDModelSetPulses(model, &reader->graph));
   PetscCall(RDCheckGraph(reader, root));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -3,13 +3,12 @@
   intervals, and halves each over which interval arithmetic cannot show that all branches stay as they are.
 */
 #include <float.h>
-#include "range.h"
 #include "switches.h"
 
 /* A branch that keeps so many intervals undecided, with no switch found, compares two expressions that are equal or nearly so */
 #define MAX_UNDECIDED 1000000
 /* One that switches so many times in a row, each within this part of the run from the last, follows round-off */
-#define MAX_RAPID_SWITCHES 1000
+#define MAX_RAPID_SWITCHES 100000
 #define RAPID_GAP          1e-9
 
 typedef struct {
@@ -19,7 +18,9 @@ typedef struct {
 } Branch;
 
 struct RDSwitches {
-  RDSubgraph code; /* its roots are the branches */
+  RDTerms   *terms;
+  int       *owners; /* of each branch, the node of the terms that switches */
+  RDSubgraph code;   /* its roots are the branches */
   Branch    *branches;
   RDRange   *ranges; /* of its nodes */
   PetscBool  has_begun;
@@ -57,27 +58,27 @@ static RDExpr BranchOf(RDGraph *graph, RDExpr expr)
   }
 }
 
-PetscErrorCode RDModelSetSwitches(RDModel model, RDGraph *graph, int count, const RDExpr expressions[])
+PetscErrorCode RDModelSetSwitches(RDModel model, RDGraph *graph)
 {
-  RDSubgraph all;
-  RDExpr    *branches;
-  int        num_branches = 0;
+  const RDSubgraph  *all = &model->terms->code;
+  struct RDSwitches *switches;
+  RDExpr            *branches;
+  int                count = 0;
 
   PetscFunctionBegin;
-  PetscCall(RDSubgraphCreate(graph, count, expressions, &all));
-  PetscCall(PetscMalloc1(all.count, &branches));
-  for (int i = 0; i < all.count; i++) {
-    const RDExpr branch = all.nodes[i].depends == RD_DEPENDS_ON_TIME ? BranchOf(graph, all.source[i]) : RD_ZERO;
-
-    if (branch != RD_ZERO) branches[num_branches++] = branch;
+  PetscCall(PetscNew(&model->switches));
+  switches        = model->switches;
+  switches->terms = model->terms;
+  PetscCall(PetscMalloc1(all->count, &switches->owners));
+  PetscCall(PetscMalloc1(all->count, &branches));
+  for (int i = 0; i < all->count; i++) {
+    branches[count] = all->nodes[i].depends == RD_DEPENDS_ON_TIME ? BranchOf(graph, all->source[i]) : RD_ZERO;
+    if (branches[count] != RD_ZERO) switches->owners[count++] = i;
   }
-  if (num_branches) {
-    PetscCall(PetscNew(&model->switches));
-    PetscCall(RDSubgraphCreate(graph, num_branches, branches, &model->switches->code));
-    PetscCall(PetscCalloc2(num_branches, &model->switches->branches, model->switches->code.count, &model->switches->ranges));
-  }
+  PetscCall(RDSubgraphCreate(graph, count, branches, &switches->code));
+  PetscCall(PetscCalloc2(count, &switches->branches, switches->code.count, &switches->ranges));
   PetscCall(PetscFree(branches));
-  PetscCall(RDSubgraphDestroy(&all));
+  if (!count) PetscCall(RDModelDestroySwitches(model));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -87,6 +88,7 @@ PetscErrorCode RDModelDestroySwitches(RDModel model)
   if (!model->switches) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(RDSubgraphDestroy(&model->switches->code));
   PetscCall(PetscFree2(model->switches->branches, model->switches->ranges));
+  PetscCall(PetscFree(model->switches->owners));
   PetscCall(PetscFree(model->switches));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -101,21 +103,24 @@ static PetscBool MayHaveChanged(const struct RDSwitches *switches, int b)
   return (PetscBool)(range.low != branch->value || range.high != branch->value);
 }
 
-/* Whether all branches keep their values from the position up to t */
+/* Whether all branches that have an effect keep their values from the position up to t */
 static PetscBool StaysUpTo(struct RDSwitches *switches, double t, PetscBool *gave_up)
 {
-  PetscBool stays = PETSC_TRUE;
+  PetscBool stays = PETSC_TRUE, knows_effects = PETSC_FALSE;
 
   RDRangeEvaluate(&switches->code, (RDRange){switches->position, t}, NULL, switches->ranges);
   for (int b = 0; b < switches->code.num_roots; b++) {
     if (!MayHaveChanged(switches, b)) continue;
+    if (!knows_effects) RDTermsFindEffects(switches->terms, (RDRange){switches->position, t});
+    knows_effects = PETSC_TRUE;
+    if (!switches->terms->has_effect[switches->owners[b]]) continue;
     stays = PETSC_FALSE;
     if (++switches->branches[b].undecided > MAX_UNDECIDED) *gave_up = switches->branches[b].is_abandoned = PETSC_TRUE;
   }
   return stays;
 }
 
-/* Takes the branches' values at the position, and says whether any has changed */
+/* Takes the branches' values at the position, and says whether any has changed that had an effect in the last interval */
 static PetscBool Update(struct RDSwitches *switches, double span, PetscBool *gave_up)
 {
   const double t       = switches->position;
@@ -126,7 +131,7 @@ static PetscBool Update(struct RDSwitches *switches, double span, PetscBool *gav
     Branch *branch = &switches->branches[b];
 
     if (!MayHaveChanged(switches, b)) continue;
-    changed = PETSC_TRUE;
+    if (switches->terms->has_effect[switches->owners[b]]) changed = PETSC_TRUE;
     *branch = (Branch){.value          = switches->ranges[switches->code.roots[b]].low,
                        .since          = t,
                        .rapid_switches = t - branch->since < RAPID_GAP * span ? branch->rapid_switches + 1 : 0};
@@ -204,4 +209,9 @@ PetscErrorCode RDModelFindSwitches(RDModel model, const PetscReal present[2], Pe
     if (isfinite(switches->last)) PetscCall(InsertBreakpoint(model, switches->last));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscBool RDModelMaySwitchFrom(RDModel model, PetscReal t)
+{
+  return (PetscBool)(model->switches || (model->num_breakpoints && model->breakpoints[model->num_breakpoints - 1] >= t));
 }

@@ -8,7 +8,8 @@ static PetscErrorCode EnterInterval(Run *run)
 {
   PetscFunctionBegin;
   PetscCall(RunSetTimeWindow(run));
-  run->interval = RunBreakpointsPassed(run, run->now.time);
+  run->interval           = RunBreakpointsPassed(run, run->now.time);
+  run->guard.restart_time = run->now.time;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -21,14 +21,16 @@ static PetscErrorCode IsFinite(Vec U, PetscBool *finite)
 static PetscErrorCode CheckForPulse(Run *run, TS ts, PetscBool *accept)
 {
   const PetscReal start = run->now.time;
+  /* PETSc's implicit types may evaluate nothing at the start of their first step */
+  const PetscBool sees_start = (PetscBool)(!run->guard.last_good || start > run->guard.restart_time);
   PetscReal       step, end;
 
   PetscFunctionBegin;
   PetscCall(TSGetTimeStep(ts, &step));
-  end = PetscMin(start + step, run->stop.time);
+  end = RunMayOverstep(run) ? start + step : PetscMin(start + step, run->stop.time);
   if (start == run->guard.checked[0] && end == run->guard.checked[1]) PetscFunctionReturn(PETSC_SUCCESS);
   /* A jump at either end is not inside */
-  *accept = PetscNot(RDModelHidesPulse(run->model, start + RunRoundOff(run, start), end - RunRoundOff(run, end)));
+  *accept = PetscNot(RDModelHidesPulse(run->model, start + RunRoundOff(run, start), end - RunRoundOff(run, end), sees_start));
   if (!*accept) PetscFunctionReturn(PETSC_SUCCESS);
   run->guard.checked[0] = start;
   run->guard.checked[1] = end;
@@ -90,7 +92,7 @@ static PetscErrorCode RetryFailedStages(TS ts)
   PetscFunctionBegin;
   PetscCall(PetscOptionsHasName(NULL, NULL, "-ts_max_snes_failures", &given));
   if (!given) PetscCall(TSSetMaxSNESFailures(ts, INT_MAX));
-  PetscCall(PetscOptionsHasName(NULL, NULL, "-ts_max_reject", &given));
+  PetscCall(PetscOptionsHasName(NULL, NULL, TS_REJECTIONS_OPTION, &given));
   if (!given) PetscCall(TSSetMaxStepRejections(ts, MAX_REJECTIONS));
   PetscCall(PetscObjectTypeCompare((PetscObject)ts, TSROSW, &rosenbrock));
   if (!rosenbrock) PetscFunctionReturn(PETSC_SUCCESS);

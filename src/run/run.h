@@ -45,9 +45,10 @@ typedef struct {
 } RunProgress;
 
 typedef struct {
-  Vec       last_good;  /* NULL for itsfo and gl4 */
-  PetscInt  rejections; /* at the last stage */
-  PetscReal checked[2]; /* the ends of the last step that was found to hide no pulse */
+  Vec       last_good;    /* NULL for itsfo and gl4 */
+  PetscInt  rejections;   /* at the last stage */
+  PetscReal restart_time; /* at which the method last began afresh */
+  PetscReal checked[2];   /* the ends of the last step that was found to hide no pulse */
 } RunGuard;
 
 typedef struct {

@@ -54,19 +54,23 @@ static PetscErrorCode FindNextSwitch(const Run *run)
 PetscErrorCode RunSetTimeWindow(const Run *run)
 {
   const RDModel model = run->model;
-  PetscInt      passed;
+  /* Zero has no round-off to set it apart. Next to it sqrt(t) would have a slope of 1e150, and t*t > 0 would still be false. */
+  const PetscReal margin = PetscSqr(2 * PETSC_MACHINE_EPSILON) * (run->end_time - run->start_time);
+  PetscInt        passed;
 
   PetscFunctionBegin;
   PetscCall(FindNextSwitch(run));
   passed = RunBreakpointsPassed(run, run->now.time);
-  PetscCall(RDGridSetTimeWindow(run->grid, passed ? model->breakpoints[passed - 1] : -INFINITY,
-                                passed < model->num_breakpoints ? model->breakpoints[passed] : INFINITY));
+  PetscCall(RDGridSetTimeWindow(run->grid, passed ? model->breakpoints[passed - 1] + margin : -INFINITY,
+                                passed < model->num_breakpoints ? model->breakpoints[passed] - margin : INFINITY));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* No step may pass a breakpoint, not even one past the end */
 PetscBool RunMayOverstep(const Run *run)
 {
-  return (PetscBool)(run->stop.time == run->end_time && run->final_mode != TS_EXACTFINALTIME_MATCHSTEP);
+  if (run->stop.time != run->end_time || run->final_mode == TS_EXACTFINALTIME_MATCHSTEP) return PETSC_FALSE;
+  return PetscNot(RDModelMaySwitchFrom(run->model, run->end_time - RunRoundOff(run, run->end_time)));
 }
 
 static PetscReal NextFrame(const Run *run, PetscReal t)

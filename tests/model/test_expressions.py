@@ -112,13 +112,14 @@ class Expressions(unittest.TestCase):
     def test_rates_have_their_limit_and_its_slope_at_zero_over_zero(self):
         definitions = {"shifted": "u + 40", "inverse": "1/(exp(shifted/18) - 1)", "thermal": "96485*shifted/(8314*310)"}
         rates = ["0.1*(u + 40)/(1 - exp(-(u + 40)/10))", "(0.1*u + 4)/(1 - exp(-0.1*u - 4))", "-0.01*(-40 - u)/(-1 + exp((-40 - u)*0.2))*u",
-                 "shifted*inverse", "3/(2*exp(0.3*u + 12) - 2)*(40 + u)", "u*(u + 40)/expm1(u*(u + 40)/99)",
+                 "shifted*inverse", "shifted/(e**shifted - 1)",
+                 "3/(2*exp(0.3*u + 12) - 2)*(40 + u)", "u*(u + 40)/expm1(u*(u + 40)/99)",
                  "u*(u + 40)/(7*u*(1 - exp(u + 40)))",
                  "4*96485*thermal*(1e-4*exp(2*thermal) - 2)/(exp(2*thermal) - 1)", "shifted**2/(exp(shifted) - 1)/(1 - exp(-shifted/3))"]
         near_misses = ["(u + 40.001)/(exp(u + 40) - 1)", "(u + 40)/(exp(u + 40) - 1.001)", "(u + 40)/(exp(u + 40) + 1)", "(exp(u + 40) - 1)/(u + 40)"]
 
         def exact(text, u):
-            names = {"u": u, "D": decimal.Decimal, "exp": lambda z: z.exp(), "expm1": lambda z: z.exp() - 1}
+            names = {"u": u, "e": decimal.Decimal(1).exp(), "D": decimal.Decimal, "exp": lambda z: z.exp(), "expm1": lambda z: z.exp() - 1}
             for name, formula in {**definitions, "result": text}.items():
                 names[name] = eval(re.sub(r"\b\d[\d.]*(e-\d+)?", r"D('\g<0>')", formula), names)
             return names["result"]
@@ -131,7 +132,8 @@ class Expressions(unittest.TestCase):
                     step = decimal.Decimal("1e-30")
                     below, above = (exact(text, decimal.Decimal(offset - 40.0) + sign * step) for sign in (-1, 1))
                     strip = found["strips"][0]
-                    np.testing.assert_allclose([strip["f"][0][0], strip["jacobian"][0][0]], [float(above), float((above - below) / (2 * step))], rtol=1e-10)
+                    expected = [float(above), float((above - below) / (2 * step))]
+                    np.testing.assert_allclose([strip["f"][0][0], strip["jacobian"][0][0]], expected, rtol=1e-10)
 
     def test_new_names_give_way_to_those_of_a_file(self):
         text = ode("e + mod + not + and*or + heaviside + sech", "parameters: {e: 1, mod: 2, not: 4, and: 2, or: 4, heaviside: 16, sech: 32}")

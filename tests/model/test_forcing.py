@@ -25,6 +25,8 @@ KINKS = [
     ("max(0, -cos(2*pi*t))", [0, 10], 10 / math.pi),
     ("max(0, 1 - abs(t - 700))", [0, 1e4], 1),
     ("-min(0, (t - 3)*(t - 3.01))", [0, 100], 1e-6 / 6),
+    ("(t % 700 < 4) + sqrt(t)/1e4", [0, 900], 9.8),
+    ("(t > 669)*exp(-abs(t - 669)/0.25)", [0, 1000], 0.25),
     ("max(0, 1 - exp(-t))", [0, 1], math.exp(-1)),
 ]
 PULSES = [
@@ -36,12 +38,30 @@ PULSES = [
     ("sin(t)^1000", [0, 10 * math.pi], 10 * math.pi * math.comb(1000, 500) / 2**1000),
     ("1/(1 + exp(t - 5000))/(1 + exp(4990 - t))", [0, 1e5], 10 / (1 - math.exp(-10))),
 ]
+# Ramps that make a pulse only in a term that also has a species, or a larger trend
+RAMPS = [
+    ("-y/1000 + tanh(t - 300) - tanh(t - 305)", [0, 1000], 1000 * (math.exp(-0.695) - math.exp(-0.7)) * (math.pi / 1000) / math.sin(math.pi / 2000)),
+    ("(1 - y)*(1 + tanh(t - 300))*(1 - tanh(t - 305))/20", [0, 1000], 1 - math.exp(-1 / (1 - math.exp(-10)))),
+    ("(1 - y)/(1 + exp(-(t - 300)*10))/(1 + exp((t - 301)*10))", [0, 1000], 1 - math.exp(-1 / (1 - math.exp(-10)))),
+    ("t/1000 + tanh((t - 300)*100) - tanh((t - 301)*100)", [0, 1000], 502),
+    ("(1 - y)*exp(-t/1e9) + y - 1 + erf(t - 77) - erf(t - 78)", [0, 100], 2),
+]
+# Each would have a billion switches if those with no effect counted
+DORMANT = [
+    ("if(t < 1, abs(sin(20*pi*t)), 0)", [0, 1e8], 2 / math.pi),
+    ("if(t < 9e7 or t > 9e7 + 1, 0, t % 0.125 < 0.0625)", [0, 1e8], 0.5),
+    ("(1 - y)*(t < 48)*(mod(t, 24) < 0.05)", [0, 1e10], 1 - math.exp(-0.1)),
+    ("exp(-t)*max(0, sin(t))", [0, 1e10], 0.5 / (1 - math.exp(-math.pi))),
+    ("(mod(t, 1e-3) < 5e-4)*(t < 1)*(2*t < 2)", [0, 1e7], 0.5),
+    ("if(t < 1, 1, 0)*sin(pi*t)^2", [0, 1e9], 0.5),
+]
 # Poles and noise that do no harm must not stop the run
 HARMLESS = [
     ("exp(-1/(t - 5)^2)", [0, 10], 10 * math.exp(-0.04) - 2 * math.sqrt(math.pi) * math.erfc(0.2)),
     ("1 + (sin(t)^2 + cos(t)^2 - 1)", [0, 100], 100),
     ("min(1, sin(t)^2 + cos(t)^2)", [0, 100], 100),
     ("min(t, min(t, 5))", [0, 6], 17.5),
+    ("t^0.1", [0, 1], 1 / 1.1),
 ]
 
 
@@ -65,12 +85,23 @@ class Forcing(ProgramTest):
     def test_smooth_pulses(self):
         self.check(PULSES)
 
+    def test_pairs_of_ramps(self):
+        self.check(RAMPS)
+
+    def test_forcing_that_has_no_effect_costs_nothing(self):
+        self.check(DORMANT, "-ts_max_steps 10000")
+        for forcing, time, _ in DORMANT:
+            self.assertEqual(self.integrate(forcing, time, "-ts_max_steps 10000")["time"][-1], time[1], forcing)
+
+    def test_no_step_goes_over_a_switch_at_or_past_the_end(self):
+        self.check([("t < 10", [0, 10], 10), ("mod(t, 24) < 0.05", [0, 230], 0.5)], "-ts_exact_final_time stepover", rtol=1e-10)
+
     def test_poles_and_noise(self):
         self.check(HARMLESS)
 
     def test_other_methods(self):
         for method in ("bdf", "arkimex", "rosw", "rk"):
-            self.check([JUMPS[0], KINKS[1], PULSES[0], HARMLESS[0]], "-ts_type", method, rtol=1e-2)
+            self.check([JUMPS[0], *KINKS[1:5], PULSES[0], RAMPS[1], HARMLESS[0], HARMLESS[4]], "-ts_type", method, rtol=1e-2)
         self.check(JUMPS[:1], "-ts_type gl4 -ts_dt 11", rtol=1e-12)
 
     def test_a_condition_that_cannot_be_followed_draws_a_warning(self):
@@ -102,6 +133,9 @@ class Forcing(ProgramTest):
     def test_wall_data(self):
         np.testing.assert_allclose(self.mass(0, "t % 400 > 399"), 2, rtol=1e-5)
         np.testing.assert_allclose(self.mass(0, "exp(-(t - 611)^2)"), math.sqrt(math.pi), rtol=1e-4)
+
+    def test_ramps_with_a_profile(self):
+        np.testing.assert_allclose(self.mass("x*tanh(t - 300) - x*tanh(t - 305)", 0), 500, rtol=1e-4)
 
     def test_a_pulse_that_crosses_the_domain(self):
         np.testing.assert_allclose(self.mass("exp(-(x - 5*(t - 611))^2)", 0), 2 * math.sqrt(math.pi), rtol=1e-4)

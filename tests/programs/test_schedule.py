@@ -139,7 +139,7 @@ class Failures(ProgramTest):
 
     def test_a_singular_stage_leaves_the_last_good_state(self):
         result = self.solve("kinetics", "-model", self.model("if(t < 0.6, 0, 4*u)"), "-ts_type beuler -ts_dt 0.25", status=2)
-        self.assertEqual((list(result["time"]), list(result["u"]), result.attrs["status"]), ([0, 0.5], [1, 1], "failed"))
+        self.assertEqual((list(result["time"]), list(result["u"]), result.attrs["status"]), ([0, 0.6], [1, 1], "failed"))
         self.assertNotIn("PETSC ERROR", result.stderr)
 
     def test_the_error_is_controlled_on_any_scale_of_time(self):
