@@ -83,8 +83,14 @@ PetscErrorCode RDModelList(MPI_Comm comm);
 */
 PetscErrorCode RDModelFindSwitches(RDModel model, const PetscReal present[2], PetscReal end, PetscReal span, PetscBool *gave_up);
 
+/* In a run of this length, times that are closer count as one. A switch within twice that of zero is put at zero. */
+PetscReal RDTimeResolution(PetscReal span);
+
 /* Whether a breakpoint may lie at this time or after it */
 PetscBool RDModelMaySwitchFrom(RDModel model, PetscReal t);
+
+/* Whether any step could hide a pulse */
+PetscBool RDModelMayHavePulses(RDModel model);
 
 /*
   Whether the forcing of a model file rises and falls between two times so briefly that a step over them could miss it. For a method

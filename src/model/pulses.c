@@ -199,6 +199,11 @@ static int FindRamp(struct RDPulses *pulses, RDRange step)
   return -1;
 }
 
+PetscBool RDModelMayHavePulses(RDModel model)
+{
+  return (PetscBool)(model->pulses != NULL);
+}
+
 PetscBool RDModelHidesPulse(RDModel model, PetscReal start, PetscReal end, PetscBool sees_start)
 {
   /* The whole domain, and two corners for a pulse that passes a wall */

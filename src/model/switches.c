@@ -140,8 +140,8 @@ static PetscBool Update(struct RDSwitches *switches, double span, PetscBool *gav
   return changed;
 }
 
-/* Times closer than this count as one. Near zero, neighbouring numbers lie far closer than any step is long. */
-static double Resolution(double span)
+/* Near zero, neighbouring numbers lie far closer than any step is long */
+PetscReal RDTimeResolution(PetscReal span)
 {
   return fmax(DBL_EPSILON * DBL_EPSILON * span, DBL_MIN);
 }
@@ -153,7 +153,7 @@ static PetscBool FindNext(struct RDSwitches *switches, double end, double span, 
 
   for (int b = 0; b < switches->code.num_roots; b++) switches->branches[b].undecided = 0;
   while (switches->position < end) {
-    const double start = switches->position, nearest = fmax(nextafter(start, INFINITY), start + Resolution(span));
+    const double start = switches->position, nearest = fmax(nextafter(start, INFINITY), start + RDTimeResolution(span));
     const double t = fmin(fmax(start + length, nearest), end);
 
     if (StaysUpTo(switches, t, gave_up)) {
@@ -174,7 +174,7 @@ static double AsWritten(double t, double span)
   char   digits[32];
   double rounded;
 
-  if (fabs(t) <= 2 * Resolution(span)) return 0;
+  if (fabs(t) <= 2 * RDTimeResolution(span)) return 0;
   (void)snprintf(digits, sizeof(digits), "%.14g", t);
   rounded = strtod(digits, NULL);
   return fabs(rounded - t) <= 4 * DBL_EPSILON * fabs(t) ? rounded : t;
@@ -201,11 +201,11 @@ PetscErrorCode RDModelFindSwitches(RDModel model, const PetscReal present[2], Pe
   if (!switches->has_begun) {
     switches->has_begun = PETSC_TRUE;
     switches->last      = -INFINITY;
-    switches->position  = present[0] - Resolution(span);
+    switches->position  = present[0] - RDTimeResolution(span);
     (void)Update(switches, span, gave_up);
   }
   while (switches->last <= present[1]) {
-    switches->last = FindNext(switches, end + Resolution(span), span, gave_up) ? AsWritten(switches->position, span) : INFINITY;
+    switches->last = FindNext(switches, end + RDTimeResolution(span), span, gave_up) ? AsWritten(switches->position, span) : INFINITY;
     if (isfinite(switches->last)) PetscCall(InsertBreakpoint(model, switches->last));
   }
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -123,7 +123,7 @@ PetscErrorCode RunGuardSetUp(Run *run)
 
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompareAny((PetscObject)run->ts, &ours, TSITSFO, TSGL4, ""));
-  if (!run->fixed) PetscCall(CheckEachStage(run));
+  if (!run->fixed && (!ours || RDModelMayHavePulses(run->model))) PetscCall(CheckEachStage(run));
   if (ours) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecDuplicate(run->now.state[0], &run->guard.last_good));
   PetscCall(VecCopy(run->now.state[0], run->guard.last_good));

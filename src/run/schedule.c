@@ -55,7 +55,7 @@ PetscErrorCode RunSetTimeWindow(const Run *run)
 {
   const RDModel model = run->model;
   /* Zero has no round-off to set it apart. Next to it sqrt(t) would have a slope of 1e150, and t*t > 0 would still be false. */
-  const PetscReal margin = PetscSqr(2 * PETSC_MACHINE_EPSILON) * (run->end_time - run->start_time);
+  const PetscReal margin = 4 * RDTimeResolution(run->end_time - run->start_time);
   PetscInt        passed;
 
   PetscFunctionBegin;
