@@ -55,7 +55,7 @@ ALWAYS_INLINE void BalanceIn(PetscInt dim, PetscBool varies, PetscInt fields, co
 
 ALWAYS_INLINE void BalanceFields(RDSpace space, PetscInt fields, const Stencil *stencil, PetscInt n)
 {
-  if (space->stride[0]) {
+  if (RDDiffusionVaries(space)) {
     if (space->dim == 1) BalanceIn(1, PETSC_TRUE, fields, stencil, n);
     else if (space->dim == 2) BalanceIn(2, PETSC_TRUE, fields, stencil, n);
     else if (space->dim == 3) BalanceIn(3, PETSC_TRUE, fields, stencil, n);

@@ -143,7 +143,7 @@ PetscErrorCode RDCycleSuffices(RDSpace space, PetscBool *suffices)
 
   PetscFunctionBegin;
   *suffices = PETSC_TRUE;
-  if (!space->stride[0] || PetscIsInfOrNanReal(shift) || shift <= 0) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!RDDiffusionVaries(space) || PetscIsInfOrNanReal(shift) || shift <= 0) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(DMCreateGlobalVector(space->dm, &E));
   PetscCall(VecDuplicate(E, &R));
   PetscCall(VecDuplicate(E, &X));

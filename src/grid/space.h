@@ -60,6 +60,11 @@ struct _n_RDSpace {
   PetscReal  *mass;   /* 1 for each differential unknown of a strip, 0 for each algebraic one */
 };
 
+static inline PetscBool RDDiffusionVaries(RDSpace space)
+{
+  return (PetscBool)(space->stride[0] != 0);
+}
+
 /* A product of coordinates, numbered with x fastest */
 typedef struct {
   PetscInt         count[3];

@@ -1,8 +1,8 @@
 /* The diffusion and the boundary conditions of a level. */
 #include "level.h"
 
-/* A point's diagonal is, for each axis, its drain times the sum of its two conductances */
-static PetscReal Drain(RDMultigrid mg, PetscInt index, PetscInt a, PetscInt s, PetscInt i)
+/* A point's diagonal is, for each axis, its wall factor times the sum of its two conductances */
+static PetscReal WallFactor(RDMultigrid mg, PetscInt index, PetscInt a, PetscInt s, PetscInt i)
 {
   RDModel        model = mg->space->model;
   const Axis    *axis  = &mg->levels[index].axis[a];
@@ -17,25 +17,25 @@ static PetscReal Drain(RDMultigrid mg, PetscInt index, PetscInt a, PetscInt s, P
   return RDPins(model, s, side) ? PINNED : PetscMin(1 + RDLeak(model, s, side) * axis->spacing, PINNED / 10);
 }
 
-static PetscBool HaveSameDrains(RDMultigrid mg, const Axis *axis, PetscInt i, PetscInt j)
+static PetscBool HaveSameWallFactors(RDMultigrid mg, const Axis *axis, PetscInt i, PetscInt j)
 {
   for (PetscInt s = 0; s < mg->species; s++)
-    if (axis->drain[s * Padded(axis->size) + i] != axis->drain[s * Padded(axis->size) + j]) return PETSC_FALSE;
+    if (axis->wall_factor[s * Padded(axis->size) + i] != axis->wall_factor[s * Padded(axis->size) + j]) return PETSC_FALSE;
   return PETSC_TRUE;
 }
 
-PetscErrorCode RDLevelSetUpDrains(RDMultigrid mg, PetscInt index)
+PetscErrorCode RDLevelSetUpWallFactors(RDMultigrid mg, PetscInt index)
 {
   PetscFunctionBegin;
   for (PetscInt a = 0; a < 3; a++) {
     Axis          *axis   = &mg->levels[index].axis[a];
     const PetscInt padded = Padded(axis->size);
 
-    PetscCall(PetscCalloc2(mg->species * padded, &axis->drain, axis->size, &axis->twin));
+    PetscCall(PetscCalloc2(mg->species * padded, &axis->wall_factor, axis->size, &axis->first_alike));
     for (PetscInt s = 0; s < mg->species; s++)
-      for (PetscInt i = 0; i < padded; i++) axis->drain[s * padded + i] = (float)(i < axis->size ? Drain(mg, index, a, s, i) : PINNED);
+      for (PetscInt i = 0; i < padded; i++) axis->wall_factor[s * padded + i] = (float)(i < axis->size ? WallFactor(mg, index, a, s, i) : PINNED);
     for (PetscInt i = 0; i < axis->size; i++)
-      while (!HaveSameDrains(mg, axis, i, axis->twin[i])) axis->twin[i]++;
+      while (!HaveSameWallFactors(mg, axis, i, axis->first_alike[i])) axis->first_alike[i]++;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -121,7 +121,7 @@ PetscErrorCode RDLevelSetUpConductance(RDMultigrid mg, Level *level)
   const PetscInt components = space->dim * mg->species;
 
   PetscFunctionBegin;
-  if (!space->stride[0]) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!RDDiffusionVaries(space)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(RDFieldCreate(level, components, sizeof(float), &level->conductance));
   for (PetscInt c = 0; c < components; c++)
     if (space->strongest[c % mg->species] > 0) (level == mg->levels ? CopyFaces : AverageFaces)(mg, level, c / mg->species, c % mg->species);

@@ -13,7 +13,7 @@
 #define SWEEPS 3 /* after the coarse correction; each uses up one layer of ghosts */
 #define GHOST  3
 #define TAPS   4     /* the most fine points that reach a coarse one, along an axis */
-#define PINNED 1e30f /* the drain of a Dirichlet point */
+#define PINNED 1e30f /* the wall factor of a Dirichlet point */
 #define LANES  16    /* rows are padded to a multiple of this many numbers */
 
 /* How an axis differs on the next coarser level */
@@ -58,8 +58,8 @@ typedef struct {
   PetscInt   num_peers, num_copies;
   Peer      *peers;
   PetscInt   copy_from[2 * GHOST], copy_to[2 * GHOST]; /* the ghosts that repeat this rank's own points */
-  float     *drain;                                    /* [species][padded size]: multiplies the conductances in the diagonal; 1 but on walls */
-  PetscInt  *twin;                                     /* the first point that has the same drains */
+  float     *wall_factor;                              /* [species][padded size]: multiplies the conductances in the diagonal; 1 but on walls */
+  PetscInt  *first_alike;                              /* the first point that has the same wall factors */
   Coarsening coarsening;
   Transfer   restriction[NUM_RESTRICTIONS], interpolation;
 } Axis;
@@ -79,14 +79,14 @@ typedef struct {
 
 typedef struct {
   Axis      axis[3];
-  PetscInt  pitch;       /* the padded length of a row */
-  PetscInt  outer;       /* the axis along which passes advance slice by slice */
-  PetscBool gathers;     /* this is the first level that every rank holds whole */
-  PetscBool inert;       /* it leaves df/du out. Then each species is a block of its own, and twin rows share their factors. */
-  Field     conductance; /* float [axis][species], on lower faces, relative to the species' strongest; no data if uniform */
-  Field     factors;     /* [part][entry] of each point's block; df/du before it is factored */
-  Field     x;           /* [part][species]: the right-hand side, then the first iterate, then the solution */
-  void     *coupling;    /* [axis][species]: RDCoupling() in the kernels' precision */
+  PetscInt  pitch;          /* the padded length of a row */
+  PetscInt  outer;          /* the axis along which passes advance slice by slice */
+  PetscBool gathers;        /* this is the first level that every rank holds whole */
+  PetscBool omits_reaction; /* it leaves df/du out. Then each species is a block of its own, and rows that are alike share their factors. */
+  Field     conductance;    /* float [axis][species], on lower faces, relative to the species' strongest; no data if uniform */
+  Field     factors;        /* [part][entry] of each point's block; df/du before it is factored */
+  Field     x;              /* [part][species]: the right-hand side, then the first iterate, then the solution */
+  void     *coupling;       /* [axis][species]: RDCoupling() in the kernels' precision */
   PetscInt  sweeps;
   Sweep     sweep[SWEEPS];
 } Level;
@@ -144,10 +144,10 @@ struct _n_RDMultigrid {
   PetscReal      shift[2], modulus; /* the kernels see the system divided by the modulus */
   RDPrecision    precision;
   const Kernels *kernels;
-  PetscInt       calm;    /* set-ups in a row for which single precision would have done */
-  PetscReal      scale;   /* a power of two that brings the right-hand side into the range of single precision */
-  PetscReal     *largest; /* the magnitude of each species, and then of each entry of df/du */
-  PetscInt      *loaded;  /* the points of each row whose right-hand side is in place */
+  PetscInt       set_ups_safe_in_single; /* set-ups in a row for which single precision would have done */
+  PetscReal      scale;                  /* a power of two that brings the right-hand side into the range of single precision */
+  PetscReal     *largest;                /* the magnitude of each species, and then of each entry of df/du */
+  PetscInt      *loaded;                 /* the points of each row whose right-hand side is in place */
 
   void  *scratch, *block, *row, *ring; /* room for a pack of blocks, a row of an iterate, and the slices that a pass is working on */
   char  *messages;
@@ -177,7 +177,7 @@ PetscErrorCode RDTransfersCreate(RDModel model, PetscInt a, Axis *fine, const Ax
 PetscReal      RDCollapsedMode(RDModel model, PetscInt a, PetscInt species, const Axis *fine, PetscReal mode[3]);
 
 /* coefficients.c */
-PetscErrorCode RDLevelSetUpDrains(RDMultigrid mg, PetscInt index);
+PetscErrorCode RDLevelSetUpWallFactors(RDMultigrid mg, PetscInt index);
 PetscErrorCode RDLevelSetUpConductance(RDMultigrid mg, Level *level);
 
 /* pattern.c */
@@ -198,7 +198,7 @@ static inline PetscReal RDCoupling(RDMultigrid mg, const Level *level, PetscInt 
 /* The species that the smoother solves for together */
 static inline PetscInt BlockSize(RDMultigrid mg, const Level *level)
 {
-  return level->inert ? 1 : mg->species;
+  return level->omits_reaction ? 1 : mg->species;
 }
 
 /* The ghosts at each end of an axis that lie more than `reach` outside the box */

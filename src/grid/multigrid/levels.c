@@ -110,7 +110,7 @@ static PetscErrorCode FinishLevel(RDMultigrid mg, PetscInt index)
   level->pitch = Padded(level->axis[0].size);
   level->outer = level->axis[2].ghost ? 2 : 1;
   PetscCall(PetscMalloc(sizeof(double) * 3 * mg->species, &level->coupling));
-  PetscCall(RDLevelSetUpDrains(mg, index));
+  PetscCall(RDLevelSetUpWallFactors(mg, index));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -207,7 +207,7 @@ PetscErrorCode RDLevelsDestroy(RDMultigrid mg)
     for (Axis *axis = level->axis; axis < level->axis + 3; axis++) {
       PetscCall(PetscFree(axis->starts));
       PetscCall(PetscFree(axis->peers));
-      PetscCall(PetscFree2(axis->drain, axis->twin));
+      PetscCall(PetscFree2(axis->wall_factor, axis->first_alike));
       for (PetscInt kind = 0; kind < NUM_RESTRICTIONS; kind++) PetscCall(PetscFree2(axis->restriction[kind].from, axis->restriction[kind].weight));
       PetscCall(PetscFree2(axis->interpolation.from, axis->interpolation.weight));
     }

@@ -21,7 +21,7 @@
 #define SINGLE_SPREAD    1e20
 
 /* A change of precision allocates, so the return to single waits for this many set-ups that allow it */
-#define CALM_SET_UPS 4
+#define SAFE_SET_UPS 4
 
 PetscErrorCode RDMultigridCreate(RDSpace space, PetscBool is_complex, PetscBool with_reaction, RDPrecision precision, RDMultigrid *created)
 {
@@ -29,14 +29,14 @@ PetscErrorCode RDMultigridCreate(RDSpace space, PetscBool is_complex, PetscBool 
 
   PetscFunctionBegin;
   PetscCall(PetscNew(&mg));
-  *created        = mg;
-  mg->space       = space;
-  mg->species     = space->species;
-  mg->parts       = is_complex ? 2 : 1;
-  mg->precision   = precision;
-  mg->num_entries = with_reaction ? space->model->num_entries : 0;
-  mg->calm        = CALM_SET_UPS;
-  mg->scale       = 1;
+  *created                   = mg;
+  mg->space                  = space;
+  mg->species                = space->species;
+  mg->parts                  = is_complex ? 2 : 1;
+  mg->precision              = precision;
+  mg->num_entries            = with_reaction ? space->model->num_entries : 0;
+  mg->set_ups_safe_in_single = SAFE_SET_UPS;
+  mg->scale                  = 1;
   PetscCall(PetscObjectGetNewTag((PetscObject)space->dm, &mg->tag));
   PetscCall(PetscMalloc2(mg->species + mg->num_entries, &mg->largest, space->size / space->layout.count[0], &mg->loaded));
   PetscCall(RDBlockPatternCreate(space->model, mg->num_entries, &mg->pattern));
@@ -175,9 +175,9 @@ static PetscBool ShiftAllowsSingle(RDMultigrid mg)
   for (PetscInt s = 0; s < mg->species; s++) {
     if (model->species[s].algebraic) return PETSC_FALSE;
     for (PetscInt side = 0; side < 2 * model->dim; side++) {
-      const PetscReal drain = 1 + PetscAbsReal(RDLeak(model, s, side)) * mg->space->layout.spacing[side / 2];
+      const PetscReal wall_factor = 1 + PetscAbsReal(RDLeak(model, s, side)) * mg->space->layout.spacing[side / 2];
 
-      if (drain * RDCoupling(mg, mg->levels, side / 2, s) > SINGLE_DIFFUSION) return PETSC_FALSE;
+      if (wall_factor * RDCoupling(mg, mg->levels, side / 2, s) > SINGLE_DIFFUSION) return PETSC_FALSE;
     }
   }
   return (PetscBool)(mg->precision != RD_PRECISION_DOUBLE);
@@ -200,7 +200,7 @@ static PetscBool StateAllowsSingle(RDMultigrid mg)
   An entry of df/du must be small beside the diagonal of its row, and also of its column: what this level solves of a species, the coarser
   ones never see. Each species counts in units of its own size. An algebraic one has no shift to keep a small omission small.
 */
-static PetscBool IsInert(RDMultigrid mg, const Level *level)
+static PetscBool MayOmitReaction(RDMultigrid mg, const Level *level)
 {
   RDModel model = mg->space->model;
 
@@ -227,12 +227,12 @@ static PetscErrorCode Linearize(RDMultigrid mg, PetscReal t, const PetscReal u[]
   PetscBool single = ShiftAllowsSingle(mg);
 
   PetscFunctionBegin;
-  PetscCall(UseKernels(mg, single && mg->calm >= CALM_SET_UPS ? SingleKernels(mg) : &RDDoubleKernels));
+  PetscCall(UseKernels(mg, single && mg->set_ups_safe_in_single >= SAFE_SET_UPS ? SingleKernels(mg) : &RDDoubleKernels));
   PetscCall(mg->kernels->linearize(mg, t, u, entries));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, mg->largest, (PetscMPIInt)(mg->species + mg->num_entries), MPIU_REAL, MPI_MAX, mg->space->comm));
-  for (Level *level = mg->levels; level < mg->levels + mg->depth; level++) level->inert = IsInert(mg, level);
-  single   = (PetscBool)(single && StateAllowsSingle(mg));
-  mg->calm = single ? PetscMin(mg->calm + 1, CALM_SET_UPS) : 0;
+  for (Level *level = mg->levels; level < mg->levels + mg->depth; level++) level->omits_reaction = MayOmitReaction(mg, level);
+  single                     = (PetscBool)(single && StateAllowsSingle(mg));
+  mg->set_ups_safe_in_single = single ? PetscMin(mg->set_ups_safe_in_single + 1, SAFE_SET_UPS) : 0;
   if (single || mg->kernels == &RDDoubleKernels) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(UseKernels(mg, &RDDoubleKernels));
   PetscCall(mg->kernels->linearize(mg, t, u, entries));

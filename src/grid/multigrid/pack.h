@@ -44,8 +44,8 @@ ALWAYS_INLINE Real *Row(const Field *field, PetscInt j, PetscInt k)
 /* Of the blocks that begin with this species */
 ALWAYS_INLINE Real *Factors(RDMultigrid mg, const Level *level, PetscInt j, PetscInt k, PetscInt species)
 {
-  if (!level->inert) return Row(&level->factors, j, k);
-  return Row(&level->factors, level->axis[1].twin[j], level->axis[2].twin[k]) + species * mg->parts * level->pitch;
+  if (!level->omits_reaction) return Row(&level->factors, j, k);
+  return Row(&level->factors, level->axis[1].first_alike[j], level->axis[2].first_alike[k]) + species * mg->parts * level->pitch;
 }
 
 ALWAYS_INLINE Pack Load(const Real *at)

@@ -45,20 +45,20 @@ static PetscErrorCode Linearize(RDMultigrid mg, PetscReal t, const PetscReal u[]
 ALWAYS_INLINE Pack Outflow(RDMultigrid mg, const Level *level, const float *conductance[3][2], PetscInt s, const PetscInt at[3], Pack *unpinned)
 {
   const Real *coupling = level->coupling;
-  Pack        sum = {0}, drains = {0};
+  Pack        sum = {0}, wall_factors = {0};
 
   UNROLLED for (PetscInt a = 0; a < 3; a++)
   {
-    const float *own   = level->axis[a].drain + s * Padded(level->axis[a].size) + at[a];
-    const Pack   drain = a ? (Pack){0} + (Real)*own : LoadFloats(own);
-    const size_t face  = (size_t)s * level->pitch + at[0];
+    const float *own         = level->axis[a].wall_factor + s * Padded(level->axis[a].size) + at[a];
+    const Pack   wall_factor = a ? (Pack){0} + (Real)*own : LoadFloats(own);
+    const size_t face        = (size_t)s * level->pitch + at[0];
 
-    drains += drain;
+    wall_factors += wall_factor;
     if (conductance[a][0])
-      sum += coupling[a * mg->species + s] * drain * (LoadFloats(conductance[a][0] + face) + LoadFloats(conductance[a][1] + face));
-    else sum += 2 * coupling[a * mg->species + s] * drain;
+      sum += coupling[a * mg->species + s] * wall_factor * (LoadFloats(conductance[a][0] + face) + LoadFloats(conductance[a][1] + face));
+    else sum += 2 * coupling[a * mg->species + s] * wall_factor;
   }
-  *unpinned = -__builtin_convertvector(drains < (Real)(PINNED / 2), Pack);
+  *unpinned = -__builtin_convertvector(wall_factors < (Real)(PINNED / 2), Pack);
   return *unpinned * sum;
 }
 
@@ -102,7 +102,7 @@ ALWAYS_INLINE void FactorRowOf(Shape shape, RDMultigrid mg, const Level *level, 
   for (PetscInt i = 0; i < level->pitch; i += PACK) {
 #pragma GCC unroll 9
     for (PetscInt e = 0; e < size; e++)
-      block[e] = (Number){level->inert || mg->pattern.source[e] < 0 ? (Pack){0} : Load(factors + mg->pattern.source[e] * pitch + i), {0}};
+      block[e] = (Number){level->omits_reaction || mg->pattern.source[e] < 0 ? (Pack){0} : Load(factors + mg->pattern.source[e] * pitch + i), {0}};
     UNROLLED for (PetscInt row = 0; row < n; row++)
     {
       const PetscInt s     = base + SpeciesOf(shape, mg, row);
@@ -139,18 +139,18 @@ static PetscErrorCode RestrictEntries(RDMultigrid mg, const Level *fine)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* No sweep updates the outermost ghosts, so they need no factors unless they lend them to a twin */
+/* No sweep updates the outermost ghosts, so they need no factors unless rows that are alike share theirs */
 static PetscBool HasFactors(const Level *level, PetscInt a, PetscInt i)
 {
   const Axis *axis = &level->axis[a];
 
-  return (PetscBool)(level->inert ? axis->twin[i] == i : i >= Margin(axis, GHOST - 1) && i < axis->size - Margin(axis, GHOST - 1));
+  return (PetscBool)(level->omits_reaction ? axis->first_alike[i] == i : i >= Margin(axis, GHOST - 1) && i < axis->size - Margin(axis, GHOST - 1));
 }
 
 static PetscErrorCode Factor(RDMultigrid mg)
 {
   const Level   *last        = mg->levels + mg->depth - 1;
-  const PetscInt num_entries = last->inert ? 0 : mg->num_entries;
+  const PetscInt num_entries = last->omits_reaction ? 0 : mg->num_entries;
 
   PetscFunctionBegin;
   for (const Level *level = mg->levels; level <= last; level++) {
