@@ -61,6 +61,8 @@ PETSC_EXTERN PetscErrorCode RDModelAddBreakpoint(RDModel, PetscReal);
 PETSC_EXTERN PetscErrorCode RDModelAddParameter(RDModel, const char[], PetscReal);
 PETSC_EXTERN PetscErrorCode RDModelAddSpecies(RDModel, const char[], PetscInt *);
 PETSC_EXTERN PetscErrorCode RDModelSetAlgebraic(RDModel, PetscInt, PetscBool);
+PETSC_EXTERN PetscErrorCode RDModelSetNonnegative(RDModel, PetscInt, PetscBool);
+PETSC_EXTERN PetscErrorCode RDModelSetAbsoluteTolerance(RDModel, PetscInt, PetscReal);
 PETSC_EXTERN PetscErrorCode RDModelSetInitial(RDModel, PetscInt, RDFieldFn *, void *);
 PETSC_EXTERN PetscErrorCode RDModelSetExact(RDModel, PetscInt, RDFieldFn *, void *);
 PETSC_EXTERN PetscErrorCode RDModelSetDiffusion(RDModel, PetscInt, RDFieldFn *, void *);

@@ -4,9 +4,11 @@
 */
 #include "dense.h"
 
+#define SMALLEST_UNIT 1e-100
+
 struct _n_RDDense {
   RDModel    model;
-  PetscReal *scale;  /* brings the largest entry of each row to 1 */
+  PetscReal *scale;  /* brings the largest entry of each row to 1, with each species in its own unit */
   RDComplex *lu, *x; /* by rows, with the inverses of the pivots */
   PetscInt  *order;  /* the equation in each row */
 };
@@ -57,13 +59,19 @@ PetscErrorCode RDDenseDestroy(RDDense *dense)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A species that is still zero has a tiny unit, so that its own equation is its pivot, and the round-off of no other reaches it */
+static PetscReal Unit(RDDense dense, PetscInt s)
+{
+  return PetscMax(dense->model->species[s].scale, SMALLEST_UNIT);
+}
+
 static void ScaleRows(RDDense dense, PetscInt n)
 {
   for (PetscInt i = 0; i < n; i++) {
     RDComplex *row     = dense->lu + i * n;
     PetscReal  largest = 0;
 
-    for (PetscInt j = 0; j < n; j++) largest = PetscMax(largest, Magnitude(row[j]));
+    for (PetscInt j = 0; j < n; j++) largest = PetscMax(largest, Magnitude(row[j]) * Unit(dense, j));
     dense->order[i] = i;
     dense->scale[i] = 1 / largest;
     for (PetscInt j = 0; j < n; j++) row[j] = (RDComplex){dense->scale[i] * row[j].re, dense->scale[i] * row[j].im};

@@ -1,5 +1,5 @@
-/* Finds a value that a model's field must not take, and reports it on all ranks. */
-#include "space.h"
+/* Finds the species and the point at which something is wrong, and tells all ranks. */
+#include "gridimpl.h"
 
 /* Notes the first value on a lattice that is below `lowest` or not finite, unless a fault is known */
 void RDFindFault(PetscInt species, RDLattice lattice, PetscInt stride, const PetscReal values[], PetscReal lowest, RDFault *fault)
@@ -18,29 +18,212 @@ void RDFindFault(PetscInt species, RDLattice lattice, PetscInt stride, const Pet
   }
 }
 
+RDPlace RDDescribePlace(RDModel model, const PetscReal x[3])
+{
+  RDPlace place = {""};
+
+  for (PetscInt axis = 0; axis < PetscMin(model->dim, 3); axis++) {
+    const size_t used = strlen(place.text);
+
+    (void)snprintf(place.text + used, sizeof place.text - used, "%s %c = %.6g", axis ? "," : " at", (char)('x' + axis), (double)x[axis]);
+  }
+  return place;
+}
+
+/* All ranks get the fault of the first among those with the highest score */
+static PetscErrorCode Share(RDSpace space, double score, RDFault *fault)
+{
+  struct {
+    double score;
+    int    rank;
+  } best = {fault->species < 0 ? -INFINITY : score, 0};
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_rank(space->comm, &best.rank));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &best, 1, MPI_DOUBLE_INT, MPI_MAXLOC, space->comm));
+  if (best.score > -INFINITY) PetscCallMPI(MPI_Bcast(fault, sizeof *fault, MPI_BYTE, best.rank, space->comm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Fails if any rank has found a fault in the diffusion or, otherwise, in the start */
 PetscErrorCode RDReportFault(RDSpace space, PetscBool in_diffusion, RDFault *fault)
 {
-  PetscMPIInt      rank, size, finder;
   const RDSpecies *species;
   const char      *origin;
-  char             place[128] = "";
 
   PetscFunctionBegin;
-  PetscCallMPI(MPI_Comm_rank(space->comm, &rank));
-  PetscCallMPI(MPI_Comm_size(space->comm, &size));
-  finder = fault->species < 0 ? size : rank;
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &finder, 1, MPI_INT, MPI_MIN, space->comm));
-  if (finder == size) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCallMPI(MPI_Bcast(fault, sizeof *fault, MPI_BYTE, finder, space->comm));
+  PetscCall(Share(space, 0, fault));
+  if (fault->species < 0) PetscFunctionReturn(PETSC_SUCCESS);
   species = &space->model->species[fault->species];
   origin  = in_diffusion ? species->diffusion.origin : species->initial.origin;
-  for (PetscInt axis = 0; axis < space->dim; axis++) {
-    const size_t used = strlen(place);
-
-    PetscCall(PetscSNPrintf(place + used, sizeof place - used, "%s %c = %.6g", axis ? "," : " at", (char)('x' + axis), (double)fault->x[axis]));
-  }
   SETERRQ(space->comm, PETSC_ERR_USER_INPUT, "%s: the %s of '%s' is %s (%.6g)%s", origin ? origin : space->model->name,
           in_diffusion ? "diffusion" : "start", species->name, PetscIsInfOrNanReal(fault->value) ? "not finite" : "negative", (double)fault->value,
-          place);
+          RDDescribePlace(space->model, fault->x).text);
+}
+
+static void Note(const RDStrip *strip, PetscInt i, PetscInt species, PetscReal value, PetscReal rate, RDFault *fault)
+{
+  fault->species       = species;
+  fault->value         = value;
+  fault->rate          = rate;
+  fault->expression[0] = '\0';
+  for (PetscInt axis = 0; axis < 3; axis++) fault->x[axis] = strip->x[axis][i];
+}
+
+/* The Dirichlet data are those of the second time in both states */
+PetscErrorCode RDGridFindPole(RDGrid grid, const PetscReal t[2], const Vec U[2], const PetscReal negligible[], RDFault *fault)
+{
+  const RDSpace    space = grid->space;
+  const PetscReal *u[2];
+  RDWalk           walk;
+
+  PetscFunctionBegin;
+  fault->species = -1;
+  PetscCall(RDSpaceUpdateWalls(space, t[1]));
+  for (PetscInt k = 0; k < 2; k++) PetscCall(VecGetArrayRead(U[k], &u[k]));
+  for (RDWalkStartRows(space, t[1], &walk); fault->species < 0 && RDWalkNext(&walk);) {
+    RDStripState states[2];
+    RDPole       pole;
+
+    for (PetscInt k = 0; k < 2; k++) {
+      RDSpaceLoadStrip(space, &walk, RD_DATA_VALUE, u[k], RDWorkRow(space, 0), space->planar + k * space->species);
+      states[k]         = (RDStripState){walk.strip, (const PetscReal *const *)space->planar + k * space->species};
+      states[k].strip.t = PetscClipInterval(t[k], space->earliest, space->latest);
+    }
+    PetscCall(RDModelFindPole(space->model, states, negligible, &pole));
+    if (pole.point < 0) continue;
+    Note(&walk.strip, pole.point, pole.species, states[0].u[pole.species][pole.point], NAN, fault);
+    PetscCall(PetscStrncpy(fault->expression, pole.expression, sizeof(fault->expression)));
+  }
+  for (PetscInt k = 0; k < 2; k++) PetscCall(VecRestoreArrayRead(U[k], &u[k]));
+  PetscCall(Share(space, 0, fault));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Point i of the walk's strip, whose species are in the planar rows. `side` is as for RDModelExplainNaN(). */
+static PetscErrorCode NoteNaN(RDSpace space, const RDWalk *walk, PetscInt i, PetscInt s, RDSide side, RDFault *fault)
+{
+  const RDSpecies  *species = &space->model->species[s];
+  RDStrip           point   = walk->strip;
+  const PetscReal **u;
+
+  PetscFunctionBegin;
+  Note(&walk->strip, i, s, space->planar[s][i], NAN, fault);
+  PetscCall(PetscMalloc1(space->species, &u));
+  for (PetscInt other = 0; other < space->species; other++) u[other] = space->planar[other] + i;
+  for (PetscInt axis = 0; axis < 3; axis++) point.x[axis] += i;
+  PetscCall(RDModelExplainNaN(space->model, s, side, &point, u, sizeof(fault->expression), fault->expression));
+  PetscCall(PetscFree(u));
+  if (!fault->expression[0])
+    (void)snprintf(fault->expression, sizeof(fault->expression), "%s: the %s of '%s' is not finite", species->origin ? species->origin : space->model->name,
+                   side == RD_ALL_SIDES ? "reaction" : "boundary datum", species->name);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The side whose datum for a species at point i of the strip is not finite; RD_ALL_SIDES if there is none. It also says if a side pins it. */
+static RDSide FindFaultyWall(RDSpace space, const RDWalk *walk, PetscInt i, PetscInt s, PetscBool *pinned)
+{
+  *pinned = PETSC_FALSE;
+  for (PetscInt side = 0; side < 2 * space->dim; side++) {
+    const RDContact contact = RDWallContact(space, side, walk->at, walk->strip.n);
+
+    if (i < contact.first || i >= contact.end) continue;
+    if (RDPins(space->model, s, side)) *pinned = PETSC_TRUE;
+    if (!isfinite(space->wall[side].data[RD_DATA_VALUE][(i + contact.shift) * space->species + s])) return (RDSide)side;
+  }
+  return RD_ALL_SIDES;
+}
+
+/* Boundary data come first, since a reaction at a Dirichlet point inherits their NaN */
+static PetscErrorCode FindNaNOnStrip(RDSpace space, const RDWalk *walk, RDFault *fault)
+{
+  PetscReal *const *f = space->planar + 2 * space->species;
+
+  PetscFunctionBegin;
+  PetscCall(RDModelReaction(space->model, &walk->strip, (const PetscReal *const *)space->planar, f));
+  for (PetscInt in_reaction = 0; in_reaction < 2; in_reaction++) {
+    for (PetscInt e = 0; e < walk->strip.n * space->species && fault->species < 0; e++) {
+      const PetscInt i = e / space->species, s = e % space->species;
+      PetscBool      pinned;
+      const RDSide   side = FindFaultyWall(space, walk, i, s, &pinned);
+
+      if (in_reaction ? !pinned && !isfinite(f[s][i]) : side != RD_ALL_SIDES) PetscCall(NoteNaN(space, walk, i, s, side, fault));
+    }
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode RDGridFindNaN(RDGrid grid, PetscReal t, Vec U, RDFault *fault)
+{
+  const RDSpace    space = grid->space;
+  const PetscReal *u;
+  RDWalk           walk;
+
+  PetscFunctionBegin;
+  fault->species = -1;
+  PetscCall(RDSpaceUpdateWalls(space, t));
+  PetscCall(VecGetArrayRead(U, &u));
+  for (RDWalkStartRows(space, t, &walk); fault->species < 0 && RDWalkNext(&walk);) {
+    RDSpaceLoadStrip(space, &walk, RD_DATA_VALUE, u, RDWorkRow(space, 0), space->planar);
+    PetscCall(FindNaNOnStrip(space, &walk, fault));
+  }
+  PetscCall(VecRestoreArrayRead(U, &u));
+  PetscCall(Share(space, 0, fault));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+typedef double ScoreFn(PetscInt species, PetscReal value, PetscReal rate, const void *ctx);
+
+/* The entry of the highest score; none if all are minus infinity */
+static PetscErrorCode FindHighestScore(RDGrid grid, PetscReal t, Vec U, ScoreFn *score, const void *ctx, RDFault *fault)
+{
+  const RDSpace    space = grid->space;
+  PetscReal *const strip = RDWorkRow(space, 0);
+  const PetscReal *u, *f;
+  double           best = -INFINITY;
+  RDWalk           walk;
+  Vec              F;
+
+  PetscFunctionBegin;
+  fault->species = -1;
+  PetscCall(VecDuplicate(U, &F));
+  PetscCall(RDGridRates(grid, t, U, F));
+  PetscCall(VecGetArrayRead(U, &u));
+  PetscCall(VecGetArrayRead(F, &f));
+  for (RDWalkStartRows(space, t, &walk); RDWalkNext(&walk);) {
+    RDSpaceLoadStrip(space, &walk, RD_DATA_VALUE, u, strip, NULL);
+    for (PetscInt e = 0; e < walk.strip.n * space->species; e++) {
+      const PetscReal rate = f[walk.offset * space->species + e], next = score(e % space->species, strip[e], rate, ctx);
+
+      if (next > best) Note(&walk.strip, e / space->species, e % space->species, strip[e], rate, fault);
+      best = fmax(best, next);
+    }
+  }
+  PetscCall(VecRestoreArrayRead(F, &f));
+  PetscCall(VecRestoreArrayRead(U, &u));
+  PetscCall(VecDestroy(&F));
+  PetscCall(Share(space, best, fault));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static double Speed(PetscInt species, PetscReal value, PetscReal rate, const void *ctx)
+{
+  const PetscReal scale = ((const PetscReal *)ctx)[species];
+
+  return isinf(scale) ? -INFINITY : rate == 0 ? 0 : fabs(rate) / (fabs(value) + scale);
+}
+
+PetscErrorCode RDGridFindFastest(RDGrid grid, PetscReal t, Vec U, const PetscReal scale[], RDFault *fault)
+{
+  return FindHighestScore(grid, t, U, Speed, scale, fault);
+}
+
+static double Depth(PetscInt species, PetscReal value, PETSC_UNUSED PetscReal rate, const void *ctx)
+{
+  return species == *(const PetscInt *)ctx ? -value : -INFINITY;
+}
+
+PetscErrorCode RDGridFindLowest(RDGrid grid, PetscReal t, Vec U, PetscInt species, RDFault *fault)
+{
+  return FindHighestScore(grid, t, U, Depth, &species, fault);
 }

@@ -54,10 +54,7 @@ static PetscErrorCode FormReaction(PETSC_UNUSED TS ts, PetscReal t, Vec U, Vec F
 
 static PetscErrorCode FormRightHandSide(PETSC_UNUSED TS ts, PetscReal t, Vec U, Vec F, void *ctx)
 {
-  PetscFunctionBegin;
-  PetscCall(RDSpaceResidual(((RDGrid)ctx)->space, t, U, NULL, PETSC_TRUE, F));
-  PetscCall(VecScale(F, -1));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return RDGridRates(ctx, t, U, F);
 }
 
 static PetscErrorCode FormTimeDerivative(PETSC_UNUSED TS ts, PetscReal t, Vec U, Vec Udot, Vec Uddot, Vec R, Vec Rdot, void *ctx)

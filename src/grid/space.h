@@ -6,7 +6,7 @@
 */
 #pragma once
 
-#include "grid.h"
+#include "inspect.h"
 #include "vectorize.h"
 
 /* What stands in a field at Dirichlet points, and drives its flux through the walls */
@@ -83,12 +83,6 @@ typedef struct {
 
 /* Takes two fields on n points along x from `at` */
 typedef void RDStripFn(void *ctx, const PetscInt at[3], PetscInt n, const PetscReal first[], const PetscReal second[]);
-
-/* A value that a field must not take */
-typedef struct {
-  PetscInt  species; /* -1 if none was found */
-  PetscReal value, x[3];
-} RDFault;
 
 extern PetscLogEvent RD_Residual, RD_Derivative, RD_Jacobian, RD_Apply, RD_MGSetUp, RD_MGCycle, RD_MGResidual, RD_MGCorrect, RD_MGHalo, RD_Conserve;
 

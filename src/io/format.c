@@ -223,7 +223,10 @@ PetscErrorCode RDFormatAppendSteps(const RDDatasets *datasets, size_t count, con
 
 static PetscErrorCode WriteReport(hid_t file, hsize_t num_species, int ranks, const RDReport *report)
 {
+  PetscReal atol = 0;
+
   PetscFunctionBegin;
+  for (hsize_t s = 0; s < num_species; s++) atol = PetscMax(atol, report->atol[s]);
   if (H5Aexists(file, "command_line") <= 0) PetscCall(RDH5WriteText(file, "command_line", report->command_line));
   PetscCall(RDH5WriteText(file, "last_command_line", report->command_line));
   PetscCall(RDH5WriteText(file, "program", report->program));
@@ -234,10 +237,40 @@ static PetscErrorCode WriteReport(hid_t file, hsize_t num_species, int ranks, co
   PetscCall(RDH5WriteText(file, "status", report->status));
   PetscCall(RDH5WriteAttribute(file, "ranks", H5T_NATIVE_INT, 0, &ranks));
   PetscCall(RDH5WriteAttribute(file, "rtol", H5T_NATIVE_DOUBLE, 0, &report->rtol));
-  PetscCall(RDH5WriteAttribute(file, "atol", H5T_NATIVE_DOUBLE, 0, &report->atol));
+  PetscCall(RDH5WriteAttribute(file, "atol", H5T_NATIVE_DOUBLE, 0, &atol));
+  PetscCall(RDH5WriteAttribute(file, "species_atol", H5T_NATIVE_DOUBLE, num_species, report->atol));
   PetscCall(RDH5WriteAttribute(file, "end_time", H5T_NATIVE_DOUBLE, 0, &report->end_time));
   PetscCall(RDH5WriteAttribute(file, "max_error", H5T_NATIVE_DOUBLE, num_species, report->max_error));
   PetscCall(RDH5WriteAttribute(file, "l2_error", H5T_NATIVE_DOUBLE, num_species, report->l2_error));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static const struct {
+  const char *name;
+  size_t      offset;
+} record_members[] = {{"remembered_size", offsetof(RDRecord, remembered_size)},
+                      {"largest_size", offsetof(RDRecord, largest_size)},
+                      {"is_signed", offsetof(RDRecord, is_signed)}};
+
+/* Writes or reads each member of the records as an attribute with an entry for each species */
+static PetscErrorCode TransferRecords(hid_t group, PetscBool write, PetscInt count, RDRecord records[])
+{
+  PetscReal *column;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(count, &column));
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(record_members); i++) {
+    if (!write) PetscCall(RDH5ReadAttribute(group, record_members[i].name, H5T_NATIVE_DOUBLE, (hsize_t)count, column));
+    for (PetscInt s = 0; s < count; s++) {
+      PetscReal *member = (PetscReal *)((char *)&records[s] + record_members[i].offset);
+
+      if (write) column[s] = *member;
+      else *member = column[s];
+      PetscCheck(write || (*member >= 0 && isfinite(*member)), PETSC_COMM_SELF, PETSC_ERR_FILE_UNEXPECTED, "The checkpoint is damaged");
+    }
+    if (write) PetscCall(RDH5WriteAttribute(group, record_members[i].name, H5T_NATIVE_DOUBLE, (hsize_t)count, column));
+  }
+  PetscCall(PetscFree(column));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -255,10 +288,11 @@ PetscErrorCode RDFormatWriteAttributes(const RDDatasets *datasets, RDModel model
   PetscCall(RDH5WriteAttribute(datasets->checkpoint, "vectors", H5T_NATIVE_INT, 0, &num_vectors));
   PetscCall(RDH5WriteAttribute(datasets->checkpoint, "time", H5T_NATIVE_DOUBLE, 0, &checkpoint->time));
   PetscCall(RDH5WriteAttribute(datasets->checkpoint, "step_size", H5T_NATIVE_DOUBLE, 0, &checkpoint->step_size));
+  PetscCall(TransferRecords(datasets->checkpoint, PETSC_TRUE, model->num_species, checkpoint->records));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode RDFormatReadCheckpoint(hid_t file, int *slot, int *num_vectors, RDCheckpoint *checkpoint)
+PetscErrorCode RDFormatReadCheckpoint(hid_t file, RDModel model, int *slot, int *num_vectors, RDCheckpoint *checkpoint)
 {
   hid_t group;
 
@@ -270,6 +304,8 @@ PetscErrorCode RDFormatReadCheckpoint(hid_t file, int *slot, int *num_vectors, R
   PetscCall(RDH5ReadAttribute(group, "vectors", H5T_NATIVE_INT, 0, num_vectors));
   PetscCall(RDH5ReadAttribute(group, "time", H5T_NATIVE_DOUBLE, 0, &checkpoint->time));
   PetscCall(RDH5ReadAttribute(group, "step_size", H5T_NATIVE_DOUBLE, 0, &checkpoint->step_size));
+  checkpoint->has_records = (PetscBool)(H5Aexists(group, record_members[0].name) > 0);
+  if (checkpoint->has_records) PetscCall(TransferRecords(group, PETSC_FALSE, model->num_species, checkpoint->records));
   RDCallHDF5(H5Oclose(group));
   PetscCheck((*slot == 0 || *slot == 1) && (*num_vectors == 1 || *num_vectors == 3) && isfinite(checkpoint->time) && checkpoint->step_size > 0,
              PETSC_COMM_SELF, PETSC_ERR_FILE_UNEXPECTED, "The checkpoint is damaged");

@@ -43,4 +43,4 @@ PetscErrorCode RDFormatCheckFit(hid_t file, const char path[], const RDContents 
 PetscErrorCode RDFormatReadContents(hid_t file, RDContents *contents);
 
 /* All of the checkpoint but its vectors, of which there are 1 or 3 */
-PetscErrorCode RDFormatReadCheckpoint(hid_t file, int *slot, int *num_vectors, RDCheckpoint *checkpoint);
+PetscErrorCode RDFormatReadCheckpoint(hid_t file, RDModel model, int *slot, int *num_vectors, RDCheckpoint *checkpoint);

@@ -23,17 +23,27 @@ typedef struct {
   PetscReal  solve_seconds, output_seconds;
 } RDStatistics;
 
+/* What a run remembers of a species */
+typedef struct {
+  PetscReal remembered_size; /* for its absolute tolerance */
+  PetscReal largest_size;    /* so far */
+  PetscReal is_signed;       /* 1 while the start or the equations have made it negative, else 0 */
+} RDRecord;
+
 /* What a run needs to go on */
 typedef struct {
   PetscReal    time, step_size;
   Vec          state[3]; /* u, u' and u''; the last two are NULL if the method carries none */
   RDStatistics statistics;
+  RDRecord    *records;     /* of each species */
+  PetscBool    has_records; /* after a restart: the file had them */
 } RDCheckpoint;
 
 /* What the file's attributes say of a run */
 typedef struct {
   const char *program, *command_line, *options, *method, *linear_solver, *status;
-  PetscReal   rtol, atol, end_time;
+  PetscReal   rtol, end_time;
+  PetscReal  *atol;                 /* of each species */
   PetscReal  *max_error, *l2_error; /* of each species; NaN where unknown */
 } RDReport;
 
@@ -41,7 +51,7 @@ typedef struct {
 PetscErrorCode RDOutputCreate(MPI_Comm comm, const char path[], RDModel model, const RDLayout *layout, RDEncoding encoding, PetscBool overwrite,
                               RDOutput *result);
 
-/* Opens the file of an earlier run, or refuses it untouched if it does not fit. Creates the checkpoint's derivatives and fills its given state[0]. */
+/* Opens the file of an earlier run, or refuses it untouched if it does not fit. Creates the checkpoint's derivatives and fills its given state[0] and records. */
 PetscErrorCode RDOutputResume(MPI_Comm comm, const char path[], RDModel model, const RDLayout *layout, RDEncoding encoding, RDCheckpoint *checkpoint,
                               RDOutput *result);
 

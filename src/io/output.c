@@ -102,7 +102,7 @@ static PetscErrorCode ReadLastCommit(RDOutput output, hid_t *file, PetscInt tile
 
   PetscFunctionBegin;
   PetscCall(RDH5Open(output->path, file));
-  PetscCall(RDFormatReadCheckpoint(*file, &output->slot, num_vectors, checkpoint));
+  PetscCall(RDFormatReadCheckpoint(*file, output->model, &output->slot, num_vectors, checkpoint));
   PetscCall(RDFormatReadContents(*file, &contents));
   PetscCall(PetscStrArrayDestroy(&contents.species));
   PetscCall(PetscArraycpy(tile, contents.tile, 3));

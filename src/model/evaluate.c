@@ -110,10 +110,14 @@ VECTORIZED static void RunVectorSteps(const RDProgram *program, const RDPlan *pl
 
 static const PetscReal *Input(RDModel model, int input, const RDStrip *strip, const PetscReal *const u[], const PetscReal *const udot[])
 {
-  if (input >= RD_INPUT_STATE) return ((input - RD_INPUT_STATE) % 2 ? udot : u)[(input - RD_INPUT_STATE) / 2];
+  if (input >= RD_INPUT_STATE) {
+    const int s = RDInputSpecies(input);
+
+    return RDInputQuantity(input) == RD_VALUE ? u[s] : RDInputQuantity(input) == RD_RATE ? udot[s] : &model->species[s].slack;
+  }
   if (input >= RD_INPUT_SPACING) return &strip->spacing[input - RD_INPUT_SPACING];
   if (input >= RD_INPUT_COORDINATE) return strip->x[input - RD_INPUT_COORDINATE];
-  return input == RD_INPUT_TIME ? &strip->t : &model->atol;
+  return &strip->t;
 }
 
 PetscErrorCode RDProgramRun(RDProgram *program, const RDStrip *strip, const PetscReal *const u[], const PetscReal *const udot[],
@@ -139,4 +143,16 @@ PetscErrorCode RDProgramRun(RDProgram *program, const RDStrip *strip, const Pets
   else
     for (int r = 0; r < program->code.num_roots; r++) *Output(program, r, values, rates) = value[program->code.roots[r]];
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+void RDProgramTrace(const RDProgram *program, const RDStrip *point, const PetscReal *const u[], double values[])
+{
+  for (int i = 0; i < program->code.count; i++) {
+    const RDNode *node = &program->code.nodes[i];
+    const int    *k    = node->operand;
+
+    if (node->operation == OP_CONSTANT) values[i] = node->value;
+    else if (node->operation == OP_INPUT) values[i] = *Input(program->model, (int)node->value, point, u, u);
+    else values[i] = RDOperate(node->operation, values[k[0]], values[k[1]], values[k[2]]);
+  }
 }

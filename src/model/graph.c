@@ -6,14 +6,12 @@
 /* Beyond this, pow() is as fast as repeated squaring and more accurate */
 #define LARGEST_EXPANDED_POWER 64
 
-/* In units of the absolute tolerance, which bounds only the mean error: single points at the foot of a front were seen at 33 */
-#define LARGEST_UNDERSHOOT 100
-
 struct RDGraphEntry {
   RDNode node;
   RDExpr next;             /* in its bucket */
   int    search, position; /* the last search that copied it, and where to */
   RDExpr caller;           /* from which that search came */
+  RDExpr slack;            /* NONE until it is needed */
 };
 
 static RDExpr *Bucket(const RDGraph *graph, const RDNode *node)
@@ -61,7 +59,7 @@ static RDExpr Intern(RDGraph *graph, RDNode node)
   if (graph->count == RD_MAX_NODES) graph->full = PETSC_TRUE;
   else if (graph->count == graph->capacity && !graph->status) graph->status = Reserve(graph, 2 * graph->capacity);
   if (graph->full || graph->status) return RD_ZERO;
-  graph->entries[graph->count] = (struct RDGraphEntry){.node = node};
+  graph->entries[graph->count] = (struct RDGraphEntry){.node = node, .slack = node.varies & RD_VARIES_WITH_STATE ? NONE : RD_ZERO};
   Link(graph, graph->count);
   return graph->count++;
 }
@@ -92,7 +90,7 @@ RDExpr RDGraphInput(RDGraph *graph, int input)
 {
   RDNode node = {.operation = OP_INPUT, .value = input};
 
-  if (input >= RD_INPUT_STATE) node.varies = RD_VARIES_WITH_STATE;
+  if (input >= RD_INPUT_STATE) node.varies = RDInputQuantity(input) == RD_SLACK ? 0 : RD_VARIES_WITH_STATE;
   else if (RD_INPUT_COORDINATE <= input && input < RD_INPUT_SPACING) node.varies = RD_VARIES_WITH_X << (input - RD_INPUT_COORDINATE);
   node.depends = input == RD_INPUT_TIME ? RD_DEPENDS_ON_TIME : node.varies & RD_VARIES_WITH_SPACE ? RD_DEPENDS_ON_POSITION : RD_DEPENDS_ON_RUN;
   return Intern(graph, node);
@@ -173,13 +171,60 @@ static RDExpr Quotient(RDGraph *graph, RDExpr a, RDExpr b)
   return Compose(graph, OP_DIVIDE, a, b, RD_ZERO);
 }
 
+/* The change of a node when its operand k moves by its slack */
+static RDExpr SlackThrough(RDGraph *graph, RDExpr expr, int k)
+{
+  RDNode       node  = graph->entries[expr].node;
+  const RDExpr slack = graph->entries[node.operand[k]].slack;
+
+  if (slack == RD_ZERO || node.operation == OP_ADD || node.operation == OP_SUBTRACT || node.operation == OP_NEGATE) return slack;
+  if (node.operation == OP_MULTIPLY) return Product(graph, slack, RDUnary(graph, ABS, node.operand[1 - k]));
+  if (node.operation == OP_DIVIDE && k == 0) return Quotient(graph, slack, RDUnary(graph, ABS, node.operand[1]));
+  node.operand[k] = RDBinary(graph, ADD, node.operand[k], slack);
+  return RDUnary(graph, ABS, RDBinary(graph, SUBTRACT, Compose(graph, node.operation, node.operand[0], node.operand[1], node.operand[2]), expr));
+}
+
+/* Of a node whose operands have theirs */
+static RDExpr SlackOf(RDGraph *graph, RDExpr expr)
+{
+  const RDNode node = graph->entries[expr].node;
+  RDExpr       sum  = RD_ZERO;
+
+  if (node.operation == OP_INPUT) return RDGraphInput(graph, RDSpeciesInput(RDInputSpecies((int)node.value), RD_SLACK));
+  if (node.operation == OP_LIFT) return node.operand[1];
+  for (int k = 0; k < 3; k++) sum = RDBinary(graph, ADD, sum, SlackThrough(graph, expr, k));
+  return sum;
+}
+
+static RDExpr OperandWithoutSlack(const RDGraph *graph, RDExpr expr)
+{
+  const RDNode *node = &graph->entries[expr].node;
+
+  for (int k = 0; k < 3 && node->operation != OP_LIFT; k++)
+    if (graph->entries[node->operand[k]].slack == NONE) return node->operand[k];
+  return NONE;
+}
+
+/* Without recursion, since a long sum is as deep as it is long */
+RDExpr RDGraphSlack(RDGraph *graph, RDExpr root)
+{
+  for (RDExpr expr = root; graph->entries[root].slack == NONE;) {
+    const RDExpr operand = OperandWithoutSlack(graph, expr), slack = operand == NONE ? SlackOf(graph, expr) : NONE;
+
+    graph->entries[expr].slack = slack;
+    if (operand != NONE) graph->entries[operand].caller = expr;
+    expr = operand == NONE ? graph->entries[expr].caller : operand;
+  }
+  return graph->entries[root].slack;
+}
+
 /* A concentration of zero is computed as a small number of either sign. Under a root, this lifts it back to zero. */
 static RDExpr Lifted(RDGraph *graph, RDExpr a)
 {
   const RDNode node = graph->entries[a].node;
 
   if (!(node.varies & RD_VARIES_WITH_STATE) || node.operation == OP_LIFT) return a;
-  return RDBinary(graph, LIFT, a, Product(graph, RDGraphConstant(graph, LARGEST_UNDERSHOOT), RDGraphInput(graph, RD_INPUT_ATOL)));
+  return RDBinary(graph, LIFT, a, RDGraphSlack(graph, a));
 }
 
 /* Whole and half powers become products and a square root, and those of e become exp() */

@@ -16,11 +16,33 @@ enum {
 
 enum {
   RD_INPUT_TIME,
-  RD_INPUT_ATOL,
   RD_INPUT_COORDINATE,                        /* + axis */
   RD_INPUT_SPACING = RD_INPUT_COORDINATE + 3, /* + axis */
-  RD_INPUT_STATE   = RD_INPUT_SPACING + 3     /* + 2 species for u, and one more for u' */
+  RD_INPUT_STATE   = RD_INPUT_SPACING + 3     /* see RDSpeciesInput() */
 };
+
+/* The inputs of each species */
+typedef enum {
+  RD_VALUE,
+  RD_RATE,
+  RD_SLACK, /* by how much the value may be off */
+  RD_INPUTS_OF_SPECIES
+} RDQuantity;
+
+static inline int RDSpeciesInput(int species, RDQuantity quantity)
+{
+  return RD_INPUT_STATE + RD_INPUTS_OF_SPECIES * species + (int)quantity;
+}
+
+static inline int RDInputSpecies(int input)
+{
+  return (input - RD_INPUT_STATE) / RD_INPUTS_OF_SPECIES;
+}
+
+static inline RDQuantity RDInputQuantity(int input)
+{
+  return (RDQuantity)((input - RD_INPUT_STATE) % RD_INPUTS_OF_SPECIES);
+}
 
 /* What a node's value may change with, from point to point */
 enum {
@@ -33,7 +55,7 @@ enum {
 enum {
   RD_DEPENDS_ON_TIME     = 1,
   RD_DEPENDS_ON_POSITION = 2,
-  RD_DEPENDS_ON_RUN      = 4 /* the species, the spacing or the tolerance */
+  RD_DEPENDS_ON_RUN      = 4 /* the species or the spacing */
 };
 
 typedef struct {
@@ -64,6 +86,9 @@ PetscBool      RDGraphIsConstant(const RDGraph *graph, RDExpr expr, double *valu
 RDExpr RDGraphApply(RDGraph *graph, RDOperation operation, RDExpr a, RDExpr b, RDExpr c);
 #define RDUnary(graph, name, a)     RDGraphApply(graph, OP_##name, a, RD_ZERO, RD_ZERO)
 #define RDBinary(graph, name, a, b) RDGraphApply(graph, OP_##name, a, b, RD_ZERO)
+
+/* By how much an expression may be off, if each species is off by its slack */
+RDExpr RDGraphSlack(RDGraph *graph, RDExpr root);
 
 /* The same product or quotient, but with its limit where it has the form 0/(exp(0) - 1) */
 RDExpr RDGraphRemoveSingularities(RDGraph *graph, RDExpr product);

@@ -1,4 +1,5 @@
 /* The public C interface: describes a model, part by part. */
+#include "analysis.h"
 #include "program.h"
 #include "pulses.h"
 #include "setup.h"
@@ -68,6 +69,7 @@ static PetscErrorCode DestroySpecies(RDSpecies *species)
 {
   PetscFunctionBegin;
   PetscCall(PetscFree(species->name));
+  PetscCall(PetscFree(species->origin));
   PetscCall(PetscFree(species->initial.origin));
   PetscCall(PetscFree(species->exact.origin));
   PetscCall(PetscFree(species->diffusion.origin));
@@ -102,6 +104,10 @@ PetscErrorCode RDModelDestroy(RDModel *model)
   PetscCall(PetscFree(m->breakpoints));
   PetscCall(RDModelDestroySwitches(m));
   PetscCall(RDModelDestroyPulses(m));
+  PetscCall(RDModelDestroyPoles(m));
+  PetscCall(RDModelDestroyRelays(m));
+  PetscCall(RDModelDestroyProfiles(m));
+  PetscCall(RDModelDestroyOrigins(m));
   PetscCall(RDTermsDestroy(&m->terms));
   PetscCall(PetscFree2(m->entry_row, m->entry_column));
   PetscCall(PetscFree2(m->work, m->work_rows));
@@ -251,6 +257,7 @@ PetscErrorCode RDModelAddSpecies(RDModel model, const char name[], PetscInt *ind
   PetscCall(RDArrayGrow((size_t)count, sizeof(RDSpecies), &model->species));
   PetscCall(PetscArrayzero(&model->species[count], 1));
   PetscCall(PetscStrallocpy(name, &model->species[count].name));
+  model->species[count].atol = -1;
   model->num_species++;
   if (index) *index = count;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -275,6 +282,55 @@ PetscErrorCode RDModelSetAlgebraic(RDModel model, PetscInt species, PetscBool al
   PetscFunctionBegin;
   PetscCall(CheckIndex(model, species));
   model->species[species].algebraic = algebraic;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@C
+  RDModelSetNonnegative - Declares that a species is never below zero
+
+  Logically Collective
+
+  Input Parameters:
++ model       - the model
+. species     - the species' number
+- nonnegative - whether it is so
+
+  Level: intermediate
+
+  Note:
+  Adaptive steps keep a species from going negative anyway while its rate at zero is not negative. The declaration extends that to fixed steps
+  and to algebraic species, and makes a negative start, or a rate that drives the species below zero, an error.
+
+.seealso: `RDModelAddSpecies()`
+@*/
+PetscErrorCode RDModelSetNonnegative(RDModel model, PetscInt species, PetscBool nonnegative)
+{
+  PetscFunctionBegin;
+  PetscCall(CheckIndex(model, species));
+  model->species[species].nonnegative = nonnegative;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@C
+  RDModelSetAbsoluteTolerance - Gives a species a fixed absolute tolerance, in place of -ts_atol or one that follows its size
+
+  Logically Collective
+
+  Input Parameters:
++ model   - the model
+. species - the species' number
+- atol    - the tolerance, in the species' unit
+
+  Level: intermediate
+
+.seealso: `RDModelAddSpecies()`, `TSSetTolerances()`
+@*/
+PetscErrorCode RDModelSetAbsoluteTolerance(RDModel model, PetscInt species, PetscReal atol)
+{
+  PetscFunctionBegin;
+  PetscCall(CheckIndex(model, species));
+  RDModelCheck(model, atol >= 0 && isfinite(atol), "the 'atol' of '%s' must be finite and not negative, but is %g", model->species[species].name, (double)atol);
+  model->species[species].atol = atol;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

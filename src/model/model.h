@@ -3,6 +3,7 @@
 
 #include <itsfo_rd.h>
 #include "compat.h"
+#include "region.h"
 
 /* With no function the field is zero, or for an exact solution, unknown */
 typedef struct {
@@ -21,9 +22,16 @@ typedef struct {
 typedef struct {
   char      *name;
   PetscBool  algebraic; /* 0 = div(diffusion grad u) + reaction */
+  PetscBool  nonnegative;
+  PetscReal  atol;   /* negative if the model gives none */
+  char      *origin; /* of its reaction, as in RDField */
   RDField    initial, exact, diffusion;
   char      *initial_file, *initial_dataset; /* if set, the start is read from there */
   RDBoundary boundary[RD_ALL_SIDES];         /* of side 2 * axis + (0 or 1) */
+
+  /* The run keeps these up to date */
+  PetscReal scale; /* the unit in which it is weighed against other species */
+  PetscReal slack; /* by how much it may be off; the roots in a model file excuse an undershoot of that size */
 } RDSpecies;
 
 struct _n_RDModel {
@@ -42,7 +50,6 @@ struct _n_RDModel {
   PetscReal *parameters;
   PetscInt   num_species;
   RDSpecies *species;
-  PetscReal  atol; /* of the run, which sets it; the roots in a model file excuse an undershoot of that order */
 
   /* Call these through RDModelReaction() and its kin */
   RDReactionFn           *reaction;
@@ -61,6 +68,11 @@ struct _n_RDModel {
   struct RDTerms    *terms;    /* of a model file */
   struct RDSwitches *switches; /* NULL if its expressions have none */
   struct RDPulses   *pulses;   /* likewise */
+  struct RDPoles    *poles;    /* likewise */
+  struct RDRelays   *relays;   /* likewise */
+  struct RDProfiles *profiles; /* likewise */
+  struct RDOrigin   *origins;  /* of its expressions */
+  int                num_origins;
   PetscReal         *work;     /* for the Jacobian by differences */
   PetscReal        **work_rows;
 };

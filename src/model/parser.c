@@ -10,6 +10,7 @@
     signed     = ("+" | "-") signed | atom [superscript] ["^" signed]
     atom       = number | name | name "(" [expression {"," expression}] ")" | "(" expression ")"
 */
+#include "analysis.h"
 #include "lexer.h"
 #include "reader.h"
 #include "spelling.h"
@@ -361,6 +362,7 @@ PetscErrorCode RDCheckGraph(RDReader *reader, RDItem item)
 PetscErrorCode RDReadExpression(RDReader *reader, RDItem item, const char what[], unsigned allowed, RDExpr *expr, unsigned *uses)
 {
   Parser parser = {.reader = reader, .graph = &reader->graph, .item = item, .what = what, .allowed = allowed};
+  const RDExpr first = reader->graph.count;
   double value;
 
   PetscFunctionBegin;
@@ -376,6 +378,10 @@ PetscErrorCode RDReadExpression(RDReader *reader, RDItem item, const char what[]
   /* A definition may be infinite where an if() leaves it out */
   RDCheckAt(&reader->document, item, allowed == RD_USES_ANY || !RDGraphIsConstant(&reader->graph, *expr, &value) || isfinite(value),
             "%s is not finite: it is %s", what, isnan(value) ? "NaN" : "infinite");
+  if (parser.uses && reader->graph.count > first) {
+    RDDocumentPoint(&reader->document, item, NULL);
+    PetscCall(RDModelAddOrigin(reader->model, first, reader->graph.count, what, RDItemText(item)));
+  }
   if (uses) *uses = parser.uses;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -71,3 +71,6 @@ PetscErrorCode RDProgramCreatePlan(RDProgram *program, int kind);
 /* The arrays that the program's expressions do not use may be NULL */
 PetscErrorCode RDProgramRun(RDProgram *program, const RDStrip *strip, const PetscReal *const u[], const PetscReal *const udot[],
                             PetscReal *const values[], PetscReal *const rates[]);
+
+/* The value of each node at the first point of a strip, for a program that uses no rates */
+void RDProgramTrace(const RDProgram *program, const RDStrip *point, const PetscReal *const u[], double values[]);

@@ -66,6 +66,7 @@ static RDRange Operate(RDOperation operation, RDRange a, RDRange b, RDRange c)
   RDRange sampled;
 
   if (operation == OP_IF) return ChoiceRange(a, b, c);
+  if (operation == OP_FINITE_OR_ZERO) return isnan(a.low) ? (RDRange){0, 0} : a;
   sampled = SampledRange(operation, a, b);
   if (!IsWide(a) && !IsWide(b)) return sampled;
   switch (operation) {
@@ -113,5 +114,26 @@ void RDRangeEvaluate(const RDSubgraph *code, RDRange time, const RDRange box[3],
     else if (node->depends & unbounded) ranges[i] = ZeroOrEverything(node->operation, ranges[k[0]], ranges[k[1]], ranges[k[2]]);
     else if (node->operation != OP_INPUT) ranges[i] = Operate(node->operation, ranges[k[0]], ranges[k[1]], ranges[k[2]]);
     else ranges[i] = box && node->depends == RD_DEPENDS_ON_POSITION ? box[(int)node->value - RD_INPUT_COORDINATE] : time;
+  }
+}
+
+static RDRange InputRange(int input, const RDRegion *region)
+{
+  if (input >= RD_INPUT_STATE && RDInputQuantity(input) == RD_SLACK) return (RDRange){0, INFINITY};
+  if (input >= RD_INPUT_STATE) return region->species ? region->species[RDInputSpecies(input)] : EVERYTHING;
+  if (input >= RD_INPUT_SPACING) return region->spacing[input - RD_INPUT_SPACING];
+  return input >= RD_INPUT_COORDINATE ? region->box[input - RD_INPUT_COORDINATE] : region->time;
+}
+
+void RDRangeEvaluateOver(const RDSubgraph *code, const RDRegion *region, RDRange ranges[])
+{
+  for (int i = 0; i < code->count; i++) {
+    const RDNode *node = &code->nodes[i];
+    const int    *k    = node->operand;
+
+    if (node->operation == OP_CONSTANT) ranges[i] = (RDRange){node->value, node->value};
+    else if (node->operation == OP_INPUT) ranges[i] = InputRange((int)node->value, region);
+    else ranges[i] = Operate(node->operation, ranges[k[0]], ranges[k[1]], ranges[k[2]]);
+    if (node->operation == OP_MULTIPLY && k[0] == k[1] && ranges[i].low < 0) ranges[i].low = 0;
   }
 }

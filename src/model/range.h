@@ -1,12 +1,8 @@
-/* Interval arithmetic: bounds on the values that expressions compute over ranges of t and of the position. */
+/* Interval arithmetic: bounds on the values that expressions compute over ranges of their inputs. */
 #pragma once
 
 #include "graph.h"
-
-/* Values that are not numbers are left out. Both ends are NaN if there are no others. */
-typedef struct {
-  double low, high;
-} RDRange;
+#include "region.h"
 
 static inline RDRange RDRangeHull(RDRange a, RDRange b)
 {
@@ -20,3 +16,6 @@ static inline PetscBool RDRangeIsZero(RDRange range)
 
 /* Fills the range of each node. A species may have any value, and so may a coordinate if `box` is NULL. */
 void RDRangeEvaluate(const RDSubgraph *code, RDRange time, const RDRange box[3], RDRange ranges[]);
+
+/* The same with bounds on all inputs, which takes longer */
+void RDRangeEvaluateOver(const RDSubgraph *code, const RDRegion *region, RDRange ranges[]);

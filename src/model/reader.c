@@ -1,4 +1,5 @@
 /* The top level of a model file. */
+#include "analysis.h"
 #include "pulses.h"
 #include "reader.h"
 #include "switches.h"
@@ -156,6 +157,9 @@ static PetscErrorCode Read(RDReader *reader, PetscInt dim)
   PetscCall(RDTermsCreate(&reader->graph, reader->num_terms, reader->terms, &model->terms));
   PetscCall(RDModelSetSwitches(model, &reader->graph));
   PetscCall(RDModelSetPulses(model, &reader->graph));
+  PetscCall(RDModelSetPoles(model, &reader->graph));
+  PetscCall(RDModelSetRelays(model, &reader->graph));
+  PetscCall(RDModelSetProfiles(model, &reader->graph));
   PetscCall(RDCheckGraph(reader, root));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

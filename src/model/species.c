@@ -10,9 +10,11 @@ enum {
   BOUNDARY,
   EXACT,
   ALGEBRAIC,
+  NONNEGATIVE,
+  ATOL,
   NUM_KEYS
 };
-static const char *const keys[NUM_KEYS] = {"reaction", "diffusion", "initial", "boundary", "exact", "algebraic"};
+static const char *const keys[NUM_KEYS] = {"reaction", "diffusion", "initial", "boundary", "exact", "algebraic", "nonnegative", "atol"};
 
 /* "the KEY of 'NAME'", for messages */
 typedef struct {
@@ -48,11 +50,11 @@ static PetscErrorCode RunJacobian(const RDStrip *strip, const PetscReal *const u
   return RDProgramRun(((RDModel)ctx)->jacobian_program, strip, u, NULL, jacobian, NULL);
 }
 
-static PetscErrorCode NoteOrigin(RDReader *reader, RDItem item, RDField *field)
+static PetscErrorCode NoteOrigin(RDReader *reader, RDItem item, char *origin[])
 {
   PetscFunctionBegin;
   RDDocumentPoint(&reader->document, item, NULL);
-  PetscCall(PetscStrallocpy(reader->model->where, &field->origin));
+  PetscCall(PetscStrallocpy(reader->model->where, origin));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -64,7 +66,7 @@ static PetscErrorCode CompileField(RDReader *reader, RDItem item, RDExpr expr, R
   PetscCall(RDProgramCreate(reader->model, &reader->graph, 1, 1, &expr, &program));
   program->reproducible = PETSC_TRUE;
   *field                = (RDField){RunField, program, NULL};
-  PetscCall(NoteOrigin(reader, item, field));
+  PetscCall(NoteOrigin(reader, item, &field->origin));
   PetscCall(RDCheckGraph(reader, item));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -113,7 +115,7 @@ static PetscErrorCode ReadInitialFile(RDReader *reader, RDSpecies *species, RDIt
   RDCheckAt(document, values[0], length < (int)sizeof(path), "this path is too long");
   PetscCall(PetscStrallocpy(path, &species->initial_file));
   PetscCall(PetscStrallocpy(dataset, &species->initial_dataset));
-  PetscCall(NoteOrigin(reader, item, &species->initial));
+  PetscCall(NoteOrigin(reader, item, &species->initial.origin));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -146,6 +148,17 @@ static PetscErrorCode ReadSwitch(RDReader *reader, RDItem item, Label label, Pet
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode ReadTolerance(RDReader *reader, PetscInt s, RDItem item)
+{
+  PetscReal atol;
+
+  PetscFunctionBegin;
+  PetscCall(RDReadConstant(reader, item, LabelOf(reader, s, "key 'atol'").text, &atol));
+  RDDocumentPoint(&reader->document, item, NULL);
+  PetscCall(RDModelSetAbsoluteTolerance(reader->model, s, atol));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode ReadOne(RDReader *reader, RDItem name, RDItem item)
 {
   RDModel    model = reader->model;
@@ -158,11 +171,14 @@ static PetscErrorCode ReadOne(RDReader *reader, RDItem name, RDItem item)
   PetscCall(RDModelAddSpecies(model, RDItemText(name), &s));
   species = &model->species[s];
   PetscCall(RDDocumentLookUp(&reader->document, item, LabelOf(reader, s, "entry").text, NUM_KEYS, keys, values));
+  PetscCall(NoteOrigin(reader, values[REACTION] ? values[REACTION] : name, &species->origin));
   if (values[REACTION])
     PetscCall(RDReadTerm(reader, values[REACTION], LabelOf(reader, s, "reaction").text, RD_USES_ANY & ~RD_USES_RANDOM, &reader->reactions[s]));
   if (values[DIFFUSION]) PetscCall(ReadDiffusion(reader, s, values[DIFFUSION]));
   if (values[EXACT]) PetscCall(ReadField(reader, values[EXACT], LabelOf(reader, s, "exact solution"), RD_USES_SPACE | RD_USES_TIME, &species->exact));
   if (values[ALGEBRAIC]) PetscCall(ReadSwitch(reader, values[ALGEBRAIC], LabelOf(reader, s, "key 'algebraic'"), &species->algebraic));
+  if (values[NONNEGATIVE]) PetscCall(ReadSwitch(reader, values[NONNEGATIVE], LabelOf(reader, s, "key 'nonnegative'"), &species->nonnegative));
+  if (values[ATOL]) PetscCall(ReadTolerance(reader, s, values[ATOL]));
   if (values[BOUNDARY]) PetscCall(RDReadBoundary(reader, s, values[BOUNDARY], LabelOf(reader, s, "boundary").text));
   PetscCall(ReadInitial(reader, s, name, values));
   RDCheckAt(&reader->document, name, values[BOUNDARY] || !species->diffusion.evaluate,

@@ -111,7 +111,7 @@ static PetscErrorCode AddSymbol(RDReader *reader, RDSymbolKind kind, RDItem sect
   *symbol = (RDSymbol){.name = name, .kind = kind, .key = key, .value = RDDocumentValue(document, section, index)};
   if (kind == RD_SPECIES) {
     symbol->known = PETSC_TRUE;
-    symbol->expr  = RDGraphInput(&reader->graph, RD_INPUT_STATE + 2 * (int)index);
+    symbol->expr  = RDGraphInput(&reader->graph, RDSpeciesInput((int)index, RD_VALUE));
     symbol->uses  = RD_USES_SPECIES;
   }
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -88,6 +88,7 @@ static PetscErrorCode GoBackTo(Run *run, PetscReal t)
   PetscCall(TSSetTime(run->ts, t));
   run->now.time = t;
   run->smooth   = PETSC_FALSE;
+  PetscCall(RunWatchBegin(run, PETSC_FALSE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -108,10 +109,35 @@ static PetscErrorCode ArriveAtStop(Run *run)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode Fail(Run *run, const char cause[])
+{
+  PetscFunctionBegin;
+  run->state         = RUN_FAILED;
+  run->smooth        = PETSC_FALSE;
+  run->now.step_size = run->first_step; /* for a restart, since the last may have shrunk to nothing */
+  PetscCall(PetscStrncpy(run->cause, cause, sizeof(run->cause)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Ends a run whose steps succeed, but lead nowhere */
+static PetscErrorCode CheckProgress(Run *run, PetscReal earlier_time)
+{
+  const char *chatter;
+  PetscBool   broken;
+
+  PetscFunctionBegin;
+  PetscCall(RunWatchStep(run, earlier_time, &broken));
+  PetscCall(RunCrawlCheckStep(run, &chatter));
+  if (broken) RunExplainBrokenDeclaration(run);
+  else if (chatter) RunExplainChatter(run, chatter);
+  if (broken || chatter) PetscCall(Fail(run, broken ? "A species would go negative" : "The steps have become tiny, and stay so"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Makes the end of a good step, at t, the run's present */
 static PetscErrorCode AcceptStep(Run *run, PetscReal t, RDStep *step)
 {
-  const PetscReal taken = t - run->now.time, slack = RunSlack(run, t);
+  const PetscReal earlier_time = run->now.time, taken = t - earlier_time, slack = RunSlack(run, t);
   const PetscBool at_stop  = (PetscBool)(t >= run->stop.time - slack);
   const PetscInt  interval = run->interval;
 
@@ -129,20 +155,12 @@ static PetscErrorCode AcceptStep(Run *run, PetscReal t, RDStep *step)
   if (step->error_estimate < 0) step->error_estimate = NAN;
   if (run->output) PetscCall(RDOutputAddStep(run->output, step));
 
+  PetscCall(CheckProgress(run, earlier_time));
+  if (run->state == RUN_FAILED) PetscFunctionReturn(PETSC_SUCCESS);
   if (!run->fixed) PetscCall(NoteWantedStep(run, taken, at_stop));
   if (at_stop) PetscCall(ArriveAtStop(run));
   if (at_stop || run->fixed) PetscCall(SetStep(run));
   if (run->interval != interval) PetscCall(RunGuardLimitFirstStep(run));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode Fail(Run *run, const char cause[])
-{
-  PetscFunctionBegin;
-  run->state         = RUN_FAILED;
-  run->smooth        = PETSC_FALSE;
-  run->now.step_size = run->first_step; /* for a restart, since the last may have shrunk to nothing */
-  PetscCall(PetscStrncpy(run->cause, cause, sizeof(run->cause)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -202,6 +220,7 @@ static PetscErrorCode AfterStep(TS ts)
   PetscCall(RunGuardCheckStep(run, t, &failure));
   PetscCall(CountWork(run, &step));
   PetscCall(failure ? Fail(run, failure) : AcceptStep(run, t, &step));
+  if (failure) PetscCall(RunExplainFailure(run));
   PetscCall(CheckStepLimit(run));
   if (run->state == RUN_RUNNING) PetscCall(StopOrCarryOn(run));
   PetscCall(SetReason(run));
@@ -218,7 +237,8 @@ static PetscErrorCode Solve(Run *run)
   code = TSSolve(run->ts, NULL);
   if (code == PETSC_ERR_MAT_LU_ZRPVT && run->guard.last_good && !run->model->dim) {
     PetscCall(VecCopy(run->guard.last_good, run->now.state[0]));
-    code = Fail(run, "The matrix of a stage is singular");
+    PetscCall(Fail(run, "The matrix of a stage is singular"));
+    code = RunExplainFailure(run);
   }
   PetscCall(code);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -228,14 +248,14 @@ PetscErrorCode RunAdvance(Run *run)
 {
   PetscFunctionBegin;
   PetscCall(RunGuardSetUp(run));
+  PetscCall(RunCrawlSetUp(run));
   PetscCall(EnterInterval(run));
   PetscCall(AimAtNextStop(run));
-  /* The integrator chooses its first step if it finds PETSc's default */
   if (run->fixed || run->now.statistics.steps) PetscCall(SetStep(run));
+  else PetscCall(RunGuardChooseFirstStep(run));
   if (run->now.time >= run->end_time) run->state = RUN_FINISHED;
   else PetscCall(RunGuardLimitFirstStep(run));
   PetscCall(CheckStepLimit(run));
-  PetscCall(TSSetApplicationContext(run->ts, run));
   PetscCall(TSSetPostStep(run->ts, AfterStep));
   run->clock.step_start = RunNow();
   PetscCall(Solve(run));

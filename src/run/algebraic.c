@@ -1,28 +1,50 @@
 /* Makes the algebraic species fit their equations: at the start, where they are a guess, and past a breakpoint, where they may jump. */
 #include "run/run.h"
 
-static PetscBool HasAlgebraic(RDModel model)
+PetscBool RunHasAlgebraic(const Run *run)
 {
-  for (PetscInt s = 0; s < model->num_species; s++)
-    if (model->species[s].algebraic) return PETSC_TRUE;
+  for (PetscInt s = 0; s < run->model->num_species; s++)
+    if (run->model->species[s].algebraic) return PETSC_TRUE;
   return PETSC_FALSE;
 }
 
-/* The differential species keep their values, which the correction changes by round-off */
-static PetscErrorCode CopyAlgebraic(RDModel model, Vec source, Vec target)
+PetscErrorCode RunCopyAlgebraic(const Run *run, Vec source, Vec target)
 {
-  const PetscScalar *from;
+  const PetscScalar *from = NULL;
   PetscScalar       *to;
   PetscInt           n;
 
   PetscFunctionBegin;
-  PetscCall(VecGetLocalSize(source, &n));
-  PetscCall(VecGetArrayRead(source, &from));
+  PetscCall(VecGetLocalSize(target, &n));
+  if (source) PetscCall(VecGetArrayRead(source, &from));
   PetscCall(VecGetArray(target, &to));
   for (PetscInt i = 0; i < n; i++)
-    if (model->species[i % model->num_species].algebraic) to[i] = from[i];
+    if (run->model->species[i % run->model->num_species].algebraic) to[i] = from ? from[i] : 0;
   PetscCall(VecRestoreArray(target, &to));
-  PetscCall(VecRestoreArrayRead(source, &from));
+  if (source) PetscCall(VecRestoreArrayRead(source, &from));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Makes U consistent on the side of its poles and of zero that it is on. If the guards alone stand in the way, they yield with a warning. */
+static PetscErrorCode Solve(Run *run, Vec U, PetscBool *found)
+{
+  PetscBool inside;
+
+  PetscFunctionBegin;
+  run->refusal = RUN_REFUSED_NOTHING;
+  run->domain  = RUN_GUARDING_START;
+  PetscCall(TSITSFOComputeConsistentState(run->ts, run->now.time, U, found));
+  if (!*found && run->refusal) {
+    run->domain = RUN_UNGUARDED;
+    PetscCall(TSITSFOComputeConsistentState(run->ts, run->now.time, U, found));
+    run->domain = RUN_GUARDING_START;
+    PetscCall(RunCheckDomain(run->ts, run->now.time, U, &inside));
+    if (!inside)
+      RunWarn(run, "at t = %.15g the algebraic equations were solved only %s of '%s'%s. Check that this is the solution that you mean", run->now.time,
+              run->refusal == RUN_REFUSED_POLE ? "beyond a pole of the equation" : "with negative values",
+              run->model->species[run->refused.species].name, RDDescribePlace(run->model, run->refused.x).text);
+  }
+  run->domain = RUN_GUARDING_STEPS;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -33,15 +55,20 @@ PetscErrorCode RunCorrectAlgebraic(Run *run)
   Vec       U;
 
   PetscFunctionBegin;
-  if (!HasAlgebraic(run->model) || run->now.time >= run->end_time) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!RunHasAlgebraic(run) || run->now.time >= run->end_time) PetscFunctionReturn(PETSC_SUCCESS);
   /* itsfo corrects them in its next step, so only its first frame needs this */
   PetscCall(PetscObjectTypeCompare((PetscObject)run->ts, TSITSFO, &itsfo));
   if (itsfo && run->now.statistics.steps) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(RunSetTimeWindow(run));
   PetscCall(VecDuplicate(run->now.state[0], &U));
   PetscCall(VecCopy(run->now.state[0], U));
-  PetscCall(TSITSFOComputeConsistentState(run->ts, run->now.time, U, &found));
-  if (found) PetscCall(CopyAlgebraic(run->model, U, run->now.state[0]));
+  PetscCall(Solve(run, U, &found));
+  /* The differential species keep their values, which the correction changes by round-off */
+  if (found) PetscCall(RunCopyAlgebraic(run, U, run->now.state[0]));
   PetscCall(VecDestroy(&U));
+  /* The size of a guess means nothing */
+  PetscCall(RunWatchBegin(run, PetscNot(run->now.statistics.steps)));
+  for (PetscInt s = 0; s < run->model->num_species; s++)
+    if (run->model->species[s].algebraic && run->ranges[s].low < -run->model->species[s].slack) run->now.records[s].is_signed = 1;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -6,6 +6,9 @@
 
 /* Of one step. To come down to a brief pulse can take more than PETSc's 10. */
 #define MAX_REJECTIONS 40
+/* A first step is at most this part of the run, and changes no species by more than that part of its size */
+#define FIRST_OF_RUN 1e-3
+#define FIRST_CHANGE 1e-2
 
 static PetscErrorCode IsFinite(Vec U, PetscBool *finite)
 {
@@ -47,7 +50,7 @@ static PetscErrorCode CheckStage(TSAdapt adapt, TS ts, PETSC_UNUSED PetscReal t,
   PetscCall(PetscObjectQuery((PetscObject)adapt, "Run", (PetscObject *)&container));
   PetscCall(PetscContainerGetPointer(container, (void **)&run));
   *accept = PETSC_TRUE;
-  if (run->guard.last_good) PetscCall(IsFinite(Y, accept));
+  if (ts != run->ts) PetscCall(IsFinite(Y, accept));
   if (*accept) PetscCall(CheckForPulse(run, ts, accept));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -102,18 +105,20 @@ static PetscErrorCode RetryFailedStages(TS ts)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* PETSc accepts any error in a step of its shortest length, which by default is 1e-20 whatever the model's unit of time */
-static PetscErrorCode AllowShortSteps(TS ts)
+/* PETSc accepts any error in a step of its shortest length, which by default is 1e-20 whatever the model's unit of time. Its longest is 1e20. */
+static PetscErrorCode AllowAnyStep(TS ts)
 {
   PetscBool given;
-  PetscReal longest;
+  PetscReal shortest, longest;
   TSAdapt   adapt;
 
   PetscFunctionBegin;
   PetscCall(PetscOptionsHasName(NULL, NULL, "-ts_adapt_dt_min", &given));
   PetscCall(TSGetAdapt(ts, &adapt));
-  PetscCall(TSAdaptGetStepLimits(adapt, NULL, &longest));
-  if (!given) PetscCall(TSAdaptSetStepLimits(adapt, 0, longest));
+  PetscCall(TSAdaptGetStepLimits(adapt, &shortest, &longest));
+  if (!given) shortest = 0;
+  PetscCall(PetscOptionsHasName(NULL, NULL, "-ts_adapt_dt_max", &given));
+  PetscCall(TSAdaptSetStepLimits(adapt, shortest, given ? longest : PETSC_MAX_REAL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -129,7 +134,32 @@ PetscErrorCode RunGuardSetUp(Run *run)
   PetscCall(VecCopy(run->now.state[0], run->guard.last_good));
   if (run->fixed) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(RetryFailedStages(run->ts));
-  PetscCall(AllowShortSteps(run->ts));
+  PetscCall(AllowAnyStep(run->ts));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* itsfo chooses its own. PETSc's types would begin with 0.1, whatever the unit of time. */
+PetscErrorCode RunGuardChooseFirstStep(Run *run)
+{
+  PetscReal step = FIRST_OF_RUN * (run->end_time - run->now.time), decay = 0;
+  PetscBool given, is_explicit;
+  RDRange  *rates = run->watch.between;
+
+  PetscFunctionBegin;
+  PetscCall(PetscOptionsHasName(NULL, NULL, "-ts_dt", &given));
+  if (!given) PetscCall(PetscOptionsHasName(NULL, NULL, "-ts_time_step", &given));
+  if (given || !run->guard.last_good || step <= 0) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(RDGridSurveyRates(run->grid, run->now.time, run->now.state[0], rates));
+  for (PetscInt s = 0; s < run->model->num_species; s++) {
+    const PetscReal duration = run->now.records[s].remembered_size / RDRangeSize(rates[s]);
+
+    if (!run->model->species[s].algebraic && duration > 0) step = PetscMin(step, FIRST_CHANGE * duration);
+  }
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)run->ts, &is_explicit, TSRK, TSSSP, TSEULER, ""));
+  if (is_explicit) PetscCall(RDGridFastestDecay(run->grid, run->now.time, run->now.state[0], &decay));
+  if (step * decay > 1) step = 1 / decay;
+  run->now.step_size = PetscMax(step, RunRoundOff(run, run->now.time));
+  PetscCall(TSSetTimeStep(run->ts, PetscMin(run->now.step_size, run->stop.time - run->now.time)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

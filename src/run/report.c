@@ -4,7 +4,15 @@
 
 #define BAR_WIDTH    20
 #define BAR_INTERVAL 0.2  /* seconds between two drawings of the bar */
+#define LISTED_SPECIES 8 /* whose tolerances the summary shows */
 #define PACE_WINDOW  20.0 /* the time left follows the pace of the last one or two such periods */
+
+static PetscBool HasOneGivenTolerance(const Run *run)
+{
+  for (PetscInt s = 0; s < run->model->num_species; s++)
+    if (run->model->species[s].atol >= 0) return PETSC_FALSE;
+  return (PetscBool)(run->tolerance.given >= 0);
+}
 
 PetscErrorCode RunDescribeMethod(Run *run)
 {
@@ -13,7 +21,7 @@ PetscErrorCode RunDescribeMethod(Run *run)
     PetscReal   value;
   } named[]             = {{"acc", TSITSFO_C_ACC}, {"damp", TSITSFO_C_DAMP}, {"stiff", TSITSFO_C_STIFF}, {"order5", TSITSFO_C_ORDER5}};
   char      variant[64] = "", steps[128];
-  PetscReal C, rtol, atol;
+  PetscReal C;
   PetscBool itsfo;
   TSType    type;
 
@@ -26,9 +34,9 @@ PetscErrorCode RunDescribeMethod(Run *run)
     for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(named); i++)
       if (C == named[i].value) (void)snprintf(variant, sizeof(variant), " (%s)", named[i].name);
   }
-  PetscCall(TSGetTolerances(run->ts, &atol, NULL, &rtol, NULL));
   if (run->fixed) (void)snprintf(steps, sizeof(steps), "fixed step %.15g", run->now.step_size);
-  else (void)snprintf(steps, sizeof(steps), "rtol %g, atol %g", rtol, atol);
+  else if (HasOneGivenTolerance(run)) (void)snprintf(steps, sizeof(steps), "rtol %g, atol %g", run->tolerance.rtol, run->tolerance.given);
+  else (void)snprintf(steps, sizeof(steps), "rtol %g, atol for each species", run->tolerance.rtol);
   (void)snprintf(run->method, sizeof(run->method), "%s%s, %s", type, variant, steps);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -138,19 +146,41 @@ void RunProgressClear(const Run *run)
   (void)fflush(stdout);
 }
 
-static void PrintAdvice(const Run *run)
+void RunWarn(const Run *run, const char format[], ...)
+{
+  va_list arguments;
+
+  if (PetscGlobalRank) return;
+  RunProgressClear(run);
+  (void)fprintf(stderr, "%s: warning: ", run->app->name);
+  va_start(arguments, format);
+  (void)vfprintf(stderr, format, arguments);
+  va_end(arguments);
+  (void)fputc('\n', stderr);
+}
+
+static void PrintFailure(const Run *run)
 {
   const char *name = run->app->name, *file = run->options.output;
 
   if (PetscGlobalRank) return;
   (void)fprintf(stderr, "%s: the solve failed at t = %.15g.\n%s.\n", name, run->now.time, run->cause);
-  if (run->fixed) (void)fputs("Try a shorter -ts_dt, or adaptive steps with -ts_type itsfo.", stderr);
-  else
-    (void)fputs("Check whether the solution blows up or leaves the domain of a function there.\n"
-                "If not, try other tolerances (-ts_rtol, -ts_atol) or a direct solver (-pc_type lu).",
-                stderr);
-  (void)fputs(" -ts_adapt_monitor and -snes_monitor show more.\n", stderr);
+  if (run->diagnosis[0]) (void)fprintf(stderr, "%s.\n", run->diagnosis);
+  (void)fprintf(stderr, "%s\n", run->advice);
   if (run->output) (void)fprintf(stderr, "The last good state is the last frame of %s, and -restart %s continues from it.\n", file, file);
+}
+
+static void PrintTolerances(const Run *run)
+{
+  const PetscInt count = run->model->num_species;
+
+  if (run->fixed) return;
+  if (HasOneGivenTolerance(run)) Line(run, "atol", "%g, as given", run->tolerance.given);
+  for (PetscInt s = 0; s < PetscMin(count, LISTED_SPECIES) && !HasOneGivenTolerance(run); s++)
+    Line(run, "atol", "%s: %.3g%s", run->model->species[s].name, run->tolerance.atol[s],
+         RunToleranceIsGiven(run, s) ? ", as given" : " at the end, following its size");
+  if (count > LISTED_SPECIES && !HasOneGivenTolerance(run))
+    Line(run, "atol", "%" PetscInt_FMT " more, in the file's attribute species_atol", count - LISTED_SPECIES);
 }
 
 PetscErrorCode RunPrintSummary(Run *run)
@@ -162,6 +192,7 @@ PetscErrorCode RunPrintSummary(Run *run)
   PetscCall(RDOutputGetCounts(run->output, &counts));
   Line(run, "steps", "%" PetscInt64_FMT " to t = %.15g, %" PetscInt64_FMT " rejected", total->steps, run->now.time, total->rejections);
   Line(run, "iterations", "%" PetscInt64_FMT " nonlinear, %" PetscInt64_FMT " linear", total->nonlinear_iterations, total->linear_iterations);
+  PrintTolerances(run);
   Line(run, "time", "%.3f s solving, %.3f s writing", total->solve_seconds, total->output_seconds);
   for (PetscInt s = 0; s < run->model->num_species; s++) {
     const RDSpecies *species = &run->model->species[s];
@@ -174,6 +205,6 @@ PetscErrorCode RunPrintSummary(Run *run)
   if (run->state == RUN_STEP_LIMIT) Line(run, "stopped", "by -ts_max_steps");
   if (run->state == RUN_STOPPED && run->output) Line(run, "stopped", "%s; continue with -restart %s", run->cause, run->options.output);
   else if (run->state == RUN_STOPPED) Line(run, "stopped", "%s", run->cause);
-  if (run->state == RUN_FAILED) PrintAdvice(run);
+  if (run->state == RUN_FAILED) PrintFailure(run);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

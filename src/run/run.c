@@ -1,11 +1,6 @@
 /* One run, from options to summary. All input is checked before the output file is touched. */
 #include "run/run.h"
 
-/* A system with no grid is cheap, and its species often differ by many orders of magnitude */
-#define DEFAULT_RTOL         1e-6
-#define DEFAULT_ATOL         1e-6
-#define DEFAULT_ATOL_NO_GRID 1e-12
-
 static PetscErrorCode LoadModel(Run *run)
 {
   const RDApp      *app     = run->app;
@@ -44,7 +39,7 @@ static PetscErrorCode CreateTS(Run *run)
   PetscCall(TSSetMaxTime(run->ts, run->model->end_time));
   PetscCall(TSSetExactFinalTime(run->ts, run->final_mode));
   PetscCall(TSSetErrorIfStepFails(run->ts, PETSC_FALSE));
-  PetscCall(TSSetTolerances(run->ts, run->model->dim ? DEFAULT_ATOL : DEFAULT_ATOL_NO_GRID, NULL, DEFAULT_RTOL, NULL));
+  PetscCall(TSSetTolerances(run->ts, DEFAULT_RTOL, NULL, DEFAULT_RTOL, NULL));
   PetscCall(RDGridSetUpTS(run->grid, run->ts));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -52,20 +47,16 @@ static PetscErrorCode CreateTS(Run *run)
 /* Takes over and checks what the options have made of the TS */
 static PetscErrorCode ReadTS(Run *run)
 {
-  PetscReal rtol, atol;
-  TSAdapt   adapt;
+  TSAdapt adapt;
 
   PetscFunctionBegin;
   PetscCall(TSGetTime(run->ts, &run->start_time));
   PetscCall(TSGetMaxTime(run->ts, &run->end_time));
   PetscCall(TSGetTimeStep(run->ts, &run->first_step));
-  PetscCall(TSGetTolerances(run->ts, &atol, NULL, &rtol, NULL));
   PetscCheck(run->first_step > 0 && isfinite(run->first_step), run->comm, PETSC_ERR_USER_INPUT, "-ts_dt must be positive and finite, not %g",
              run->first_step);
-  PetscCheck(rtol >= 0 && atol >= 0 && rtol + atol > 0 && isfinite(rtol + atol), run->comm, PETSC_ERR_USER_INPUT,
-             "-ts_rtol %g and -ts_atol %g must be finite, not negative, and not both zero", rtol, atol);
+  PetscCall(RunWatchSetUp(run));
   PetscCall(RunScheduleCheck(run));
-  run->model->atol   = atol;
   run->now.time      = run->start_time;
   run->now.step_size = run->first_step;
 
@@ -94,6 +85,19 @@ static PetscErrorCode SetUp(Run *run)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode WarnOfSpike(const Run *run)
+{
+  const RDRegion region = RDGridRegion(run->grid, (RDRange){run->start_time, run->end_time}, run->ranges);
+  RDSpike        spike;
+
+  PetscFunctionBegin;
+  PetscCall(RDModelFindSpike(run->model, &region, &spike));
+  if (spike.expression)
+    RunWarn(run, "%s has a feature%s that is too thin for the spacing %.3g along %c, so the grid may miss it or overrate it. Refine the grid, or widen it",
+            spike.expression, RDDescribePlace(run->model, spike.x).text, run->layout.spacing[spike.axis], (char)('x' + spike.axis));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Start(Run *run)
 {
   const RunOptions *options = &run->options;
@@ -101,8 +105,11 @@ static PetscErrorCode Start(Run *run)
   PetscFunctionBegin;
   PetscCall(RDGridInitialState(run->grid, run->start_time, run->now.state[0]));
   PetscCall(RDReadInitialState(run->comm, run->model, &run->layout, run->now.state[0]));
+  PetscCall(RunWatchBegin(run, PETSC_TRUE));
+  PetscCall(RunSignsCheckInput(run));
   if (options->output[0])
     PetscCall(RDOutputCreate(run->comm, options->output, run->model, &run->layout, options->encoding, options->overwrite, &run->output));
+  PetscCall(WarnOfSpike(run));
   PetscCall(RunCorrectAlgebraic(run));
   PetscCall(RunSaveFrame(run));
   PetscCall(RunCommit(run));
@@ -126,6 +133,7 @@ static PetscErrorCode Resume(Run *run)
   PetscCall(TSSetTime(run->ts, now->time));
   PetscCall(TSSetStepNumber(run->ts, (PetscInt)now->statistics.steps));
   PetscCall(TSSetTimeStep(run->ts, now->step_size));
+  PetscCall(RunWatchBegin(run, PetscNot(now->has_records)));
   /* With the derivatives, itsfo goes on as if it had never stopped; anything else starts afresh */
   if (now->state[1]) PetscCall(PetscObjectTypeCompare((PetscObject)run->ts, TSITSFO, &run->smooth));
   if (run->smooth) PetscCall(TSITSFOSetDerivatives(run->ts, now->state[1], now->state[2]));
@@ -147,6 +155,8 @@ static PetscErrorCode Finish(Run *run)
   if (run->state != RUN_STOPPED) PetscCall(RunSaveFrame(run));
   PetscCall(run->output ? RunCommit(run) : RunMeasureError(run));
   PetscCall(RunPrintSummary(run));
+  if (run->state != RUN_FAILED) PetscCall(RunToleranceWarn(run));
+  if (run->state != RUN_FAILED) PetscCall(RunSignsWarn(run));
   PetscCall(RDOutputDestroy(&run->output));
   if (run->state == RUN_STOPPED) run->exit_status = RUN_EXIT_STOPPED;
   else if (run->state == RUN_FAILED) run->exit_status = RUN_EXIT_FAILED;
@@ -187,6 +197,8 @@ PetscErrorCode RunDestroy(Run *run)
   PetscCall(TSDestroy(&run->ts));
   for (int k = 0; k < 3; k++) PetscCall(VecDestroy(&run->now.state[k]));
   PetscCall(VecDestroy(&run->guard.last_good));
+  PetscCall(RunWatchDestroy(run));
+  PetscCall(RunCrawlDestroy(run));
   PetscCall(PetscFree2(run->max_error, run->l2_error));
   PetscCall(RDGridDestroy(&run->grid));
   PetscCall(RDModelDestroy(&run->model));

@@ -1,8 +1,12 @@
 /* One run, from options to summary. */
 #pragma once
 
+#include <float.h>
+#include "grid/inspect.h"
 #include "run/main.h"
 #include "run/options.h"
+
+#define DEFAULT_RTOL 1e-6
 
 /* The last two are those of sysexits.h */
 typedef enum {
@@ -52,6 +56,55 @@ typedef struct {
 } RunGuard;
 
 typedef struct {
+  PetscReal  rtol;
+  PetscReal  given;       /* by -ts_atol; negative if it is not */
+  PetscReal  share;       /* of a species' present size that is its tolerance */
+  PetscReal *atol;        /* of each species, as in use */
+  Vec        Atol;        /* the same for the TS; NULL if one number serves */
+  PetscReal *solved_size; /* of each species, in the stages that the tries of this step have solved */
+  PetscReal *noise;       /* scratch */
+  PetscInt   rejections;  /* at the last stage */
+} RunTolerance;
+
+/* Scratch of signs.c, for each species */
+typedef struct {
+  PetscBool *held;
+  PetscReal *rates, *limits;
+} RunSigns;
+
+typedef struct {
+  RDRange         *stage; /* of each species, in the vector that was last looked at */
+  PetscObjectId    id;    /* of that vector, with its state and its time */
+  PetscObjectState state;
+  PetscReal        time;
+  RDRange         *between, *earlier; /* scratch */
+  PetscReal       *negligible;
+} RunWatch;
+
+/* What the TS is asking RunCheckDomain() about */
+typedef enum {
+  RUN_GUARDING_STEPS,
+  RUN_GUARDING_START,
+  RUN_UNGUARDED /* a start that may cross poles and zero */
+} RunDomain;
+
+typedef enum {
+  RUN_REFUSED_NOTHING,
+  RUN_REFUSED_POLE,
+  RUN_REFUSED_SIGN
+} RunRefusal;
+
+typedef struct {
+  struct RunRelay *relays; /* NULL if the run is not watched */
+  PetscReal       *sums;   /* of RDGridSumRelays(), at the last stage */
+  PetscInt64       steps;
+  PetscReal        window_start; /* in the model's time */
+  PetscReal        steps_to_go;  /* at the pace of the last window */
+  PetscBool        is_slow;
+  double           trial_start; /* on the wall clock */
+} RunCrawl;
+
+typedef struct {
   const RDApp *app;
   RunOptions   options;
   MPI_Comm     comm;
@@ -68,7 +121,15 @@ typedef struct {
   PetscBool              fixed; /* steps */
 
   RDCheckpoint now; /* the last good state. Its step is the one wanted, before any stop shortens it. */
+  RDRange     *ranges; /* of each species in it */
   RunGuard     guard;
+  RunTolerance tolerance;
+  RunSigns     signs;
+  RunWatch     watch;
+  RunCrawl     crawl;
+  RunDomain    domain;
+  RunRefusal   refusal; /* the last of this step */
+  RDFault      refused; /* and its place */
   RDStatistics counted;  /* the TS's own counters at the last step */
   RunStop      stop;     /* the next */
   PetscInt     interval; /* between breakpoints: how many have passed */
@@ -79,6 +140,8 @@ typedef struct {
   RunState      state;
   RunExitStatus exit_status;
   char          cause[512]; /* of a stop or a failure */
+  char          diagnosis[2048]; /* of a failure: what is at fault, and where */
+  const char   *advice;
   RunClock      clock;
   RunProgress   progress;
 } Run;
@@ -87,7 +150,9 @@ typedef struct {
 PetscErrorCode RunExecute(Run *run, int argc, char **argv);
 PetscErrorCode RunDestroy(Run *run);
 
-/* algebraic.c */
+/* algebraic.c. With no source, the copy sets zeros. */
+PetscBool      RunHasAlgebraic(const Run *run);
+PetscErrorCode RunCopyAlgebraic(const Run *run, Vec source, Vec target);
 PetscErrorCode RunCorrectAlgebraic(Run *run);
 
 /* advance.c. Steps to the end, a stop or a failure, and sets the state. */
@@ -95,8 +160,47 @@ PetscErrorCode RunAdvance(Run *run);
 
 /* guard.c. If the step that has just ended at t is no good, the check gives the cause, and leaves the last good state. */
 PetscErrorCode RunGuardSetUp(Run *run);
+PetscErrorCode RunGuardChooseFirstStep(Run *run);
 PetscErrorCode RunGuardLimitFirstStep(Run *run);
 PetscErrorCode RunGuardCheckStep(Run *run, PetscReal t, const char *cause[]);
+
+/*
+  watch.c. It begins whenever the state has been set or changed outside a step; `afresh` also forgets the records. After a step, `broken` says that
+  the equations have driven a species below zero that is declared nonnegative.
+*/
+PetscErrorCode RunWatchSetUp(Run *run);
+PetscErrorCode RunWatchDestroy(Run *run);
+PetscErrorCode RunWatchBegin(Run *run, PetscBool afresh);
+PetscErrorCode RunWatchStep(Run *run, PetscReal earlier_time, PetscBool *broken);
+PetscErrorCode RunCheckDomain(TS ts, PetscReal t, Vec Y, PetscBool *accept);
+Vec            RunPresentState(const Run *run); /* also while a method works in the solution's vector */
+
+/* tolerance.c and signs.c, which watch.c drives. `earlier` are the ranges before the step. */
+PetscErrorCode RunToleranceSetUp(Run *run);
+PetscErrorCode RunToleranceDestroy(Run *run);
+PetscErrorCode RunToleranceBegin(Run *run, PetscBool afresh);
+PetscErrorCode RunToleranceSeeStage(Run *run, PetscReal t, Vec Y, const RDRange ranges[], PetscBool solved);
+PetscErrorCode RunToleranceFollow(Run *run, PetscReal earlier_time, const RDRange earlier[]);
+PetscErrorCode RunToleranceWarn(const Run *run);
+PetscBool      RunToleranceIsGiven(const Run *run, PetscInt s);
+PetscErrorCode RunSignsBegin(Run *run, PetscBool afresh);
+PetscErrorCode RunSignsDestroy(Run *run);
+PetscErrorCode RunSignsCheckInput(Run *run);
+PetscErrorCode RunSignsCheckStage(Run *run, PetscReal t, Vec Y, const RDRange ranges[], PetscBool *accept);
+PetscErrorCode RunSignsFollow(Run *run, const RDRange earlier[], PetscBool *removed, PetscBool *broken);
+PetscErrorCode RunSignsCleanFrame(Run *run, Vec frame);
+PetscErrorCode RunSignsWarn(Run *run);
+
+/* crawl.c. The check gives the expression on which the run chatters, or NULL if it may go on. */
+PetscErrorCode RunCrawlSetUp(Run *run);
+PetscErrorCode RunCrawlDestroy(Run *run);
+PetscErrorCode RunCrawlSeeStage(Run *run, PetscReal t, Vec Y);
+PetscErrorCode RunCrawlCheckStep(Run *run, const char *expression[]);
+
+/* failure.c. Each sets the diagnosis and the advice. */
+PetscErrorCode RunExplainFailure(Run *run);
+void           RunExplainBrokenDeclaration(Run *run);
+void           RunExplainChatter(Run *run, const char expression[]);
 
 /* save.c. All do what they can without an output file. */
 PetscErrorCode RunSaveFrame(Run *run);
@@ -122,5 +226,6 @@ PetscErrorCode RunDecide(Run *run, RunDecision *decision);
 PetscErrorCode RunDescribeMethod(Run *run);
 PetscErrorCode RunPrintHeader(Run *run);
 PetscErrorCode RunPrintProgress(Run *run);
+void           RunWarn(const Run *run, const char format[], ...) PETSC_ATTRIBUTE_FORMAT(2, 3);
 void           RunProgressClear(const Run *run);
 PetscErrorCode RunPrintSummary(Run *run);

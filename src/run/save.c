@@ -16,6 +16,7 @@ PetscErrorCode RunSaveFrame(Run *run)
   /* The solver's own vector must stay as it is, or the method would start afresh */
   PetscCall(VecDuplicate(run->now.state[0], &frame));
   PetscCall(VecCopy(run->now.state[0], frame));
+  PetscCall(RunSignsCleanFrame(run, frame));
   PetscCall(RDGridInsertBoundaryValues(run->grid, run->now.time, frame));
   code = RDOutputAddFrame(run->output, run->now.time, frame);
   PetscCall(VecDestroy(&frame));
@@ -42,18 +43,26 @@ PetscErrorCode RunCommit(Run *run)
                              .options      = run->options.settings,
                              .method       = run->method,
                              .status       = state_names[run->state],
-                             .end_time     = run->end_time,
+                             .rtol = run->tolerance.rtol,
+.atol = run->tolerance.atol,
+.end_time     = run->end_time,
                              .max_error    = run->max_error,
                              .l2_error     = run->l2_error};
   double       seconds;
+  PetscErrorCode code;
 
   PetscFunctionBegin;
   if (!run->output) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(RunMeasureError(run));
-  PetscCall(TSGetTolerances(run->ts, &report.atol, NULL, &report.rtol, NULL));
   PetscCall(RDGridGetSolverName(run->grid, &report.linear_solver));
   if (run->smooth && !checkpoint.state[1]) PetscCall(TSITSFOGetDerivatives(run->ts, &checkpoint.state[1], &checkpoint.state[2]));
-  PetscCall(RDOutputCommit(run->output, &checkpoint, &report));
+  /* With its Dirichlet values the checkpoint also shows where a run stands */
+  PetscCall(VecDuplicate(run->now.state[0], &checkpoint.state[0]));
+  PetscCall(VecCopy(run->now.state[0], checkpoint.state[0]));
+  PetscCall(RDGridInsertBoundaryValues(run->grid, run->now.time, checkpoint.state[0]));
+  code = RDOutputCommit(run->output, &checkpoint, &report);
+  PetscCall(VecDestroy(&checkpoint.state[0]));
+  PetscCall(code);
 
   run->clock.last_commit    = RunNow();
   seconds                   = run->clock.last_commit - start;

@@ -43,10 +43,8 @@ static PetscErrorCode FindNextSwitch(const Run *run)
   PetscFunctionBegin;
   PetscCall(RDModelFindSwitches(run->model, present, run->end_time + RunRoundOff(run, run->end_time), run->end_time - run->start_time, &gave_up));
   if (gave_up)
-    PetscCall(PetscFPrintf(run->comm, stderr,
-                           "%s: warning: after t = %.15g a condition on t switches too often to follow, or its sides are too close to tell apart. "
-                           "Steps may pass over its switches, unless they are listed as breakpoints\n",
-                           run->app->name, t));
+    RunWarn(run, "after t = %.15g a condition on t switches too often to follow, or its sides are too close to tell apart. "
+                           "Steps may pass over its switches, unless they are listed as breakpoints", t);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -113,6 +111,6 @@ PetscErrorCode RunScheduleCheck(const Run *run)
   PetscCheck(options->output_times[0] >= start, run->comm, PETSC_ERR_USER_INPUT, "-output_times: %.15g lies before the start, %.15g",
              options->output_times[0], start);
   if (CountPassed(run, end, options->num_output_times, options->output_times) < options->num_output_times)
-    PetscCall(PetscFPrintf(run->comm, stderr, "%s: warning: some of -output_times lie after the end, %.15g\n", run->app->name, end));
+    RunWarn(run, "some of -output_times lie after the end, %.15g", end);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,5 +1,5 @@
 /*
-  probe [-dim D] [-param TEXT] [-state U] [-atol A] [-n N] -models A,B,...
+  probe [-dim D] [-param TEXT] [-state U] [-slack S] [-n N] -models A,B,...
 
   Prints a line of JSON for each model: the message that refuses it, or what it holds and what its callbacks give on strips of every kind.
   Models are loaded in the environment's locale.
@@ -16,7 +16,7 @@ typedef struct {
   PetscInt  dim, n;
   char      overrides[256];
   PetscBool fixed_state;
-  PetscReal state, atol;
+  PetscReal state, slack;
 } Options;
 
 static void PrintText(const char key[], const char text[])
@@ -143,7 +143,7 @@ static PetscErrorCode PrintModel(RDModel model, const Options *options)
   PetscReal last = 0;
 
   PetscFunctionBeginUser;
-  model->atol = options->atol;
+  for (PetscInt s = 0; s < model->num_species; s++) model->species[s].slack = options->slack;
   PrintText("name", model->name);
   PrintText("description", model->description);
   PrintText("initial_file", model->species[0].initial_file);
@@ -200,7 +200,7 @@ int main(int argc, char **argv)
   PetscCall(PetscOptionsGetInt(NULL, NULL, "-n", &options.n, NULL));
   PetscCall(PetscOptionsGetString(NULL, NULL, "-param", options.overrides, sizeof(options.overrides), NULL));
   PetscCall(PetscOptionsGetReal(NULL, NULL, "-state", &options.state, &options.fixed_state));
-  PetscCall(PetscOptionsGetReal(NULL, NULL, "-atol", &options.atol, NULL));
+  PetscCall(PetscOptionsGetReal(NULL, NULL, "-slack", &options.slack, NULL));
   PetscCall(PetscOptionsGetStringArray(NULL, NULL, "-models", names, &count, NULL));
   for (PetscInt i = 0; i < count; i++) {
     PetscCall(Probe(names[i], &options));

@@ -173,10 +173,10 @@ class Expressions(unittest.TestCase):
 
     def test_a_root_excuses_only_an_undershoot_of_the_order_of_the_tolerance(self):
         texts = [ode(f"2*u + {root}") for root in ("sqrt(u)", "u^1.5", "(u/2)^0.3", "pow(u, 2.7)")]
-        for found in probe(texts, "-atol", "1e-8", "-state", "-1e-7"):
+        for found in probe(texts, "-slack", "1e-6", "-state", "-1e-7"):
             for strip in found["strips"]:
                 np.testing.assert_array_equal([strip["f"][0][0], strip["jacobian"][0][0]], [-2e-7, 2])
-        for found in probe(texts, "-atol", "1e-8", "-state", "-1e-5"):
+        for found in probe(texts, "-slack", "1e-6", "-state", "-1e-5"):
             self.assertTrue(np.isnan(found["strips"][1]["f"]).all())
 
     def test_a_difference_of_equal_products_is_zero(self):

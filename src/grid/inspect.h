@@ -1,0 +1,75 @@
+/* Looks at the states on a grid, for the guards and the messages of a run. All functions are collective, and give every rank the same result. */
+#pragma once
+
+#include "grid.h"
+#include "model/inspect.h"
+
+/* A species at one point */
+typedef struct {
+  PetscInt  species; /* -1 if nothing was found */
+  PetscReal x[3], value, rate;
+  char      expression[1024]; /* the part of a model file that is at fault, or empty */
+} RDFault;
+
+/* " at x = 1, y = 2"; empty with no grid */
+typedef struct {
+  char text[96];
+} RDPlace;
+
+RDPlace RDDescribePlace(RDModel model, const PetscReal x[3]);
+
+/* survey.c */
+
+/* The domain and its spacings, with these times and species */
+RDRegion RDGridRegion(RDGrid grid, RDRange time, const RDRange species[]);
+
+/* The range of each species, with the Dirichlet data in place. One that is not finite somewhere has no bounds. */
+PetscErrorCode RDGridSurvey(RDGrid grid, PetscReal t, Vec U, RDRange ranges[]);
+
+/* The right-hand sides: u' for the differential species, and zero at Dirichlet points */
+PetscErrorCode RDGridRates(RDGrid grid, PetscReal t, Vec U, Vec F);
+
+/* The range of each species' right-hand side */
+PetscErrorCode RDGridSurveyRates(RDGrid grid, PetscReal t, Vec U, RDRange ranges[]);
+
+/* As RDModelSumRelays(), over the whole grid and from zero */
+PetscErrorCode RDGridSumRelays(RDGrid grid, PetscReal t, Vec U, PetscReal sums[]);
+
+/* scales.c */
+
+/* As RDModelForecastSizes() */
+PetscErrorCode RDGridForecastSizes(RDGrid grid, RDRange time, const RDRange species[], PetscReal sizes[]);
+
+/* The error that one round-off in the other species makes in each, in a step of length h */
+PetscErrorCode RDGridNoise(RDGrid grid, PetscReal t, Vec U, PetscReal h, PetscReal noise[]);
+
+/* The largest entry on the diagonal of the Jacobian, in size */
+PetscErrorCode RDGridFastestDecay(RDGrid grid, PetscReal t, Vec U, PetscReal *rate);
+
+/* signs.c */
+
+/*
+  Sets the negative values of the species with a positive `limit` to zero. Their other values shrink so as to keep the integral, but by no more
+  than that limit.
+*/
+PetscErrorCode RDGridRemoveUndershoots(RDGrid grid, const PetscReal limit[], Vec U);
+
+/*
+  Raises the negative values of the `chosen` species to zero, and gives each one's lowest right-hand side at those points, or zero if that is less.
+  Negative Dirichlet data count as a rate of minus infinity.
+*/
+PetscErrorCode RDGridRatesAtZero(RDGrid grid, PetscReal t, Vec U, const PetscBool chosen[], PetscReal rates[]);
+
+/* fault.c */
+
+/* As RDModelFindPole(), between the states at two times */
+PetscErrorCode RDGridFindPole(RDGrid grid, const PetscReal t[2], const Vec U[2], const PetscReal negligible[], RDFault *fault);
+
+/* A reaction or a boundary datum that is not finite */
+PetscErrorCode RDGridFindNaN(RDGrid grid, PetscReal t, Vec U, RDFault *fault);
+
+/* The entry at which the right-hand side is largest beside |u| + scale[species]. An infinite scale leaves a species out. */
+PetscErrorCode RDGridFindFastest(RDGrid grid, PetscReal t, Vec U, const PetscReal scale[], RDFault *fault);
+
+/* The point at which a species is lowest */
+PetscErrorCode RDGridFindLowest(RDGrid grid, PetscReal t, Vec U, PetscInt species, RDFault *fault);

@@ -1,0 +1,61 @@
+/* What a model file's expressions tell a run beyond their values. For a model in C each function finds nothing. None is collective. */
+#pragma once
+
+#include "model.h"
+
+/* origins.c */
+
+/*
+  Says where and how the reaction of a species stops being a finite number at the first point of a strip, as in
+  "f.yaml:4:15: the reaction of 'u', log(u), takes the logarithm of -1". A `side` other than RD_ALL_SIDES asks about its boundary data there.
+*/
+PetscErrorCode RDModelExplainNaN(RDModel model, PetscInt species, RDSide side, const RDStrip *point, const PetscReal *const u[], size_t size,
+                                 char text[]);
+
+/* poles.c */
+
+/* A strip of a state. Its rows are those of the species. */
+typedef struct {
+  RDStrip                 strip;
+  const PetscReal *const *u;
+} RDStripState;
+
+typedef struct {
+  PetscInt    point, species; /* whose reaction grows without bound; the point is -1 if there is none */
+  const char *expression;     /* that divides */
+} RDPole;
+
+PetscBool RDModelMayHavePoles(RDModel model);
+
+/* Whether a denominator may vanish in the region. It begins a search by RDModelFindPole(). */
+PetscBool RDModelMayHavePoleIn(RDModel model, const RDRegion *region);
+
+/* Finds a point at which a reaction has a pole between two states, and is larger than its `negligible` rate at the second */
+PetscErrorCode RDModelFindPole(RDModel model, const RDStripState states[2], const PetscReal negligible[], RDPole *pole);
+
+/* relays.c. A relay is a jump of a reaction at some value of the species, such as that of (u > 0). */
+
+PetscInt    RDModelCountRelays(RDModel model);
+const char *RDModelRelayExpression(RDModel model, PetscInt relay);
+
+/* Adds to sums[2 k] the values of relay k on a strip, and to sums[2 k + 1] the number of points within the species' slack of its jump */
+PetscErrorCode RDModelSumRelays(RDModel model, const RDStripState *state, PetscReal sums[]);
+
+/* forecast.c */
+
+/*
+  Gives the species whose range is zero a rough size that they will reach, on the low side; zero if none is found. The region is that of the run,
+  with the ranges of the species at its start. Diffusion drains species s at no less than `drain[s]` times its size.
+*/
+PetscErrorCode RDModelForecastSizes(RDModel model, const RDRegion *region, const PetscReal drain[], PetscReal sizes[]);
+
+/* profiles.c */
+
+typedef struct {
+  const char *expression; /* NULL if there is none */
+  PetscInt    axis;
+  PetscReal   x[3];
+} RDSpike;
+
+/* Finds a start, or a part of a reaction, that rises and falls again within about one spacing of the region */
+PetscErrorCode RDModelFindSpike(RDModel model, const RDRegion *region, RDSpike *spike);

@@ -1,0 +1,143 @@
+/* Finds out why a run has failed: the species, the point and the expression at fault, and the advice that fits. */
+#include "run/run.h"
+
+/* A solution that grows this many times faster than it has on average is blowing up */
+#define BLOW_UP_SPEED 1e6
+
+static PETSC_ATTRIBUTE_FORMAT(3, 4) void Explain(Run *run, const char advice[], const char format[], ...)
+{
+  va_list arguments;
+
+  va_start(arguments, format);
+  (void)vsnprintf(run->diagnosis, sizeof(run->diagnosis), format, arguments);
+  va_end(arguments);
+  run->advice = advice;
+}
+
+static const char *NameOf(const Run *run, const RDFault *fault)
+{
+  return run->model->species[fault->species].name;
+}
+
+/* The place of a species' reaction in its file, or else the model's name */
+static const char *OriginOf(const Run *run, const RDFault *fault)
+{
+  const char *origin = run->model->species[fault->species].origin;
+
+  return origin ? origin : run->model->name;
+}
+
+static void ExplainRefusal(Run *run)
+{
+  const RDFault *fault = &run->refused;
+  const RDPlace  place = RDDescribePlace(run->model, fault->x);
+
+  if (run->refusal == RUN_REFUSED_POLE)
+    Explain(run, "The solution runs into a pole, where the equation has no meaning. Check the signs and the constants of that denominator.",
+            "%s divides by something that reaches zero, in the equation of '%s'%s, where '%s' is %.6g", fault->expression, NameOf(run, fault), place.text,
+            NameOf(run, fault), fault->value);
+  else if (isinf(fault->rate))
+    Explain(run, "Change those data, or leave out 'nonnegative'.", "%s: '%s' is declared nonnegative, but its Dirichlet data are %.6g%s",
+            OriginOf(run, fault), NameOf(run, fault), fault->value, place.text);
+  else if (fault->rate < 0)
+    Explain(run, "Let its sinks vanish with it, as k*u/(u + K) does for a small K, or leave out 'nonnegative'.",
+            "%s: '%s' is declared nonnegative, but its rate at zero is %.6g%s", OriginOf(run, fault), NameOf(run, fault), fault->rate, place.text);
+  else
+    Explain(run, "If it should change sign, its equation must say so; otherwise try a smaller absolute tolerance.",
+            "%s: no step keeps '%s' from going negative%s", OriginOf(run, fault), NameOf(run, fault), place.text);
+}
+
+/* Follows the present rates, over ever longer times up to `longest`, to the first place where the equations are not finite */
+static PetscErrorCode FindNaNAhead(Run *run, PetscReal longest, RDFault *fault)
+{
+  const Vec U = run->now.state[0];
+  Vec       F, Ahead;
+
+  PetscFunctionBegin;
+  PetscCall(RDGridFindNaN(run->grid, run->now.time, U, fault));
+
+  PetscCall(VecDuplicate(U, &F));
+  PetscCall(VecDuplicate(U, &Ahead));
+  PetscCall(RDGridRates(run->grid, run->now.time, U, F));
+  PetscCall(RunCopyAlgebraic(run, NULL, F));
+  for (int doublings = -DBL_MANT_DIG; doublings <= 0 && longest > 0 && fault->species < 0; doublings++) {
+    PetscCall(VecWAXPY(Ahead, ldexp(longest, doublings), F, U));
+    PetscCall(RDGridFindNaN(run->grid, run->now.time + ldexp(longest, doublings), Ahead, fault));
+  }
+  PetscCall(VecDestroy(&F));
+  PetscCall(VecDestroy(&Ahead));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Among the algebraic species, or among the others */
+static PetscErrorCode FindFastest(Run *run, PetscBool algebraic, RDFault *fault)
+{
+  PetscReal *scales;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(run->model->num_species, &scales));
+  for (PetscInt s = 0; s < run->model->num_species; s++) scales[s] = run->model->species[s].algebraic == algebraic ? run->model->species[s].scale : INFINITY;
+  PetscCall(RDGridFindFastest(run->grid, run->now.time, run->now.state[0], scales, fault));
+  PetscCall(PetscFree(scales));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static const char *SolverAdvice(const Run *run)
+{
+  if (run->fixed) return "Try a shorter -ts_dt, or adaptive steps with -ts_type itsfo.";
+  if (strstr(run->cause, "linear solver") || strstr(run->cause, "singular")) return "Try a direct solver (-pc_type lu). -ksp_converged_reason shows more.";
+  return "Check the equation there. If it is right, try a looser -ts_rtol or a direct solver (-pc_type lu). -ts_adapt_monitor and -snes_monitor show more.";
+}
+
+static void ExplainFastest(Run *run, const RDFault *fault)
+{
+  const PetscBool blows_up = (PetscBool)(fault->rate / fault->value * (run->now.time - run->start_time) > BLOW_UP_SPEED);
+  const RDPlace   place    = RDDescribePlace(run->model, fault->x);
+
+  Explain(run, blows_up && !run->fixed ? "No option can continue a solution that becomes infinite. Check the signs and the sizes of its terms." : SolverAdvice(run),
+          "%s: '%s' %s%s, where it is %.6g and has the rate %.6g", OriginOf(run, fault), NameOf(run, fault), blows_up ? "blows up" : "changes fastest",
+          place.text, fault->value, fault->rate);
+}
+
+PetscErrorCode RunExplainFailure(Run *run)
+{
+  const PetscBool at_start = (PetscBool)(strstr(run->cause, "starting values") != NULL);
+  PetscReal       step;
+  RDFault         fastest, nan;
+
+  PetscFunctionBegin;
+  PetscCall(FindFastest(run, (PetscBool)(at_start && RunHasAlgebraic(run)), &fastest));
+  if (fastest.species < 0) PetscCall(FindFastest(run, PETSC_TRUE, &fastest));
+  PetscCall(TSGetTimeStep(run->ts, &step));
+  /* A few steps ahead, but not so far that a solution which blows up overflows */
+  step = run->fixed ? step : PetscMax(100 * step, 100 * RunRoundOff(run, run->now.time));
+  if (fastest.species >= 0 && !run->fixed && fastest.rate * fastest.value > 0) step = PetscMin(step, 1e-3 * fastest.value / fastest.rate);
+  PetscCall(FindNaNAhead(run, step, &nan));
+  if (nan.species >= 0)
+    Explain(run,
+            run->fixed && run->now.statistics.steps ? SolverAdvice(run)
+                                                    : "Keep that expression inside its domain, by other parameters or starts, or by max() or if().",
+            "%s, in the equation of '%s'%s, where '%s' is %.6g", nan.expression, NameOf(run, &nan), RDDescribePlace(run->model, nan.x).text,
+            NameOf(run, &nan), nan.value);
+  else if (run->refusal && !at_start) ExplainRefusal(run);
+  else if (at_start && fastest.species >= 0)
+    Explain(run, "Check that the algebraic equations have a solution, and give an 'initial' value near it.",
+            "%s: the equation of '%s' is furthest from being met%s, where it gives %.6g for the guess %.6g", OriginOf(run, &fastest),
+            NameOf(run, &fastest), RDDescribePlace(run->model, fastest.x).text, fastest.rate, fastest.value);
+  else if (fastest.species >= 0) ExplainFastest(run, &fastest);
+  else run->advice = SolverAdvice(run);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+void RunExplainBrokenDeclaration(Run *run)
+{
+  ExplainRefusal(run);
+}
+
+void RunExplainChatter(Run *run, const char expression[])
+{
+  Explain(run,
+          "Write the jump in a smooth form: for (u > 0), u/(u + K) or (1 + tanh(u/K))/2, with K far below the size of u. "
+          "With -ts_max_steps the run goes on as it is.",
+          "%s switches back and forth, and holds the solution on its jump. At this pace the end is %.2g steps away", expression, run->crawl.steps_to_go);
+}
