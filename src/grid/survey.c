@@ -92,7 +92,7 @@ PetscErrorCode RDGridSurveyRates(RDGrid grid, PetscReal t, Vec U, RDRange ranges
 PetscErrorCode RDGridSumRelays(RDGrid grid, PetscReal t, Vec U, PetscReal sums[])
 {
   const RDSpace    space = grid->space;
-  const PetscInt   count = 2 * RDModelCountRelays(space->model);
+  const PetscInt   count = RD_RELAY_SUMS * RDModelCountRelays(space->model);
   const PetscReal *u;
   RDWalk           walk;
 

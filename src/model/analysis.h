@@ -11,9 +11,11 @@ PetscErrorCode RDModelDestroyOrigins(RDModel model);
 /* The place, name and text of the expression that first used a node */
 const char *RDModelOrigin(RDModel model, RDExpr expr);
 
+/* If the reactions have relays, gives them with a ramp for each relay that has a width */
+PetscErrorCode RDModelSetRelays(RDModel model, RDGraph *graph, const RDExpr reactions[], RDExpr softened[]);
+
 /* These come after the species have been read */
 PetscErrorCode RDModelSetPoles(RDModel model, RDGraph *graph);
-PetscErrorCode RDModelSetRelays(RDModel model, RDGraph *graph);
 PetscErrorCode RDModelSetProfiles(RDModel model, RDGraph *graph);
 PetscErrorCode RDModelDestroyPoles(RDModel model);
 PetscErrorCode RDModelDestroyRelays(RDModel model);

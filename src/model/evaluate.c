@@ -117,7 +117,7 @@ static const PetscReal *Input(RDModel model, int input, const RDStrip *strip, co
   }
   if (input >= RD_INPUT_SPACING) return &strip->spacing[input - RD_INPUT_SPACING];
   if (input >= RD_INPUT_COORDINATE) return strip->x[input - RD_INPUT_COORDINATE];
-  return &strip->t;
+  return input == RD_INPUT_TIME ? &strip->t : &model->relay_widths[RD_INPUT_WIDTH - input];
 }
 
 PetscErrorCode RDProgramRun(RDProgram *program, const RDStrip *strip, const PetscReal *const u[], const PetscReal *const udot[],

@@ -15,6 +15,7 @@ typedef struct {
   RDModel    model;
   RDRegion   region;
   RDRange   *species; /* of the region */
+  RDRange   *extremes; /* the end of each that is further from zero */
   RDRange   *ranges;  /* of the nodes of a program */
   PetscReal *sources, *losses;
 } Forecast;
@@ -50,15 +51,22 @@ static double SizeAtWalls(Forecast *forecast, PetscInt s)
   return isfinite(size) ? size : 0;
 }
 
-/* Sets the losses to the fastest rate at which each species, or a differential one that it depends on, is lost */
+/* Sets the losses to the fastest rate at which each species, or a differential one that it depends on, is lost while all are at their largest */
 static void BoundLosses(Forecast *forecast, PetscReal own[])
 {
   const RDModel model = forecast->model;
+  RDRegion      top   = forecast->region;
 
-  Bound(forecast, model->jacobian_program, &forecast->region);
+  for (PetscInt s = 0; s < model->num_species; s++) {
+    const RDRange range = forecast->species[s];
+
+    forecast->extremes[s].low = forecast->extremes[s].high = -range.low > range.high ? range.low : range.high;
+  }
+  top.species = forecast->extremes;
+  Bound(forecast, model->sharp.jacobian, &top);
   for (PetscInt s = 0; s < model->num_species; s++) own[s] = 0;
   for (PetscInt k = 0; k < model->num_entries; k++)
-    if (model->entry_row[k] == model->entry_column[k]) own[model->entry_row[k]] = SizeOfOutput(forecast, model->jacobian_program, k);
+    if (model->entry_row[k] == model->entry_column[k]) own[model->entry_row[k]] = SizeOfOutput(forecast, model->sharp.jacobian, k);
   for (PetscInt s = 0; s < model->num_species; s++) forecast->losses[s] = own[s];
   for (PetscInt k = 0; k < model->num_entries; k++) {
     const PetscInt s = model->entry_row[k], other = model->entry_column[k];
@@ -74,9 +82,9 @@ static PetscBool ForecastRound(Forecast *forecast, const PetscReal drain[], Pets
   const PetscReal rate  = 1 / (DURATION * (forecast->region.time.high - forecast->region.time.low));
   PetscBool       found = PETSC_FALSE;
 
-  Bound(forecast, model->reaction_program, &forecast->region);
+  Bound(forecast, model->sharp.values, &forecast->region);
   for (PetscInt s = 0; s < model->num_species; s++)
-    forecast->sources[s] = RDRangeIsZero(forecast->species[s]) ? SizeOfOutput(forecast, model->reaction_program, s) : 0;
+    forecast->sources[s] = RDRangeIsZero(forecast->species[s]) ? SizeOfOutput(forecast, model->sharp.values, s) : 0;
   for (int pass = 0; pass < 2; pass++) {
     BoundLosses(forecast, work);
     for (PetscInt s = 0; s < model->num_species; s++) {
@@ -102,13 +110,13 @@ PetscErrorCode RDModelForecastSizes(RDModel model, const RDRegion *region, const
   PetscCall(PetscArrayzero(sizes, n));
   if (!model->text) PetscFunctionReturn(PETSC_SUCCESS);
   for (const RDProgram *program = model->programs; program; program = program->next) nodes = PetscMax(nodes, program->code.count);
-  PetscCall(PetscCalloc5(n, &forecast.species, nodes, &forecast.ranges, n, &forecast.sources, n, &forecast.losses, n, &work));
+  PetscCall(PetscCalloc6(n, &forecast.species, n, &forecast.extremes, nodes, &forecast.ranges, n, &forecast.sources, n, &forecast.losses, n, &work));
   forecast.region.species = forecast.species;
   for (PetscInt s = 0; s < n; s++) {
     if (RDRangeIsZero(region->species[s])) sizes[s] = SizeAtWalls(&forecast, s);
     forecast.species[s] = sizes[s] > 0 ? (RDRange){0, sizes[s]} : region->species[s];
   }
-  while (model->reaction_program && rounds < MAX_ROUNDS && ForecastRound(&forecast, drain, work, sizes)) rounds++;
-  PetscCall(PetscFree5(forecast.species, forecast.ranges, forecast.sources, forecast.losses, work));
+  while (model->sharp.values && rounds < MAX_ROUNDS && ForecastRound(&forecast, drain, work, sizes)) rounds++;
+  PetscCall(PetscFree6(forecast.species, forecast.extremes, forecast.ranges, forecast.sources, forecast.losses, work));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

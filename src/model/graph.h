@@ -15,6 +15,7 @@ enum {
 };
 
 enum {
+  RD_INPUT_WIDTH = -1, /* - relay, for the width of its ramp */
   RD_INPUT_TIME,
   RD_INPUT_COORDINATE,                        /* + axis */
   RD_INPUT_SPACING = RD_INPUT_COORDINATE + 3, /* + axis */

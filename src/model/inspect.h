@@ -38,7 +38,17 @@ PetscErrorCode RDModelFindPole(RDModel model, const RDStripState states[2], cons
 PetscInt    RDModelCountRelays(RDModel model);
 const char *RDModelRelayExpression(RDModel model, PetscInt relay);
 
-/* Adds to sums[2 k] the values of relay k on a strip, and to sums[2 k + 1] the number of points within the species' slack of its jump */
+/* From now on the relay's jump is a ramp of this width, in the unit of the difference of its sides */
+void RDModelSoftenRelay(RDModel model, PetscInt relay, PetscReal width);
+
+enum {
+  RD_RELAY_VALUE,
+  RD_RELAY_NEAR,  /* 1 at a point that is within the species' slack of the jump */
+  RD_RELAY_SLACK, /* of the difference of its sides, at such a point */
+  RD_RELAY_SUMS
+};
+
+/* Adds these up over a strip, into sums[RD_RELAY_SUMS * relay + ...] */
 PetscErrorCode RDModelSumRelays(RDModel model, const RDStripState *state, PetscReal sums[]);
 
 /* forecast.c */

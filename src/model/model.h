@@ -34,6 +34,11 @@ typedef struct {
   PetscReal slack; /* by how much it may be off; the roots in a model file excuse an undershoot of that size */
 } RDSpecies;
 
+/* The compiled reactions of a model file */
+typedef struct {
+  struct RDProgram *values, *derivatives, *jacobian;
+} RDReactions;
+
 struct _n_RDModel {
   MPI_Comm   comm;
   char      *name, *description;
@@ -64,7 +69,9 @@ struct _n_RDModel {
   PetscInt           num_overrides;
   struct RDOverride *overrides;
   struct RDProgram  *programs; /* lists all compiled expressions of a model file */
-  struct RDProgram  *reaction_program, *derivative_program, *jacobian_program;
+  RDReactions        sharp, soft;  /* as they are written, and with ramps in place of relays */
+  RDReactions       *in_use;
+  PetscReal         *relay_widths;
   struct RDTerms    *terms;    /* of a model file */
   struct RDSwitches *switches; /* NULL if its expressions have none */
   struct RDPulses   *pulses;   /* likewise */

@@ -66,7 +66,7 @@ static void DescribeFault(RDOperation operation, double a, double b, double resu
 PetscErrorCode RDModelExplainNaN(RDModel model, PetscInt species, RDSide side, const RDStrip *point, const PetscReal *const u[], size_t size,
                                  char text[])
 {
-  const RDProgram *program = side == RD_ALL_SIDES ? model->reaction_program : model->species[species].boundary[side].ctx;
+  const RDProgram *program = side == RD_ALL_SIDES ? model->sharp.values : model->species[species].boundary[side].ctx;
   const RDNode    *nodes;
   double          *values;
   char             fault[128];

@@ -78,10 +78,10 @@ PetscErrorCode RDModelSetPoles(RDModel model, RDGraph *graph)
   size_t            pitch = model->dim ? RD_STRIP_MAX : 1;
 
   PetscFunctionBegin;
-  if (!model->reaction_program) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!model->sharp.values) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscNew(&model->poles));
   poles = model->poles;
-  code  = &model->reaction_program->code;
+  code  = &model->sharp.values->code;
   PetscCall(PetscCalloc2(code->count, &ranges, code->count, &quotients));
   RDRangeEvaluateOver(code, &anywhere, ranges);
   PetscCall(FindFactors(poles, graph, code, ranges, quotients));
@@ -149,7 +149,7 @@ static void TraceAt(Line *line, const RDProgram *program, PetscReal distance)
 
 static void MeasureRates(Line *line, PetscReal distance, PetscReal rates[])
 {
-  const RDProgram *program = line->model->reaction_program;
+  const RDProgram *program = line->model->sharp.values;
 
   TraceAt(line, program, distance);
   for (PetscInt s = 0; s < line->model->num_species; s++) rates[s] = fabs(line->values[program->code.roots[s]]);
@@ -192,7 +192,7 @@ static PetscInt FindUnboundedSpecies(Line *line, int factor, double at_ends[2], 
 static PetscErrorCode TestZero(RDModel model, const RDStripState states[2], PetscInt i, int factor, const PetscReal negligible[], PetscInt *species)
 {
   const struct RDPoles *poles = model->poles;
-  const PetscInt        n = model->num_species, nodes = PetscMax(poles->program->code.count, model->reaction_program->code.count);
+  const PetscInt        n = model->num_species, nodes = PetscMax(poles->program->code.count, model->sharp.values->code.count);
   Line                  line = {.model = model, .point = states[0].strip};
   PetscReal            *storage;
 

@@ -82,7 +82,7 @@ PetscErrorCode RDModelSetProfiles(RDModel model, RDGraph *graph)
 
   PetscFunctionBegin;
   PetscCall(PetscNew(&model->profiles));
-  if (model->reaction_program) PetscCall(AddProfiles(model->profiles, graph, &model->reaction_program->code, &work));
+  if (model->sharp.values) PetscCall(AddProfiles(model->profiles, graph, &model->sharp.values->code, &work));
   for (const RDSpecies *species = model->species; species < model->species + model->num_species; species++)
     if (species->initial.ctx && !species->algebraic) PetscCall(AddProfiles(model->profiles, graph, &((RDProgram *)species->initial.ctx)->code, &work));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -158,7 +158,6 @@ static PetscErrorCode Read(RDReader *reader, PetscInt dim)
   PetscCall(RDModelSetSwitches(model, &reader->graph));
   PetscCall(RDModelSetPulses(model, &reader->graph));
   PetscCall(RDModelSetPoles(model, &reader->graph));
-  PetscCall(RDModelSetRelays(model, &reader->graph));
   PetscCall(RDModelSetProfiles(model, &reader->graph));
   PetscCall(RDCheckGraph(reader, root));
   PetscFunctionReturn(PETSC_SUCCESS);

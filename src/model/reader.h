@@ -43,7 +43,7 @@ typedef struct {
   int        depth;        /* of brackets, signs and definitions */
   size_t     bytes_parsed; /* counts an alias at each use */
   int        random_calls;
-  RDExpr    *reactions; /* of each species, then their time derivatives */
+  RDExpr    *reactions; /* of each species, then their time derivatives; then both again with ramps for relays */
   RDExpr    *jacobian;
   int        num_terms;
   RDExpr    *terms; /* all that the equations evaluate as they go: reactions and boundary data */

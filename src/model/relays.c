@@ -1,25 +1,29 @@
-/* The relays of the reactions: their jumps at some value of the species. A solution that is pushed onto one from both sides chatters there. */
+/*
+  The relays of the reactions: their jumps at some value of the species. A solution that is pushed onto one from both sides chatters there.
+  A ramp in place of the jump lets it slide along, as in Filippov's solution, to within the ramp's width.
+*/
 #include "analysis.h"
 #include "program.h"
 #include "setup.h"
 
 struct RDRelays {
   int         count;
-  RDExpr     *outputs; /* for each relay its value, and whether the species are near its jump */
+  RDExpr     *outputs; /* RD_RELAY_SUMS for each relay, of which the first is the relay itself */
   RDProgram  *program;
   PetscReal  *storage;
   PetscReal **rows;
 };
 
-/* What vanishes where a node jumps; RD_ZERO if it never does */
+/* What vanishes where a node jumps, and is positive above the jump; RD_ZERO if it is no relay */
 static RDExpr DistanceFromJump(RDGraph *graph, RDNode node)
 {
   const RDExpr a = node.operand[0];
 
+  if (!(node.varies & RD_VARIES_WITH_STATE)) return RD_ZERO;
   switch (node.operation) {
   case OP_LESS:
   case OP_LESS_EQUAL:
-    return RDBinary(graph, SUBTRACT, a, node.operand[1]);
+    return RDBinary(graph, SUBTRACT, node.operand[1], a);
   case OP_SIGN:
   case OP_HEAVISIDE:
     return a;
@@ -31,29 +35,119 @@ static RDExpr DistanceFromJump(RDGraph *graph, RDNode node)
   }
 }
 
-PetscErrorCode RDModelSetRelays(RDModel model, RDGraph *graph)
+/* A ramp of the given width, which takes the relay's own value at the jump */
+static RDExpr Ramp(RDGraph *graph, RDNode relay, RDExpr width)
 {
-  const size_t      pitch = model->dim ? RD_STRIP_MAX : 1;
-  const RDSubgraph *code;
-  struct RDRelays  *relays;
+  const RDOperation operation = relay.operation;
+  const RDExpr      distance = DistanceFromJump(graph, relay), lowest = RDGraphConstant(graph, operation == OP_SIGN ? -1 : 0);
+  const RDExpr      at_jump = RDGraphConstant(graph, operation == OP_HEAVISIDE ? 0.5 : operation == OP_LESS_EQUAL || operation == OP_FLOOR ? 1 : 0);
+  const RDExpr      ramp    = RDBinary(graph, MIN, RDBinary(graph, MAX, RDBinary(graph, ADD, at_jump, RDBinary(graph, DIVIDE, distance, width)), lowest), RD_ONE);
+  RDExpr            nearest;
+
+  if (operation != OP_FLOOR && operation != OP_CEIL) return ramp;
+  nearest = RDUnary(graph, FLOOR, RDBinary(graph, ADD, relay.operand[0], RDGraphConstant(graph, 0.5)));
+  return RDBinary(graph, ADD, RDBinary(graph, SUBTRACT, nearest, at_jump), ramp);
+}
+
+/* if(c, a, b) for a condition that may lie between 0 and 1 */
+static RDExpr Blend(RDGraph *graph, RDExpr c, RDExpr a, RDExpr b)
+{
+  const RDExpr mixture = RDBinary(graph, ADD, b, RDBinary(graph, MULTIPLY, c, RDBinary(graph, SUBTRACT, a, b)));
+
+  return RDGraphApply(graph, OP_IF, c, RDGraphApply(graph, OP_IF, RDBinary(graph, LESS, c, RD_ONE), mixture, a), b);
+}
+
+/* Whether a node is always 0 or 1, given that of the earlier ones */
+static PetscBool IsCondition(const RDNode *node, const PetscBool is_condition[])
+{
+  const int *k = node->operand;
+
+  switch (node->operation) {
+  case OP_CONSTANT:
+    return (PetscBool)(node->value == 0 || node->value == 1);
+  case OP_MULTIPLY:
+  case OP_MIN:
+  case OP_MAX:
+    return (PetscBool)(is_condition[k[0]] && is_condition[k[1]]);
+  case OP_IF:
+    return (PetscBool)(is_condition[k[1]] && is_condition[k[2]]);
+  default:
+    return (PetscBool)((OP_LESS <= node->operation && node->operation <= OP_UNEQUAL) || node->operation == OP_NOT);
+  }
+}
+
+static PetscErrorCode AddRelay(struct RDRelays *relays, RDGraph *graph, RDExpr relay, RDExpr distance)
+{
+  const RDExpr slack = RDGraphSlack(graph, distance), is_near = RDBinary(graph, LESS_EQUAL, RDUnary(graph, ABS, distance), slack);
+  RDExpr      *outputs;
 
   PetscFunctionBegin;
-  if (!model->reaction_program) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscNew(&model->relays));
-  relays = model->relays;
-  code   = &model->reaction_program->code;
-  for (int i = 0; i < code->count; i++) {
-    const RDExpr distance = code->nodes[i].varies & RD_VARIES_WITH_STATE ? DistanceFromJump(graph, RDGraphNode(graph, code->source[i])) : RD_ZERO;
+  PetscCall(RDArrayGrow((size_t)relays->count, RD_RELAY_SUMS * sizeof(RDExpr), &relays->outputs));
+  outputs                 = relays->outputs + (size_t)RD_RELAY_SUMS * relays->count++;
+  outputs[RD_RELAY_VALUE] = relay;
+  outputs[RD_RELAY_NEAR]  = is_near;
+  outputs[RD_RELAY_SLACK] = RDGraphApply(graph, OP_IF, is_near, slack, RD_ZERO);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
-    if (distance == RD_ZERO) continue;
-    PetscCall(RDArrayGrow((size_t)relays->count, 2 * sizeof(RDExpr), &relays->outputs));
-    relays->outputs[2 * relays->count]       = code->source[i];
-    relays->outputs[2 * relays->count++ + 1] = RDBinary(graph, LESS_EQUAL, RDUnary(graph, ABS, distance), RDGraphSlack(graph, distance));
+/* Lists the relays, and sets soft[i] to node i with a ramp for each relay that has a width */
+static PetscErrorCode Soften(struct RDRelays *relays, RDGraph *graph, const RDSubgraph *code, PetscBool is_condition[], RDExpr soft[])
+{
+  PetscFunctionBegin;
+  for (int i = 0; i < code->count; i++) {
+    const int      *k        = code->nodes[i].operand;
+    const RDExpr    distance = DistanceFromJump(graph, RDGraphNode(graph, code->source[i]));
+    const PetscBool blends   = (PetscBool)(is_condition[k[0]] && soft[k[0]] != code->source[k[0]]);
+    RDNode          node     = code->nodes[i];
+
+    is_condition[i] = IsCondition(&node, is_condition);
+    for (int j = 0; j < 3; j++) node.operand[j] = soft[k[j]];
+    if (node.operation == OP_CONSTANT || node.operation == OP_INPUT) soft[i] = code->source[i];
+    else if (blends && node.operation == OP_IF) soft[i] = Blend(graph, node.operand[0], node.operand[1], node.operand[2]);
+    else if (blends && node.operation == OP_NOT) soft[i] = RDBinary(graph, SUBTRACT, RD_ONE, node.operand[0]);
+    else soft[i] = RDGraphApply(graph, node.operation, node.operand[0], node.operand[1], node.operand[2]);
+    if (distance != RD_ZERO) {
+      const RDExpr width = RDGraphInput(graph, RD_INPUT_WIDTH - relays->count);
+
+      soft[i] = RDGraphApply(graph, OP_IF, width, Ramp(graph, node, width), soft[i]);
+      PetscCall(AddRelay(relays, graph, code->source[i], distance));
+    }
   }
-  if (!relays->count) PetscFunctionReturn(RDModelDestroyRelays(model));
-  PetscCall(RDProgramCreate(model, graph, 2 * relays->count, 2 * relays->count, relays->outputs, &relays->program));
-  PetscCall(PetscMalloc2(2 * pitch * relays->count, &relays->storage, 2 * relays->count, &relays->rows));
-  for (int row = 0; row < 2 * relays->count; row++) relays->rows[row] = relays->storage + pitch * row;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CompileRelays(RDModel model, RDGraph *graph)
+{
+  struct RDRelays *relays = model->relays;
+  const size_t     pitch  = model->dim ? RD_STRIP_MAX : 1;
+  const int        rows   = RD_RELAY_SUMS * relays->count;
+
+  PetscFunctionBegin;
+  PetscCall(RDProgramCreate(model, graph, rows, rows, relays->outputs, &relays->program));
+  PetscCall(PetscCalloc3(pitch * rows, &relays->storage, rows, &relays->rows, relays->count, &model->relay_widths));
+  for (int row = 0; row < rows; row++) relays->rows[row] = relays->storage + pitch * row;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode RDModelSetRelays(RDModel model, RDGraph *graph, const RDExpr reactions[], RDExpr softened[])
+{
+  RDSubgraph code;
+  PetscBool *is_condition, has_relays = PETSC_FALSE;
+  RDExpr    *soft;
+
+  PetscFunctionBegin;
+  PetscCall(RDSubgraphCreate(graph, (int)model->num_species, reactions, &code));
+  for (int i = 0; i < code.count && !has_relays; i++) has_relays = (PetscBool)(DistanceFromJump(graph, RDGraphNode(graph, code.source[i])) != RD_ZERO);
+  if (has_relays) {
+    PetscCall(PetscNew(&model->relays));
+    PetscCall(PetscCalloc2(code.count, &is_condition, code.count, &soft));
+    PetscCall(Soften(model->relays, graph, &code, is_condition, soft));
+    /* In an algebraic equation the slope of a ramp would pass for a pivot */
+    for (PetscInt s = 0; s < model->num_species; s++) softened[s] = model->species[s].algebraic ? reactions[s] : soft[code.roots[s]];
+    PetscCall(PetscFree2(is_condition, soft));
+    PetscCall(CompileRelays(model, graph));
+  }
+  PetscCall(RDSubgraphDestroy(&code));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -62,7 +156,7 @@ PetscErrorCode RDModelDestroyRelays(RDModel model)
   PetscFunctionBegin;
   if (!model->relays) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscFree(model->relays->outputs));
-  PetscCall(PetscFree2(model->relays->storage, model->relays->rows));
+  PetscCall(PetscFree3(model->relays->storage, model->relays->rows, model->relay_widths));
   PetscCall(PetscFree(model->relays));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -74,7 +168,13 @@ PetscInt RDModelCountRelays(RDModel model)
 
 const char *RDModelRelayExpression(RDModel model, PetscInt relay)
 {
-  return RDModelOrigin(model, model->relays->outputs[2 * relay]);
+  return RDModelOrigin(model, model->relays->outputs[RD_RELAY_SUMS * relay]);
+}
+
+void RDModelSoftenRelay(RDModel model, PetscInt relay, PetscReal width)
+{
+  model->relay_widths[relay] = width;
+  model->in_use              = &model->soft;
 }
 
 PetscErrorCode RDModelSumRelays(RDModel model, const RDStripState *state, PetscReal sums[])
@@ -83,7 +183,7 @@ PetscErrorCode RDModelSumRelays(RDModel model, const RDStripState *state, PetscR
 
   PetscFunctionBegin;
   PetscCall(RDProgramRun(relays->program, &state->strip, state->u, NULL, relays->rows, NULL));
-  for (int row = 0; row < 2 * relays->count; row++)
+  for (int row = 0; row < RD_RELAY_SUMS * relays->count; row++)
     for (PetscInt i = 0; i < state->strip.n; i++) sums[row] += relays->rows[row][i];
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,4 +1,5 @@
 /* The species of a model file, whose expressions become callbacks of the C interface. */
+#include "analysis.h"
 #include "program.h"
 #include "reader.h"
 #include "spelling.h"
@@ -36,18 +37,18 @@ static PetscErrorCode RunField(const RDStrip *strip, PetscReal value[], void *pr
 
 static PetscErrorCode RunReaction(const RDStrip *strip, const PetscReal *const u[], PetscReal *const f[], void *ctx)
 {
-  return RDProgramRun(((RDModel)ctx)->reaction_program, strip, u, NULL, f, NULL);
+  return RDProgramRun(((RDModel)ctx)->in_use->values, strip, u, NULL, f, NULL);
 }
 
 static PetscErrorCode RunDerivative(const RDStrip *strip, const PetscReal *const u[], const PetscReal *const udot[], PetscReal *const f[],
                                     PetscReal *const fdot[], void *ctx)
 {
-  return RDProgramRun(((RDModel)ctx)->derivative_program, strip, u, udot, f, fdot);
+  return RDProgramRun(((RDModel)ctx)->in_use->derivatives, strip, u, udot, f, fdot);
 }
 
 static PetscErrorCode RunJacobian(const RDStrip *strip, const PetscReal *const u[], PetscReal *const jacobian[], void *ctx)
 {
-  return RDProgramRun(((RDModel)ctx)->jacobian_program, strip, u, NULL, jacobian, NULL);
+  return RDProgramRun(((RDModel)ctx)->in_use->jacobian, strip, u, NULL, jacobian, NULL);
 }
 
 static PetscErrorCode NoteOrigin(RDReader *reader, RDItem item, char *origin[])
@@ -186,44 +187,59 @@ static PetscErrorCode ReadOne(RDReader *reader, RDItem name, RDItem item)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Sets the pattern from the dense Jacobian, and moves its entries to the front */
-static PetscErrorCode CompressJacobian(RDReader *reader)
+/* Sets the pattern from the dense Jacobians of all versions of the reactions, and moves the entries of each to its front */
+static PetscErrorCode CompressJacobians(RDReader *reader, int versions)
 {
   const PetscInt n     = reader->model->num_species;
+  RDExpr *const  first = reader->jacobian, *const last = first + (versions - 1) * n * n;
   PetscInt       count = 0, *rows, *columns;
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc2(n * n, &rows, n * n, &columns));
   for (PetscInt k = 0; k < n * n; k++) {
-    if (reader->jacobian[k] == RD_ZERO) continue;
-    rows[count]               = k / n;
-    columns[count]            = k % n;
-    reader->jacobian[count++] = reader->jacobian[k];
+    if (first[k] == RD_ZERO && last[k] == RD_ZERO) continue;
+    rows[count]    = k / n;
+    columns[count] = k % n;
+    first[count]   = first[k];
+    last[count++]  = last[k];
   }
   PetscCall(RDModelSetJacobianPattern(reader->model, count, rows, columns));
   PetscCall(PetscFree2(rows, columns));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The reactions have a second version, with ramps, if they have relays */
 static PetscErrorCode CompileReactions(RDReader *reader, RDItem all_species)
 {
-  RDModel   model  = reader->model;
-  RDGraph  *graph  = &reader->graph;
-  const int n      = (int)model->num_species;
-  PetscBool reacts = PETSC_FALSE;
+  RDModel        model  = reader->model;
+  RDGraph       *graph  = &reader->graph;
+  const PetscInt n      = model->num_species;
+  PetscBool      reacts = PETSC_FALSE;
+  int            versions;
 
   PetscFunctionBegin;
-  for (int s = 0; s < n; s++)
+  for (PetscInt s = 0; s < n; s++)
     if (reader->reactions[s] != RD_ZERO) reacts = PETSC_TRUE;
   if (!reacts) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscMalloc1(n * n, &reader->jacobian));
-  PetscCall(RDGraphTimeDerivative(graph, n, reader->reactions, reader->reactions + n));
-  PetscCall(RDGraphJacobian(graph, n, reader->reactions, reader->jacobian));
+  PetscCall(RDModelSetRelays(model, graph, reader->reactions, reader->reactions + 2 * n));
+  versions = model->relays ? 2 : 1;
+  PetscCall(PetscMalloc1(versions * n * n, &reader->jacobian));
+  for (int v = 0; v < versions; v++) {
+    RDExpr *const f = reader->reactions + 2 * n * v;
+
+    PetscCall(RDGraphTimeDerivative(graph, (int)n, f, f + n));
+    PetscCall(RDGraphJacobian(graph, (int)n, f, reader->jacobian + n * n * v));
+  }
   PetscCall(RDCheckGraph(reader, all_species));
-  PetscCall(CompressJacobian(reader));
-  PetscCall(RDProgramCreate(model, graph, n, n, reader->reactions, &model->reaction_program));
-  PetscCall(RDProgramCreate(model, graph, n, 2 * n, reader->reactions, &model->derivative_program));
-  PetscCall(RDProgramCreate(model, graph, (int)model->num_entries, (int)model->num_entries, reader->jacobian, &model->jacobian_program));
+  PetscCall(CompressJacobians(reader, versions));
+  for (int v = 0; v < versions; v++) {
+    RDReactions *compiled = v ? &model->soft : &model->sharp;
+
+    PetscCall(RDProgramCreate(model, graph, (int)n, (int)n, reader->reactions + 2 * n * v, &compiled->values));
+    PetscCall(RDProgramCreate(model, graph, (int)n, 2 * (int)n, reader->reactions + 2 * n * v, &compiled->derivatives));
+    PetscCall(RDProgramCreate(model, graph, (int)model->num_entries, (int)model->num_entries, reader->jacobian + n * n * v, &compiled->jacobian));
+  }
+  model->in_use = &model->sharp;
   PetscCall(RDModelSetReaction(model, RunReaction, RunDerivative, RunJacobian, model));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -234,7 +250,7 @@ PetscErrorCode RDReadSpecies(RDReader *reader, RDItem all_species)
   const PetscInt    n        = RDItemCount(all_species);
 
   PetscFunctionBegin;
-  PetscCall(PetscCalloc1(2 * n, &reader->reactions));
+  PetscCall(PetscCalloc1(4 * n, &reader->reactions));
   for (PetscInt s = 0; s < n; s++) PetscCall(ReadOne(reader, RDDocumentKey(document, all_species, s), RDDocumentValue(document, all_species, s)));
   PetscCall(CompileReactions(reader, all_species));
   for (PetscInt s = 0; s < n; s++) {

@@ -63,7 +63,8 @@ static PetscErrorCode CountWork(Run *run, RDStep *step)
   PetscCall(TSGetStepRejections(run->ts, &rejections));
   PetscCall(TSGetSNESIterations(run->ts, &nonlinear));
   PetscCall(TSGetKSPIterations(run->ts, &linear));
-  step->rejections           = rejections - run->counted.rejections;
+  step->rejections           = rejections - run->counted.rejections + run->guard.taken_back;
+  run->guard.taken_back      = 0;
   step->nonlinear_iterations = nonlinear - run->counted.nonlinear_iterations;
   step->linear_iterations    = linear - run->counted.linear_iterations;
   run->counted               = (RDStatistics){.rejections = rejections, .nonlinear_iterations = nonlinear, .linear_iterations = linear};
@@ -212,19 +213,21 @@ static PetscErrorCode AfterStep(TS ts)
   Run        *run;
   RDStep      step;
   PetscReal   t;
+  PetscBool   stands;
   const char *failure;
 
   PetscFunctionBegin;
   PetscCall(TSGetApplicationContext(ts, &run));
   PetscCall(TSGetTime(ts, &t));
-  PetscCall(RunGuardCheckStep(run, t, &failure));
-  PetscCall(CountWork(run, &step));
-  PetscCall(failure ? Fail(run, failure) : AcceptStep(run, t, &step));
+  PetscCall(RunGuardCheckStep(run, t, &stands, &failure));
+  if (stands || failure) PetscCall(CountWork(run, &step));
+  if (stands) PetscCall(AcceptStep(run, t, &step));
+  if (failure) PetscCall(Fail(run, failure));
   if (failure) PetscCall(RunExplainFailure(run));
   PetscCall(CheckStepLimit(run));
   if (run->state == RUN_RUNNING) PetscCall(StopOrCarryOn(run));
   PetscCall(SetReason(run));
-  run->clock.step_start = RunNow();
+  if (stands) run->clock.step_start = RunNow();
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -38,7 +38,7 @@ static PetscErrorCode Solve(Run *run, Vec U, PetscBool *found)
     run->domain = RUN_UNGUARDED;
     PetscCall(TSITSFOComputeConsistentState(run->ts, run->now.time, U, found));
     run->domain = RUN_GUARDING_START;
-    PetscCall(RunCheckDomain(run->ts, run->now.time, U, &inside));
+    PetscCall(RunCheckDomain(run, run->now.time, U, &inside));
     if (!inside)
       RunWarn(run, "at t = %.15g the algebraic equations were solved only %s of '%s'%s. Check that this is the solution that you mean", run->now.time,
               run->refusal == RUN_REFUSED_POLE ? "beyond a pole of the equation" : "with negative values",

@@ -1,32 +1,35 @@
 /*
-  Stops a run that chatters on a relay, such as (u > 0), and would take for ever. Three things must hold throughout a trial of some seconds: the
-  solution stays within its slack of the relay's jump, the stages flip the relay back and forth, and the end is out of reach at that pace.
+  Rescues a run that chatters on a relay, such as (u > 0). It chatters if the steps are tiny, the solution stays within a few tolerances of the
+  relay's jump, and the stages flip the relay back and forth. The jump then becomes a ramp of that width. If that is no help, the run stops.
 */
 #include "run/run.h"
 
-/* The pace is measured over so many steps */
+/* The pace is measured over a window of so many steps */
 #define WINDOW 100
-/* The end is out of reach if it is more than so many steps away */
-#define HOPELESS_STEPS 3e7
+/* Relays are watched while the end is more than so many steps away */
+#define SLOW_STEPS 1e5
 /* A relay chatters if it turns back at least so often in a window */
 #define REVERSALS 10
-#define TRIAL_SECONDS 5
+/* How near its jump the solution stays, in tolerances. Newton's method cannot follow a much narrower ramp. */
+#define RAMP_WIDTH 10
+/* A run stops if it goes on chattering for so many seconds with the end more than so many steps away */
+#define TRIAL_SECONDS  5
+#define HOPELESS_STEPS 1e9
 
 struct RunRelay {
   PetscReal sum, direction; /* of its values at the last stage, and of their last change */
   PetscInt  reversals;      /* in this window */
-  PetscBool has_left;       /* a step of this window has ended with no point near its jump */
+  PetscReal width;          /* of its ramp; zero while it is a jump */
+  PetscReal wanted_width;   /* by the steps of this window; NaN if one has ended with no point near the jump */
 };
 
 PetscErrorCode RunCrawlSetUp(Run *run)
 {
   const PetscInt count = RDModelCountRelays(run->model);
-  PetscBool      limited;
 
   PetscFunctionBegin;
-  PetscCall(PetscOptionsHasName(NULL, NULL, "-ts_max_steps", &limited));
-  if (!count || limited || run->fixed) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscCalloc2(count, &run->crawl.relays, 2 * count, &run->crawl.sums));
+  if (!count || run->fixed) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscCalloc3(count, &run->crawl.relays, RD_RELAY_SUMS * count, &run->crawl.sums, run->model->num_species, &run->crawl.slacks));
   run->crawl.window_start = run->now.time;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -34,68 +37,97 @@ PetscErrorCode RunCrawlSetUp(Run *run)
 PetscErrorCode RunCrawlDestroy(Run *run)
 {
   PetscFunctionBegin;
-  PetscCall(PetscFree2(run->crawl.relays, run->crawl.sums));
+  PetscCall(PetscFree3(run->crawl.relays, run->crawl.sums, run->crawl.slacks));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The sums are taken with the ramp's width for each species' slack */
+static PetscErrorCode SumRelays(Run *run, PetscReal t, Vec Y)
+{
+  RDSpecies *species = run->model->species;
+
+  PetscFunctionBegin;
+  for (PetscInt s = 0; s < run->model->num_species; s++) {
+    run->crawl.slacks[s] = species[s].slack;
+    species[s].slack     = RAMP_WIDTH * (run->tolerance.atol[s] + run->tolerance.rtol * RDRangeSize(run->ranges[s]));
+  }
+  PetscCall(RDGridSumRelays(run->grid, t, Y, run->crawl.sums));
+  for (PetscInt s = 0; s < run->model->num_species; s++) species[s].slack = run->crawl.slacks[s];
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode RunCrawlSeeStage(Run *run, PetscReal t, Vec Y)
 {
-  RunCrawl *crawl = &run->crawl;
-
   PetscFunctionBegin;
-  if (!crawl->is_slow) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(RDGridSumRelays(run->grid, t, Y, crawl->sums));
+  if (run->crawl.steps_to_go <= SLOW_STEPS) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SumRelays(run, t, Y));
   for (PetscInt k = 0; k < RDModelCountRelays(run->model); k++) {
-    struct RunRelay *relay  = &crawl->relays[k];
-    const PetscReal  change = crawl->sums[2 * k] - relay->sum;
+    struct RunRelay *relay = &run->crawl.relays[k];
+    const PetscReal  sum = run->crawl.sums[RD_RELAY_SUMS * k + RD_RELAY_VALUE], change = sum - relay->sum;
 
+    if (isnan(sum)) continue;
     if (change * relay->direction < 0) relay->reversals++;
     if (change != 0) relay->direction = change;
-    relay->sum = crawl->sums[2 * k];
+    relay->sum = sum;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The relay that has chattered most in the window; -1 for none. The next window begins. */
-static PetscInt EndWindow(Run *run)
+static PetscErrorCode Soften(Run *run, PetscInt k)
 {
-  PetscInt worst = -1, most = REVERSALS - 1;
+  struct RunRelay *relay = &run->crawl.relays[k];
 
+  PetscFunctionBegin;
+  if (relay->width == 0)
+    RunWarn(run,
+            "%s switches back and forth from t = %.6g on. Its jump now becomes a ramp of width %.2g, which may add an error of that size. "
+            "To choose the width yourself, write (u > 0) in a smooth form, such as u/(u + K)",
+            RDModelRelayExpression(run->model, k), run->crawl.window_start, relay->wanted_width);
+  relay->width = relay->wanted_width;
+  RDModelSoftenRelay(run->model, k, relay->width);
+  run->smooth = PETSC_FALSE;
+  PetscCall(TSRestartStep(run->ts));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Softens the relays that have chattered in the window, and gives one for which that is no help, or -1 */
+static PetscErrorCode EndWindow(Run *run, PetscInt *stubborn)
+{
+  PetscFunctionBegin;
+  *stubborn = -1;
   for (PetscInt k = 0; k < RDModelCountRelays(run->model); k++) {
-    struct RunRelay *relay = &run->crawl.relays[k];
+    struct RunRelay *relay    = &run->crawl.relays[k];
+    const PetscBool  chatters = (PetscBool)(relay->reversals >= REVERSALS && relay->wanted_width > 0 && isfinite(relay->wanted_width));
 
-    if (!relay->has_left && relay->reversals > most) {
-      worst = k;
-      most  = relay->reversals;
-    }
-    relay->reversals = 0;
-    relay->has_left  = PETSC_FALSE;
+    if (chatters && relay->wanted_width > 2 * relay->width) PetscCall(Soften(run, k));
+    else if (chatters) *stubborn = k;
+    relay->reversals    = 0;
+    relay->wanted_width = 0;
   }
-  return worst;
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode RunCrawlCheckStep(Run *run, const char *expression[])
 {
   RunCrawl *crawl = &run->crawl;
-  PetscInt  relay;
+  PetscInt  stubborn;
   double    seconds;
 
   PetscFunctionBegin;
   *expression = NULL;
   if (!crawl->relays) PetscFunctionReturn(PETSC_SUCCESS);
-  for (PetscInt k = 0; k < RDModelCountRelays(run->model) && crawl->is_slow; k++)
-    if (crawl->sums[2 * k + 1] == 0) crawl->relays[k].has_left = PETSC_TRUE;
-  if (++crawl->steps % WINDOW) PetscFunctionReturn(PETSC_SUCCESS);
-  relay               = EndWindow(run);
-  crawl->steps_to_go  = WINDOW * (run->end_time - run->now.time) / (run->now.time - crawl->window_start);
-  crawl->is_slow      = (PetscBool)(crawl->steps_to_go > HOPELESS_STEPS);
-  crawl->window_start = run->now.time;
-  if (relay < 0 || !crawl->is_slow) {
-    crawl->trial_start = RunNow();
-    PetscFunctionReturn(PETSC_SUCCESS);
+  for (PetscInt k = 0; k < RDModelCountRelays(run->model) && crawl->steps_to_go > SLOW_STEPS; k++) {
+    const PetscReal *sums = crawl->sums + RD_RELAY_SUMS * k, width = sums[RD_RELAY_SLACK] / sums[RD_RELAY_NEAR];
+
+    if (isnan(width) || width > crawl->relays[k].wanted_width) crawl->relays[k].wanted_width = width;
   }
+  if (++crawl->steps % WINDOW) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(EndWindow(run, &stubborn));
+  crawl->steps_to_go  = WINDOW * (run->end_time - run->now.time) / (run->now.time - crawl->window_start);
+  crawl->window_start = run->now.time;
+  if (stubborn < 0 || crawl->steps_to_go <= HOPELESS_STEPS) crawl->trial_start = RunNow();
   seconds = RunNow() - crawl->trial_start;
   PetscCallMPI(MPI_Bcast(&seconds, 1, MPI_DOUBLE, 0, run->comm));
-  if (seconds > TRIAL_SECONDS) *expression = RDModelRelayExpression(run->model, relay);
+  if (stubborn >= 0 && seconds > TRIAL_SECONDS) *expression = RDModelRelayExpression(run->model, stubborn);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -91,7 +91,7 @@ static const char *SolverAdvice(const Run *run)
 
 static void ExplainFastest(Run *run, const RDFault *fault)
 {
-  const PetscBool blows_up = (PetscBool)(fault->rate / fault->value * (run->now.time - run->start_time) > BLOW_UP_SPEED);
+  const PetscBool blows_up = (PetscBool)(fault->value != 0 && fault->rate / fault->value * (run->now.time - run->start_time) > BLOW_UP_SPEED);
   const RDPlace   place    = RDDescribePlace(run->model, fault->x);
 
   Explain(run, blows_up && !run->fixed ? "No option can continue a solution that becomes infinite. Check the signs and the sizes of its terms." : SolverAdvice(run),
@@ -137,7 +137,6 @@ void RunExplainBrokenDeclaration(Run *run)
 void RunExplainChatter(Run *run, const char expression[])
 {
   Explain(run,
-          "Write the jump in a smooth form: for (u > 0), u/(u + K) or (1 + tanh(u/K))/2, with K far below the size of u. "
-          "With -ts_max_steps the run goes on as it is.",
+          "Write the jump in a smooth form: for (u > 0), u/(u + K) or (1 + tanh(u/K))/2, with K far below the size of u.",
           "%s switches back and forth, and holds the solution on its jump. At this pace the end is %.2g steps away", expression, run->crawl.steps_to_go);
 }

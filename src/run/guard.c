@@ -50,7 +50,7 @@ static PetscErrorCode CheckStage(TSAdapt adapt, TS ts, PETSC_UNUSED PetscReal t,
   PetscCall(PetscObjectQuery((PetscObject)adapt, "Run", (PetscObject *)&container));
   PetscCall(PetscContainerGetPointer(container, (void **)&run));
   *accept = PETSC_TRUE;
-  if (ts != run->ts) PetscCall(IsFinite(Y, accept));
+  if (run->guard.last_good) PetscCall(IsFinite(Y, accept));
   if (*accept) PetscCall(CheckForPulse(run, ts, accept));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -182,7 +182,21 @@ PetscErrorCode RunGuardLimitFirstStep(Run *run)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode RunGuardCheckStep(Run *run, PetscReal t, const char *cause[])
+/* The step to t is tried again from the last good state, shorter */
+static PetscErrorCode TakeBack(Run *run, PetscReal t, const char *cause[])
+{
+  const PetscReal step = (t - run->now.time) / 4;
+
+  PetscFunctionBegin;
+  if (step <= RunRoundOff(run, t) || ++run->guard.taken_back > MAX_REJECTIONS) *cause = "The step was rejected again and again";
+  PetscCall(TSSetTime(run->ts, run->now.time));
+  PetscCall(TSSetStepNumber(run->ts, (PetscInt)run->now.statistics.steps));
+  PetscCall(TSSetTimeStep(run->ts, step));
+  PetscCall(TSRestartStep(run->ts));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode RunGuardCheckStep(Run *run, PetscReal t, PetscBool *stands, const char *cause[])
 {
   const Vec         U = run->now.state[0], last_good = run->guard.last_good;
   PetscBool         finite = PETSC_TRUE;
@@ -193,11 +207,15 @@ PetscErrorCode RunGuardCheckStep(Run *run, PetscReal t, const char *cause[])
   PetscCall(TSGetConvergedReason(run->ts, &reason));
   if (reason < 0 && !last_good) PetscCall(TSITSFOGetFailure(run->ts, cause));
   if (reason < 0 && !*cause) *cause = reason == TS_DIVERGED_NONLINEAR_SOLVE ? "A stage could not be solved" : "The step was rejected again and again";
+  *stands = PetscNot(*cause);
   if (!last_good) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(IsFinite(U, &finite));
   if (!*cause && !finite) *cause = "The next step gave a NaN or an infinity";
   if (!*cause && t <= run->now.time) *cause = "The step is lost in the round-off of the time";
   if (!*cause && !RunMayOverstep(run) && t > run->stop.time + RunSlack(run, t)) *cause = "The method stepped past a frame, a breakpoint or the end";
-  PetscCall(*cause ? VecCopy(last_good, U) : VecCopy(U, last_good));
+  if (*cause) *stands = PETSC_FALSE;
+  else PetscCall(RunCheckDomain(run, t, U, stands));
+  if (!*stands && !*cause) PetscCall(TakeBack(run, t, cause));
+  PetscCall(*stands ? VecCopy(U, last_good) : VecCopy(last_good, U));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -51,6 +51,7 @@ typedef struct {
 typedef struct {
   Vec       last_good;    /* NULL for itsfo and gl4 */
   PetscInt  rejections;   /* at the last stage */
+  PetscInt  taken_back;   /* tries of this step that have left the domain */
   PetscReal restart_time; /* at which the method last began afresh */
   PetscReal checked[2];   /* the ends of the last step that was found to hide no pulse */
 } RunGuard;
@@ -77,11 +78,12 @@ typedef struct {
   PetscObjectId    id;    /* of that vector, with its state and its time */
   PetscObjectState state;
   PetscReal        time;
+  PetscBool        stages_are_increments; /* as in TSROSW */
   RDRange         *between, *earlier; /* scratch */
   PetscReal       *negligible;
 } RunWatch;
 
-/* What the TS is asking RunCheckDomain() about */
+/* What RunCheckDomain() is being asked about */
 typedef enum {
   RUN_GUARDING_STEPS,
   RUN_GUARDING_START,
@@ -97,10 +99,10 @@ typedef enum {
 typedef struct {
   struct RunRelay *relays; /* NULL if the run is not watched */
   PetscReal       *sums;   /* of RDGridSumRelays(), at the last stage */
+  PetscReal       *slacks; /* scratch */
   PetscInt64       steps;
   PetscReal        window_start; /* in the model's time */
   PetscReal        steps_to_go;  /* at the pace of the last window */
-  PetscBool        is_slow;
   double           trial_start; /* on the wall clock */
 } RunCrawl;
 
@@ -158,11 +160,11 @@ PetscErrorCode RunCorrectAlgebraic(Run *run);
 /* advance.c. Steps to the end, a stop or a failure, and sets the state. */
 PetscErrorCode RunAdvance(Run *run);
 
-/* guard.c. If the step that has just ended at t is no good, the check gives the cause, and leaves the last good state. */
+/* guard.c. If the step that has just ended at t does not stand, the check leaves the last good state, and gives a cause unless it is to be retried. */
 PetscErrorCode RunGuardSetUp(Run *run);
 PetscErrorCode RunGuardChooseFirstStep(Run *run);
 PetscErrorCode RunGuardLimitFirstStep(Run *run);
-PetscErrorCode RunGuardCheckStep(Run *run, PetscReal t, const char *cause[]);
+PetscErrorCode RunGuardCheckStep(Run *run, PetscReal t, PetscBool *stands, const char *cause[]);
 
 /*
   watch.c. It begins whenever the state has been set or changed outside a step; `afresh` also forgets the records. After a step, `broken` says that
@@ -172,14 +174,14 @@ PetscErrorCode RunWatchSetUp(Run *run);
 PetscErrorCode RunWatchDestroy(Run *run);
 PetscErrorCode RunWatchBegin(Run *run, PetscBool afresh);
 PetscErrorCode RunWatchStep(Run *run, PetscReal earlier_time, PetscBool *broken);
-PetscErrorCode RunCheckDomain(TS ts, PetscReal t, Vec Y, PetscBool *accept);
+PetscErrorCode RunCheckDomain(Run *run, PetscReal t, Vec Y, PetscBool *accept);
 Vec            RunPresentState(const Run *run); /* also while a method works in the solution's vector */
 
 /* tolerance.c and signs.c, which watch.c drives. `earlier` are the ranges before the step. */
 PetscErrorCode RunToleranceSetUp(Run *run);
 PetscErrorCode RunToleranceDestroy(Run *run);
 PetscErrorCode RunToleranceBegin(Run *run, PetscBool afresh);
-PetscErrorCode RunToleranceSeeStage(Run *run, PetscReal t, Vec Y, const RDRange ranges[], PetscBool solved);
+PetscErrorCode RunToleranceSeeStage(Run *run, const RDRange ranges[], PetscBool solved);
 PetscErrorCode RunToleranceFollow(Run *run, PetscReal earlier_time, const RDRange earlier[]);
 PetscErrorCode RunToleranceWarn(const Run *run);
 PetscBool      RunToleranceIsGiven(const Run *run, PetscInt s);

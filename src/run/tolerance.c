@@ -141,14 +141,14 @@ PetscErrorCode RunToleranceFollow(Run *run, PetscReal earlier_time, const RDRang
 }
 
 /* A species that is a small difference of large ones is noise below some size, which no step can follow. Rejections are the sign of that. */
-static PetscErrorCode RememberNoise(Run *run, PetscReal t, Vec U)
+static PetscErrorCode RememberNoise(Run *run)
 {
   RunTolerance *tolerance = &run->tolerance;
   PetscReal     h;
 
   PetscFunctionBegin;
   PetscCall(TSGetTimeStep(run->ts, &h));
-  PetscCall(RDGridNoise(run->grid, t, U, h, tolerance->noise));
+  PetscCall(RDGridNoise(run->grid, run->now.time, RunPresentState(run), h, tolerance->noise));
   for (PetscInt s = 0; s < run->model->num_species; s++)
     run->now.records[s].remembered_size = PetscMax(run->now.records[s].remembered_size, NOISE_MARGIN * tolerance->noise[s] / DEEP);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -158,7 +158,7 @@ static PetscErrorCode RememberNoise(Run *run, PetscReal t, Vec U)
   A species that grows like a high power of t has the same relative error in a step of any length. So its size is that of the largest stage that
   any try of this step has solved. Until one is solved, the last iterate must do.
 */
-PetscErrorCode RunToleranceSeeStage(Run *run, PetscReal t, Vec Y, const RDRange ranges[], PetscBool solved)
+PetscErrorCode RunToleranceSeeStage(Run *run, const RDRange ranges[], PetscBool solved)
 {
   RunTolerance *tolerance = &run->tolerance;
   PetscBool     changed   = PETSC_FALSE, was_rejected;
@@ -169,7 +169,7 @@ PetscErrorCode RunToleranceSeeStage(Run *run, PetscReal t, Vec Y, const RDRange 
   PetscCall(TSGetStepRejections(run->ts, &rejections));
   was_rejected          = (PetscBool)(rejections != tolerance->rejections);
   tolerance->rejections = rejections;
-  if (was_rejected) PetscCall(RememberNoise(run, solved ? t : run->now.time, solved ? Y : RunPresentState(run)));
+  if (was_rejected) PetscCall(RememberNoise(run));
   for (PetscInt s = 0; s < run->model->num_species; s++) {
     const PetscReal size = RDRangeSize(ranges[s]), usual = WantedTolerance(run, s, RDRangeSize(run->ranges[s]));
     PetscReal       raised, atol;

@@ -37,8 +37,8 @@ static PetscErrorCode AfterStage(TS ts, PetscReal t, PetscInt index, Vec Y[])
   PetscCall(TSGetSNES(ts, &snes));
   PetscCall(SNESGetConvergedReason(snes, &reason));
   PetscCall(Survey(run, t, Y[index]));
-  PetscCall(RunToleranceSeeStage(run, t, Y[index], run->watch.stage, (PetscBool)(reason >= 0)));
-  if (reason >= 0) PetscCall(RunCrawlSeeStage(run, t, Y[index]));
+  PetscCall(RunToleranceSeeStage(run, run->watch.stage, (PetscBool)(reason >= 0)));
+  if (!run->watch.stages_are_increments) PetscCall(RunCrawlSeeStage(run, t, Y[index]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -62,17 +62,25 @@ static PetscErrorCode CheckPoles(Run *run, PetscReal t, Vec Y, PetscBool *accept
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The TS asks about each stage that it has solved, and about each iterate of a start */
-PetscErrorCode RunCheckDomain(TS ts, PetscReal t, Vec Y, PetscBool *accept)
+PetscErrorCode RunCheckDomain(Run *run, PetscReal t, Vec Y, PetscBool *accept)
+{
+  PetscFunctionBegin;
+  PetscCall(Survey(run, t, Y));
+  for (PetscInt s = 0; s < run->model->num_species; s++) *accept = (PetscBool)((s == 0 || *accept) && run->watch.stage[s].high < INFINITY);
+  if (*accept && run->domain != RUN_UNGUARDED && RDModelMayHavePoles(run->model)) PetscCall(CheckPoles(run, t, Y, accept));
+  if (*accept) PetscCall(RunSignsCheckStage(run, t, Y, run->watch.stage, accept));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The TS asks about each stage that it has solved, and about each iterate of a start. PETSc's own types are checked after each step instead. */
+static PetscErrorCode CheckStageOrIterate(TS ts, PetscReal t, Vec Y, PetscBool *accept)
 {
   Run *run;
 
   PetscFunctionBegin;
   PetscCall(TSGetApplicationContext(ts, &run));
-  PetscCall(Survey(run, t, Y));
-  for (PetscInt s = 0; s < run->model->num_species; s++) *accept = (PetscBool)((s == 0 || *accept) && run->watch.stage[s].high < INFINITY);
-  if (*accept && run->domain != RUN_UNGUARDED && RDModelMayHavePoles(run->model)) PetscCall(CheckPoles(run, t, Y, accept));
-  if (*accept) PetscCall(RunSignsCheckStage(run, t, Y, run->watch.stage, accept));
+  *accept = PETSC_TRUE;
+  if (!run->guard.last_good || run->domain != RUN_GUARDING_STEPS) PetscCall(RunCheckDomain(run, t, Y, accept));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -87,7 +95,8 @@ PetscErrorCode RunWatchSetUp(Run *run)
   PetscCall(RunToleranceSetUp(run));
   PetscCall(TSSetApplicationContext(run->ts, run));
   PetscCall(TSSetPostStage(run->ts, AfterStage));
-  PetscCall(TSSetFunctionDomainError(run->ts, RunCheckDomain));
+  PetscCall(TSSetFunctionDomainError(run->ts, CheckStageOrIterate));
+  PetscCall(PetscObjectTypeCompare((PetscObject)run->ts, TSROSW, &watch->stages_are_increments));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -120,9 +129,10 @@ PetscErrorCode RunWatchStep(Run *run, PetscReal earlier_time, PetscBool *broken)
   PetscFunctionBegin;
   run->refusal = RUN_REFUSED_NOTHING;
   PetscCall(PetscArraycpy(watch->earlier, run->ranges, run->model->num_species));
-  /* The last stage of itsfo is its new state */
-  if (run->smooth && watch->time == run->now.time) PetscCall(PetscArraycpy(run->ranges, watch->stage, run->model->num_species));
+  /* The new state is the last stage of itsfo, and has just been checked for PETSc's types */
+  if ((run->smooth || run->guard.last_good) && watch->time == run->now.time) PetscCall(PetscArraycpy(run->ranges, watch->stage, run->model->num_species));
   else PetscCall(RDGridSurvey(run->grid, run->now.time, run->now.state[0], run->ranges));
+  if (watch->stages_are_increments) PetscCall(RunCrawlSeeStage(run, run->now.time, run->now.state[0]));
   PetscCall(RunToleranceFollow(run, earlier_time, watch->earlier));
   PetscCall(RunSignsFollow(run, watch->earlier, &removed, broken));
   if (!removed) PetscFunctionReturn(PETSC_SUCCESS);

@@ -101,7 +101,7 @@ class Agreement(ProgramTest):
 
     def test_a_stage_takes_its_own_options(self):
         def iterations(*options):
-            result = self.solve("rd2d", SMALL, FIXED, "-pc_type jacobi", *options)
+            result = self.solve("rd2d", SMALL, FIXED, "-pc_type jacobi -ksp_rtol 1e-2", *options)
             np.testing.assert_allclose(final(result), self.exact, atol=2e-5)
             return result.attrs["linear_iterations"]
 
