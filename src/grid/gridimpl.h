@@ -8,12 +8,19 @@
 
 typedef struct _n_RDConserver *RDConserver;
 
+typedef struct {
+  PetscBool active;  /* for the solves of this set-up */
+  PetscInt  respite; /* the set-ups that are yet to go without it */
+  Vec       Weights, Residual[2], Change[2];
+} RDRefiner;
+
 /* The shift solver's parts, which are made at its first use */
 typedef struct {
   RDComplex   shift;
   PetscReal  *entries; /* of df/du, if a part needs them stored */
   RDMultigrid multigrid;
   RDConserver conserver;
+  RDRefiner   refiner;
   RDDense     dense;
 } RDShifted;
 
@@ -40,6 +47,11 @@ PetscErrorCode RDShellCreate(DM dm, Mat *A);
 PetscErrorCode RDShellLinearize(Mat A, PetscReal t, Vec U, PetscReal shift);
 PetscErrorCode RDShellConserve(KSP ksp, Vec B, Vec X, void *ctx);
 PetscErrorCode PCCreate_RDMG(PC pc);
+
+/* refine.c */
+PetscErrorCode RDRefinerSetUp(RDRefiner *refiner, RDSpace space, TS ts, Vec U);
+PetscErrorCode RDRefinerApply(RDShifted *shifted, RDSpace space, const PetscReal mix[4], const Vec B[2], const Vec X[2]);
+PetscErrorCode RDRefinerReset(RDRefiner *refiner);
 
 /* pages.c */
 void RDAdviseHugePages(PetscBool advise);

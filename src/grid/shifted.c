@@ -11,6 +11,7 @@ PetscErrorCode RDShiftedReset(RDShifted *shifted)
   PetscFunctionBegin;
   PetscCall(RDMultigridDestroy(&shifted->multigrid));
   PetscCall(RDConserverDestroy(&shifted->conserver));
+  PetscCall(RDRefinerReset(&shifted->refiner));
   PetscCall(RDDenseDestroy(&shifted->dense));
   PetscCall(PetscFree(shifted->entries));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -24,7 +25,13 @@ static PetscErrorCode StoreEntries(RDSpace space, RDShifted *shifted, PetscReal 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode RDShiftSetUp(PETSC_UNUSED TS ts, PetscReal t, Vec U, PETSC_UNUSED Vec Udot, PetscReal shift_re, PetscReal shift_im, void *ctx)
+/* To refine a solution, or to make it conservative, takes all of it, and df/du */
+static PetscBool NeedsWholeSolution(const RDShifted *shifted)
+{
+  return (PetscBool)(shifted->refiner.active || RDConserverIsActive(shifted->conserver));
+}
+
+PetscErrorCode RDShiftSetUp(TS ts, PetscReal t, Vec U, PETSC_UNUSED Vec Udot, PetscReal shift_re, PetscReal shift_im, void *ctx)
 {
   RDGrid     grid    = ctx;
   RDSpace    space   = grid->space;
@@ -43,7 +50,8 @@ PetscErrorCode RDShiftSetUp(PETSC_UNUSED TS ts, PetscReal t, Vec U, PETSC_UNUSED
     PetscCall(RDConserverCreate(space, &shifted->conserver));
   }
   PetscCall(RDConserverSetUp(shifted->conserver, t, U));
-  if (RDConserverIsActive(shifted->conserver)) PetscCall(StoreEntries(space, shifted, t, U));
+  PetscCall(RDRefinerSetUp(&shifted->refiner, space, ts, U));
+  if (NeedsWholeSolution(shifted)) PetscCall(StoreEntries(space, shifted, t, U));
   else PetscCall(PetscFree(shifted->entries));
   PetscCall(RDMultigridSetUp(shifted->multigrid, t, U, shifted->entries, shift_re, shift_im));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -51,13 +59,14 @@ PetscErrorCode RDShiftSetUp(PETSC_UNUSED TS ts, PetscReal t, Vec U, PETSC_UNUSED
 
 PetscErrorCode RDShiftSolve(PETSC_UNUSED TS ts, const PetscReal mix[4], const Vec B[2], const Vec X[2], void *ctx)
 {
-  const RDShifted *shifted = &((RDGrid)ctx)->shifted;
+  RDShifted       *shifted = &((RDGrid)ctx)->shifted;
   const PetscReal *b[2];
   PetscReal       *x[2];
 
   PetscFunctionBegin;
   if (shifted->multigrid) {
     PetscCall(RDMultigridSolve(shifted->multigrid, mix, B, X));
+    PetscCall(RDRefinerApply(shifted, ((RDGrid)ctx)->space, mix, B, X));
     PetscCall(RDConserverApply(shifted->conserver, shifted->shift, shifted->entries, mix, B, X));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
@@ -83,13 +92,12 @@ PetscErrorCode RDShiftView(PETSC_UNUSED TS ts, PetscViewer viewer, void *ctx)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* To make a solution conservative takes all of it */
 PetscErrorCode RDShiftSolveFused(TS ts, PetscReal t, Vec U, Vec Udot, Vec Uddot, const PetscReal mix[4], PetscBool *done, void *ctx)
 {
   const RDShifted *shifted = &((RDGrid)ctx)->shifted;
 
   PetscFunctionBegin;
-  *done = PetscNot(RDConserverIsActive(shifted->conserver));
+  *done = PetscNot(NeedsWholeSolution(shifted));
   if (*done) PetscCall(RDMultigridCorrect(shifted->multigrid, ts, t, (Vec[]){U, Udot, Uddot}, mix));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

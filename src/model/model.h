@@ -30,6 +30,7 @@ typedef struct {
   RDBoundary boundary[RD_ALL_SIDES];         /* of side 2 * axis + (0 or 1) */
 
   /* The run keeps these up to date */
+  PetscReal tolerance; /* the absolute one that is in use */
   PetscReal scale; /* the unit in which it is weighed against other species */
   PetscReal slack; /* by how much it may be off; the roots in a model file excuse an undershoot of that size */
 } RDSpecies;

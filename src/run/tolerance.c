@@ -41,6 +41,7 @@ static PetscErrorCode Apply(Run *run)
   PetscInt            n;
 
   PetscFunctionBegin;
+  for (PetscInt s = 0; s < species; s++) run->model->species[s].tolerance = tolerance->atol[s];
   PetscCall(TSSetTolerances(run->ts, tolerance->Atol ? 0 : tolerance->atol[0], NULL, tolerance->rtol, NULL));
   if (!tolerance->Atol) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecGetLocalSize(tolerance->Atol, &n));
