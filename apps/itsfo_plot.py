@@ -76,6 +76,13 @@ class Run:
         self.times: Array = self.read(lambda file: file["time"][:])
         self.axes: list[str] = list("xyz"[:self.read(lambda file: file[self.species[0]].ndim) - 1])
         self.coordinates: dict[str, Array] = self.read(lambda file: {axis: file[axis][:] for axis in self.axes})
+        self.frames = len(self.times)
+        self.checkpoint_time = float(self.read(lambda file: file["checkpoint"].attrs["time"]))
+
+    def add_checkpoint(self) -> None:
+        """Makes the checkpoint count as one more frame, if it is later than the last"""
+        if self.checkpoint_time > self.times[-1]:
+            self.times = np.append(self.times, self.checkpoint_time)
 
     def read(self, reader: Callable[[h5py.File], Any]) -> Any:
         """A read that meets a commit of the running program can fail, and succeeds a moment later"""
@@ -88,7 +95,17 @@ class Run:
         raise Refusal(f"{self.path} is {'truncated or damaged' if h5py.is_hdf5(self.path) else 'not an HDF5 file'}")
 
     def values(self, species: str, frames: int | slice, index: tuple[int | slice, ...] = ()) -> Array:
-        return self.read(lambda file: file[species][(frames, *index)])
+        if isinstance(frames, slice):
+            stored = self.read(lambda file: file[species][:self.frames])
+            return np.append(stored, [self.values(species, frame) for frame in range(self.frames, len(self.times))])[frames]
+        if frames < self.frames:
+            return self.read(lambda file: file[species][(frames, *index)])
+        values, stored_time = self.read(lambda file: (
+            file["checkpoint/states"][(3 * file["checkpoint"].attrs["slot"] * len(self.species) + self.species.index(species), *index)],
+            file["checkpoint"].attrs["time"]))
+        if stored_time != self.checkpoint_time:
+            raise Refusal(f"the running program has replaced the checkpoint of {self.path}; try again")
+        return values
 
     def thinning(self, axis: str) -> slice:
         return slice(None, None, math.ceil(len(self.coordinates[axis]) / MAX_POINTS))
@@ -122,6 +139,8 @@ def describe(run: Run) -> Iterator[tuple[str, str]]:
     for axis, x in run.coordinates.items():
         yield axis, f"{len(x)} points from {x[0]:g} to {x[-1]:g}"
     yield "frames", f"{len(times)}, from t = {times[0]:g} to {times[-1]:g}"
+    if run.checkpoint_time > times[-1]:
+        yield "checkpoint", f"at t = {run.checkpoint_time:g}"
     yield "method", attributes["method"]
     yield "status", f"{attributes['status']}, after {attributes['steps']} steps and {attributes['solve_seconds']:.3g} s"
     for species, error in zip(run.species, attributes["max_error"]):
@@ -343,6 +362,9 @@ def animate(figure: Figure, run: Run, species: Sequence[str], cuts: Sequence[Sli
 def draw(figure: Figure, run: Run, arguments: argparse.Namespace, output: pathlib.Path) -> None:
     FigureCanvasAgg(figure)
     figure.suptitle(label(run.attributes["model_name"]))
+    wants_frames = arguments.animate or arguments.frame is not None or arguments.time is not None
+    if arguments.checkpoint or (run.attributes["status"] == "stopped" and not wants_frames):
+        run.add_checkpoint()
     species, frame = choose_species(run, arguments.species), choose_frame(run, arguments.frame, arguments.time)
     shown = len(run.times) - 1 if frame is None else frame
     cuts = choose_cuts(run, arguments.slice, species[0], shown)
@@ -368,6 +390,7 @@ def parse_arguments(words: Sequence[str]) -> argparse.Namespace:
     mode = parser.add_mutually_exclusive_group()
     mode.add_argument("--time", type=float, help="draw the frame nearest to this time; by default the last")
     mode.add_argument("--frame", type=int, help="draw this frame; 0 is the first and -1 the last")
+    mode.add_argument("--checkpoint", action="store_true", help="draw up to the checkpoint; the default for a run that was stopped")
     mode.add_argument("--animate", action="store_true", help="draw the frames as a film")
     mode.add_argument("--history", action="store_true", help="draw the step size, the error estimate and the iterations")
     mode.add_argument("--info", action="store_true", help="only print")

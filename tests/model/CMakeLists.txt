@@ -5,7 +5,7 @@ endforeach()
 
 itsfo_add_test(interface COMMAND model_interface -malloc_debug -malloc_dump)
 set_tests_properties(model.interface PROPERTIES FAIL_REGULAR_EXPRESSION " bytes ")
-foreach(name expressions faults forcing pitfalls published reading shipped space)
+foreach(name diagnosis expressions faults forcing pitfalls published reading shipped signs space units)
   itsfo_add_python_test(${name})
 endforeach()
 

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from PIL import Image
 
-from harness import SOURCE, ProgramTest
+from harness import SOURCE, ProgramTest, read
 from test_files import ramp
 
 specification = importlib.util.spec_from_file_location("itsfo_plot", SOURCE / "apps/itsfo_plot.py")
@@ -80,6 +80,20 @@ class Pictures(ProgramTest):
         self.assertTrue(printed["status"].startswith("running"))
         with Image.open(self.folder / "rd1d.gif") as film:
             self.assertEqual(film.n_frames, min(200, int(printed["frames"].split(",")[0])))
+
+    def test_a_stopped_run_is_shown_where_it_stood(self):
+        for dim in range(3):
+            model = self.write("ramp.yaml", ramp(dim))
+            process = self.launch("heat", "-model", model, "-output_overwrite -output result.h5 -ts_max_time 1e9 -ts_adapt_dt_max 1 -progress_interval 0")
+            self.wait_for(process, r"progress.* t = \d\d+\.")
+            process.send_signal(signal.SIGUSR1)
+            process.communicate(timeout=60)
+            stood = read(self.folder / "result.h5").checkpoint.time
+            self.assertIn(f"checkpoint at t = {stood:g}", self.execute("itsfo-plot", "result.h5 --info").stdout)
+            shown = [self.draw(*options)[0] for options in ([], ["--checkpoint"], ["--frame", "0"])]
+            values = [np.asarray(axes.images[0].get_array() if dim == 2 else axes.lines[-1].get_ydata()) for axes in shown]
+            for late in values[:2]:
+                np.testing.assert_allclose(late[-1] - values[2][-1], stood, rtol=1e-6)
 
     def test_bad_input(self):
         self.solve_ramp(2)

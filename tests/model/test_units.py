@@ -1,0 +1,142 @@
+"""The units of a model change neither its relative error nor its steps, with no option."""
+import math
+import unittest
+
+import numpy as np
+from scipy.integrate import solve_ivp
+
+from harness import ProgramTest, read
+
+UNITS = "parameters: {A: 1, B: 1, L: 1, T: 1}\n"
+SCALINGS = ["A=1e20,B=1e-20", "A=1e-20,B=1e20,L=1e20,T=1e-20", "A=1e-20,B=1e-20,L=1e-20,T=1e20"]
+
+ROBERTSON = UNITS + """time: [0, 1e9*T]
+species:
+  a: {initial: A, reaction: A/T*(-0.04*a/A + 1e4*b/B*c)}
+  b: {initial: 0, reaction: B/T*(0.04*a/A - 1e4*b/B*c - 3e7*(b/B)^2)}
+  c: {initial: 0, reaction: 3e7*(b/B)^2/T}"""
+
+# Every species starts from zero, and b like t^10
+CHAIN = UNITS + "time: [0, 9*T]\nspecies:\n  a: {initial: 0, reaction: (A - a)/T}\n  c0: {initial: 0, reaction: (a/A - c0)/T}\n" + "".join(
+    f"  c{i}: {{initial: 0, reaction: (c{i - 1} - c{i})/T}}\n" for i in range(1, 8)) + "  b: {initial: 0, reaction: (B*c7 - b)/T}"
+
+# A wall that is switched on smoothly, late, with a root in the reaction
+RAMPED = UNITS + """domain: {x: [0, L]}
+grid: 17
+time: [0, 3*T]
+species:
+  a: {diffusion: 0.1*L^2/T, initial: 0, reaction: -A/T*(a/A)^1.5, boundary: {left: {neumann: A/L*(1 + tanh(10*(t/T - 2)))}, right: noflux}}
+  b: {initial: 0, reaction: B/T*((a/A)^2 - b/B)}"""
+
+ALGEBRAIC = UNITS + """domain: {x: [0, L], y: [0, 0.7*L]}
+grid: [6, 5]
+time: [0, 2*T]
+species:
+  a: {initial: A*(1 + x/L + 3*y/L), reaction: -a/T*b/B}
+  b: {algebraic: true, reaction: B*(a/A - 2*b/B)}"""
+
+FRONT = """domain: {x: [0, 40]}
+grid: 81
+time: [0, 15]
+parameters: {c0: 1e-9}
+species:
+  u: {diffusion: 1, reaction: u*(1 - u/c0), initial: c0*(x < 2), boundary: noflux%s}"""
+
+TRAPS = """domain: {x: [0, 1e-3]%s}
+grid: %s
+time: [0, 3e4]
+definitions: {net: 2.6e-18*free*(6e25 - held) - 2.5*held}
+species:
+  free: {diffusion: 2e-8, reaction: -net, initial: 0, boundary: {left: {dirichlet: 1e20}, right: noflux%s}}
+  held: {reaction: net, initial: 0}"""
+
+
+def laplacian(u, spacing, left_slope=0):
+    return np.diff(np.concatenate([[u[1] + 2 * spacing * left_slope], u, [u[-2]]]), 2) / spacing**2
+
+
+class Units(ProgramTest):
+    def run_text(self, text, *options, **keywords):
+        return self.solve("heat", "-model", self.write("model.yaml", text), *options, **keywords)
+
+    def check(self, text, exact, error, *options, **keywords):
+        steps = []
+        for scaling in ["A=1", *SCALINGS]:
+            with self.subTest(scaling, options=options):
+                unit = {"B": 1, **{name: float(value) for name, value in (pair.split("=") for pair in scaling.split(","))}}
+                result = self.run_text(text, "-param", scaling, *options, **keywords)
+                for name, values in zip("ab", exact):
+                    np.testing.assert_allclose(result[name][-1] / unit[name.upper()], values, rtol=0, atol=error * np.max(values))
+                self.assertEqual(result.stderr, "")
+                steps.append(result.attrs["steps"])
+        self.assertLessEqual(max(steps), 1.1 * min(steps), steps)
+
+    def test_species_that_differ_by_many_decades(self):
+        def rate(_, y):
+            return [-0.04 * y[0] + 1e4 * y[1] * y[2], 0.04 * y[0] - 1e4 * y[1] * y[2] - 3e7 * y[1]**2, 3e7 * y[1]**2]
+
+        self.check(ROBERTSON, solve_ivp(rate, (0, 1e9), [1, 0, 0], "LSODA", rtol=1e-11, atol=1e-22).y[:2, -1], 1e-5)
+
+    def test_a_chain_from_zero(self):
+        exact = [1 - math.exp(-9), 1 - math.exp(-9) * sum(9**k / math.factorial(k) for k in range(10))]
+        self.check(CHAIN, exact, 3e-6)
+        for method in ("rk -ts_rk_type 5dp", "rosw", "arkimex"):
+            self.check(CHAIN, exact, 3e-5, "-ts_type", method)
+
+    def test_a_wall_that_is_switched_on(self):
+        def rate(t, y):
+            a, b = y[:17], y[17:]
+            return np.concatenate([0.1 * laplacian(a, 1 / 16, 1 + math.tanh(10 * (t - 2))) - np.abs(a)**1.5, a**2 - b])
+
+        self.check(RAMPED, solve_ivp(rate, (0, 3), np.zeros(34), "DOP853", rtol=1e-10, atol=1e-12, max_step=0.05).y[:, -1].reshape(2, 17), 3e-6)
+
+    def test_an_algebraic_species_on_two_ranks(self):
+        a = 1 / (1 / np.add.outer(3 * np.linspace(0, 0.7, 5), 1 + np.linspace(0, 1, 6)) + 1)
+        self.check(ALGEBRAIC, [a, a / 2], 5e-6, ranks=2)
+
+    def test_a_nanomolar_front_and_a_tolerance_that_is_too_large_for_it(self):
+        x = np.linspace(0, 40, 81)
+        exact = solve_ivp(lambda _, u: laplacian(u, 0.5) + u * (1 - u), (0, 15), 1.0 * (x < 2), "DOP853", rtol=1e-11, atol=1e-14).y[:, -1]
+        result = self.run_text(FRONT % "")
+        np.testing.assert_allclose(1e9 * result["u"][-1], exact, rtol=0, atol=1e-5)
+        self.assertRegex(result.stdout, r"atol +u: 1e-16 at the end, following its size")
+        self.assertIn("tolerance 1e-06 is too large for 'u', which never exceeds", self.run_text(FRONT % "", "-ts_atol 1e-6").stderr)
+        own = self.run_text(FRONT % ", atol: 1e-7*c0", "-ts_atol 1e-6")
+        np.testing.assert_allclose(1e9 * own["u"][-1], exact, rtol=0, atol=1e-5)
+        self.assertEqual((own.stderr, list(own.attrs["species_atol"])), ("", [1e-7 * 1e-9]))
+        self.refuse("rd1d", "-model", self.write("bad.yaml", FRONT % ", atol: -1"), naming=["bad.yaml:6:", "'atol' of 'u'"])
+
+    def test_a_decay_like_a_power_of_time_is_followed_to_the_end(self):
+        result = self.run_text("domain: {x: [0, 1]}\ngrid: 3\ntime: [0, 2000]\nspecies:\n  n: {reaction: -2e13*n^2, initial: 640}")
+        np.testing.assert_allclose(result["n"][-1], 2.5e-17, rtol=1e-5)
+
+    def test_a_tiny_seed_grows_on_time(self):
+        result = self.run_text("time: [0, 92]\nspecies:\n  u: {reaction: u*(1 - u), initial: 1e-40}")
+        np.testing.assert_allclose(result["u"][-1], 1 / (1 + 1e40 * math.exp(-92)), rtol=1e-3)
+
+    def test_a_species_that_is_only_round_off_costs_few_steps(self):
+        base = "time: [0, 50]\nspecies:\n  a: {initial: 0.7, reaction: b*(2 + sin(t)) - 3*a}\n  b: {initial: 0.3, reaction: 3*a - b*(2 + sin(t))}\n"
+        steps = self.run_text(base).attrs["steps"]
+        for drift in ("{initial: 0, reaction: a + b - 1}", "{algebraic: true, reaction: a + b - 1 - d}"):
+            result = self.run_text(base + "  d: " + drift)
+            self.assertLess(abs(result["d"][-1]), 1e-10)
+            self.assertLess(result.attrs["steps"], 2 * steps)
+
+    def test_a_restart_keeps_the_tolerances(self):
+        whole = self.run_text(ROBERTSON)
+        self.run_text(ROBERTSON, "-ts_max_steps 60")
+        self.execute("heat", "-restart result.h5")
+        continued = read(self.folder / "result.h5")
+        np.testing.assert_allclose(continued.attrs["species_atol"], whole.attrs["species_atol"], rtol=1e-4)
+        np.testing.assert_allclose(continued.checkpoint.largest_size, whole.checkpoint.largest_size, rtol=1e-4)
+
+    def test_a_tolerance_far_below_the_species_costs_the_cycle_no_steps(self):
+        for text, ranks in ((TRAPS % ("", 101, ""), 1), (TRAPS % (", y: [0, 1e-4]", [49, 6], ", top: noflux, bottom: noflux"), 2)):
+            direct = self.run_text(text, "-ts_atol 1e-6 -pc_type lu")
+            cycled = self.run_text(text, "-ts_atol 1e-6 -ts_max_steps", 3 * direct.attrs["steps"], ranks=ranks)
+            self.assertEqual(cycled.attrs["status"], "finished")
+            np.testing.assert_allclose(cycled["held"][-1], direct["held"][-1], rtol=1e-3, atol=1e-3)
+
+
+if __name__ == "__main__":
+    unittest.main()
