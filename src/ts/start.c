@@ -1,19 +1,43 @@
 /* Where the method starts: what kind of mass the equation has, and its consistent u, u' and u''. */
 #include <petsc/private/snesimpl.h>
 #include "core/events.h"
+#include "start/sizes.h"
 #include "consistent.h"
 #include "integrator.h"
 #include "tuning.h"
 
+static PetscBool IsDeclaredExplicit(TS ts)
+{
+  return (PetscBool)(ts->equation_type == TS_EQ_EXPLICIT || ts->equation_type == TS_EQ_ODE_EXPLICIT);
+}
+
+/*
+  Sets Speeds to a u' for each field: the larger of `Slope` and u/h, times `factor`. A field that has neither gets `at_rest`, and `any_rests`
+  tells whether there is one.
+*/
+static PetscErrorCode SetSpeeds(Vec U, Vec Slope, PetscReal h, PetscReal factor, PetscReal at_rest, Vec Speeds, PetscBool *any_rests)
+{
+  PetscFunctionBegin;
+  PetscCall(VecZeroEntries(Speeds));
+  PetscCall(SizesInclude(Speeds, factor, Slope));
+  PetscCall(SizesInclude(Speeds, factor / h, U));
+  PetscCall(SizesOfFields(Speeds));
+  PetscCall(SizesReplaceZeros(Speeds, at_rest, NULL, any_rests));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Sets equation->mass by whether R is v + R(t, u, 0) at x, for a step h. It leaves -R(t, u, 0) in scratch->v. */
 PetscErrorCode StartClassifyMass(Equation *equation, PetscReal h, const Point *x, Point *scratch)
 {
-  const TS           ts = equation->ts;
-  const PetscReal    t  = EquationTimeInside(equation, x->t, 1);
-  const Vec          R = scratch->u, Slope = scratch->v, V = scratch->w;
+  const TS        ts = equation->ts;
+  const PetscReal t  = EquationTimeInside(equation, x->t, 1);
+  const Vec       R = scratch->u, Slope = scratch->v, V = scratch->w;
+  const PetscBool declared = IsDeclaredExplicit(ts);
+  /* A field at rest at zero has unknown units. A probe that is small in them hides its column of M, and a large one its row. */
+  const PetscReal    at_rest[] = {0, 1, START_HUGE_SLOPE};
   TSIFunctionPointer implicit;
-  PetscReal          size, speed, error;
-  PetscBool          finite;
+  PetscReal          error     = 0;
+  PetscBool          any_rests = PETSC_TRUE;
 
   PetscFunctionBegin;
   PetscCall(VecZeroEntries(V));
@@ -23,19 +47,20 @@ PetscErrorCode StartClassifyMass(Equation *equation, PetscReal h, const Point *x
   equation->mass = MASS_IDENTITY;
   if (!implicit) PetscFunctionReturn(PETSC_SUCCESS);
 
-  /* If M = I, then R at the slope plus a probe is that probe */
-  PetscCall(VecNorm(x->u, NORM_INFINITY, &size));
-  PetscCall(VecNorm(Slope, NORM_INFINITY, &speed));
-  speed = PetscMax(PetscMax(speed, size / h), 1);
-  PetscCall(VecSetProbe(V, speed));
-  PetscCall(VecAXPY(V, 1, Slope));
-  PetscCall(EquationResidual(equation, t, x->u, V, R));
-  PetscCall(VecSetProbe(V, speed));
-  PetscCall(VecAXPY(R, -1, V));
-  PetscCall(VecIsFinite(R, &finite));
-  PetscCall(VecNorm(R, NORM_INFINITY, &error));
-  if (!finite || error > IDENTITY_ERROR * speed) equation->mass = MASS_SINGULAR;
-  else if (ts->equation_type != TS_EQ_EXPLICIT && ts->equation_type != TS_EQ_ODE_EXPLICIT) equation->mass = MASS_IDENTITY_AT_START;
+  /* If M = I, then R at the slope plus a probe is that probe. Where the program says so, the probe may be large enough to drown round-off. */
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(at_rest) && any_rests && error <= IDENTITY_ERROR; k++) {
+    const PetscReal factor = declared ? 1 / PETSC_SQRT_MACHINE_EPSILON : 1;
+
+    PetscCall(SetSpeeds(x->u, Slope, h, factor, at_rest[k], R, &any_rests));
+    PetscCall(SizesToProbe(R, V));
+    PetscCall(VecAXPY(V, 1, Slope));
+    PetscCall(EquationResidual(equation, t, x->u, V, R));
+    PetscCall(VecAXPY(V, -1, Slope));
+    PetscCall(VecAXPY(R, -1, V));
+    PetscCall(SizesLargestRatio(R, V, &error));
+  }
+  if (error > IDENTITY_ERROR) equation->mass = MASS_SINGULAR;
+  else if (!declared) equation->mass = MASS_IDENTITY_AT_START;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -58,12 +83,6 @@ static PetscErrorCode FindSecondDerivative(Equation *equation, Site *site, Point
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-typedef enum {
-  START_FOUND,
-  START_NOT_FINITE,
-  START_INCONSISTENT
-} StartOutcome;
-
 /* Makes x->u consistent for a step h, and finds x->v and x->w too if they are wanted */
 static PetscErrorCode MakeConsistent(Equation *equation, ShiftedSolver linear, PetscReal h, PetscBool wants_derivatives, Point *x, Point *scratch,
                                      StartOutcome *outcome)
@@ -80,11 +99,13 @@ static PetscErrorCode MakeConsistent(Equation *equation, ShiftedSolver linear, P
   PetscCall(VecZeroEntries(x->w));
   PetscCall(VecIsFinite(x->v, &found));
   *outcome = START_NOT_FINITE;
-  if (found && equation->mass == MASS_SINGULAR) {
-    *outcome = START_INCONSISTENT;
-    PetscCall(ConsistentSolve(equation, linear, &site, wants_derivatives, &found));
-  } else if (found && wants_derivatives) PetscCall(FindSecondDerivative(equation, &site, scratch, &found));
-  if (found) *outcome = START_FOUND;
+  /* Only the guess of an algebraic unknown may be changed to make the equation finite */
+  if (equation->mass == MASS_SINGULAR && (found || !IsDeclaredExplicit(equation->ts)))
+    PetscCall(ConsistentSolve(equation, linear, &site, wants_derivatives, outcome));
+  else {
+    if (found && wants_derivatives) PetscCall(FindSecondDerivative(equation, &site, scratch, &found));
+    if (found) *outcome = START_FOUND;
+  }
   PetscCall(PetscLogEventEnd(ITSFO_Start, equation->ts, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -100,11 +121,20 @@ static PetscErrorCode MakeStateConsistent(Equation *equation, ShiftedSolver line
     PetscCall(VecCopy(U, x->u));
     PetscCall(MakeConsistent(equation, linear, h, wants_derivatives, x, scratch, outcome));
     try_again = PETSC_FALSE;
-    if (*outcome == START_INCONSISTENT) PetscCall(JacobianComplete(jacobian, &try_again));
+    if (*outcome != START_FOUND && *outcome != START_NOT_FINITE) PetscCall(JacobianComplete(jacobian, &try_again));
   }
   if (*outcome == START_FOUND) PetscCall(VecCopy(x->u, U));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+static const char *const causes[] = {
+    [START_SINGULAR]       = "the Jacobian is singular, or its linear solver fails, at the guess and at all others that were tried",
+    [START_NO_ROOT]        = "the algebraic equations may have no solution nearby, or the Jacobian may be wrong",
+    [START_OUTSIDE_DOMAIN] = "the algebraic equations lead out of the domain that the program allows",
+    [START_NOT_REFINED]    = "Newton's method does not settle; the Jacobian may be wrong, or singular at the solution",
+    [START_NO_DERIVATIVES] = "the algebraic equations are solved, but their time derivative is not; it may be infinite, or the Jacobian wrong",
+    [START_TOO_SLOW]       = "Newton's method was still far from them after all its iterations; give a better guess",
+};
 
 /* Fills x for a step h from the solution and the time of the TS, and corrects the algebraic part of that solution */
 PetscErrorCode StartDerivatives(TS ts, PetscReal h, Point *x, Point *scratch, PetscBool *found)
@@ -120,9 +150,7 @@ PetscErrorCode StartDerivatives(TS ts, PetscReal h, Point *x, Point *scratch, Pe
   StageSolverForgetRates(stages);
   *found = (PetscBool)(outcome == START_FOUND);
   if (outcome == START_NOT_FINITE) PetscCall(StepSetCause(ts, "the equation gives a NaN or an infinity at the start"));
-  if (outcome == START_INCONSISTENT)
-    PetscCall(StepSetCause(
-        ts, "no consistent starting values were found; the algebraic equations may have no solution nearby, or the Jacobian may be wrong"));
+  else if (!*found) PetscCall(StepSetCause(ts, "no consistent starting values were found; %s", causes[outcome]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -179,7 +207,7 @@ static PetscErrorCode MakeForeignStateConsistent(TS ts, PetscReal h, Vec U, Poin
 PetscErrorCode TSITSFOComputeConsistentState(TS ts, PetscReal t, Vec U, PetscBool *found)
 {
   Point          x = {.t = t}, scratch = {0};
-  StartOutcome   outcome = START_INCONSISTENT;
+  StartOutcome   outcome = START_NOT_FINITE;
   PetscReal      h;
   PetscErrorCode error;
 

@@ -70,7 +70,7 @@
 /* Products with the mass matrix move v by this part of its size, which is exact if R is linear in v. [HasItsOrderWithAMassMatrix] */
 #define MASS_INCREMENT 1e-4
 
-/* ---- The start: start.c, consistent.c ---- */
+/* ---- The start: start.c, consistent.c, start/ ---- */
 
 /* A mass matrix counts as the identity if its product with a vector has no more than this relative error. */
 #define IDENTITY_ERROR 1e-12
@@ -79,11 +79,27 @@
   [ResolvesAnInitialLayerHoweverThin]
 */
 #define START_SHIFTS 1e5, 1e9, 1e2, 1e13, 1e17, 1e21, 1e25
-/* A correction above this part of the solution may overshoot, and is damped. [CorrectsAStartThatIsFarFromConsistent] */
-#define START_LARGE_CHANGE 1e-2
+/* A u' that dwarfs the other terms of an equation in any units. [StartsAlikeInAnyUnits] */
+#define START_HUGE_SLOPE 1e60
 /*
-  The projection onto the differential part shows an algebraic part if it changes a vector by this part, and an index above 1 if it grows one by
-  the inverse.
+  The magnitudes to try for a guess that is singular or not finite, and the part by which its entries are moved to make it generic.
+  [StartsFromASingularGuess]
+*/
+#define START_MAGNITUDES   1, 1e-1, 1e1, 1e-2, 1e2, 1e-5, 1e5, 1e-10, 1e10, 1e-15, 1e15, 1e-21, 1e21
+#define START_PERTURBATION 0.05
+/* A correction that leaves no more than this part of itself needs no line search. An exponential leaves 1/e. [StartsFromAPoorGuess] */
+#define START_GOOD_RATE 0.3
+/* A line search has failed if it gains less than this part, which is above the error of a tight solve. [NamesWhyAStartFails] */
+#define START_LEAST_GAIN 1e-6
+/* The iterations of a start that keeps gaining. The edge of a dead zone may advance by one grid point in each. [KeepsAStartInsideTheDomain] */
+#define START_MAX_ITERATIONS 10000
+/* A correction above this part of the solution outdates the Jacobian, however well it converges. [StartsFromAPoorGuess] */
+#define START_LARGE_CHANGE 1e-3
+/* An unknown inherits up to this much noise, relative to their sizes, from those that it depends on. [StartsFromZero] */
+#define START_INHERITED_NOISE 1e-13
+/*
+  The projection onto the differential part shows an algebraic part if it changes a vector by this part, and an index above 1 if projecting again
+  shrinks a field to this part.
 */
 #define ALGEBRAIC_PART 1e-2
 

@@ -1,0 +1,176 @@
+/*
+  The way from a poor guess to the neighbourhood of consistent values. It solves R(t, u, s (u - given)) = 0, a backward Euler step so short
+  that the differential part hardly moves, by Newton's method with a line search. A trial point is judged by the next correction with the
+  same matrix, which does not depend on the units of the equations.
+*/
+#include "ts/tuning.h"
+#include "search.h"
+
+/* A point along the correction. Its ratios compare the next correction with this one, each entry weighted by its share in this one. */
+typedef struct {
+  PetscReal length; /* in corrections */
+  PetscReal left;   /* the ratio of magnitudes; infinite if the point is not admitted */
+  PetscReal ahead;  /* the signed ratio, which is negative beyond the solution */
+} Trial;
+
+/* Compares search->handed_over, the next correction, with search->euler. An entry that is held at zero has no say. */
+static PetscErrorCode Compare(Search *search, Trial *trial)
+{
+  const PetscReal *u, *last, *size, *step, *next;
+  PetscReal        sums[3] = {0, 0, 0};
+  PetscInt         n;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(search->euler, &n));
+  PetscCall(VecGetArrayRead(search->site.x->u, &u));
+  PetscCall(VecGetArrayRead(search->last, &last));
+  PetscCall(VecGetArrayRead(search->size, &size));
+  PetscCall(VecGetArrayRead(search->euler, &step));
+  PetscCall(VecGetArrayRead(search->handed_over, &next));
+  for (PetscInt i = 0; i < n; i++) {
+    if (step[i] == 0 || (u[i] == 0 && last[i] == 0 && step[i] > 0)) continue;
+    const PetscReal share = step[i] / size[i], product = share * (next[i] / size[i]);
+
+    sums[0] += share * share;
+    sums[1] += fabs(product);
+    sums[2] += product;
+  }
+  PetscCall(VecRestoreArrayRead(search->handed_over, &next));
+  PetscCall(VecRestoreArrayRead(search->euler, &step));
+  PetscCall(VecRestoreArrayRead(search->size, &size));
+  PetscCall(VecRestoreArrayRead(search->last, &last));
+  PetscCall(VecRestoreArrayRead(search->site.x->u, &u));
+  PetscCall(AllreduceInPlace(sums, 3, MPIU_REAL, MPIU_SUM, EquationComm(search->equation)));
+  trial->left  = sums[0] > 0 ? sums[1] / sums[0] : 0;
+  trial->ahead = sums[0] > 0 ? sums[2] / sums[0] : 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Try(Search *search, PetscReal length, Trial *trial)
+{
+  PetscBool valid;
+
+  PetscFunctionBegin;
+  *trial = (Trial){length, INFINITY, 0};
+  PetscCall(SearchMove(search, SLOPE_OF_EULER, length, search->euler, &valid));
+  if (valid) PetscCall(SearchSolve(search, search->R, search->handed_over, &valid));
+  if (valid) PetscCall(Compare(search, trial));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscBool Gains(Trial trial)
+{
+  return (PetscBool)(trial.left < 1 - START_LEAST_GAIN);
+}
+
+/*
+  Newton's method descends an exponential by one unit at a time, so the length is doubled while that squares what is left. A steeper fall
+  means that roots are near, and the doubling might have passed some.
+*/
+static PetscErrorCode Lengthen(Search *search, Trial *best)
+{
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k < MAX_HALVINGS; k++) {
+    Trial trial;
+
+    PetscCall(Try(search, 2 * best->length, &trial));
+    if (trial.ahead <= 0 || trial.left >= best->left || trial.left < START_GOOD_RATE * best->left * best->left) break;
+    *best = trial;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Bisects the exponent of the length, since a correction from where the equation is flat can be too long by any factor */
+static PetscErrorCode Shorten(Search *search, Trial *best)
+{
+  Trial     below = {0, 1, 1};
+  PetscReal above = 1;
+
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k < MAX_HALVINGS && best->left > START_GOOD_RATE; k++) {
+    const PetscReal length = below.length > 0 ? PetscSqrtReal(below.length) * PetscSqrtReal(above) : above * PetscMin(above, 0.5);
+    Trial           trial;
+
+    if (length == 0 || (Gains(*best) && above - below.length < START_GOOD_RATE * above)) break;
+    PetscCall(Try(search, length, &trial));
+    if (trial.left < best->left) *best = trial;
+    if (trial.ahead > 0 && trial.left <= below.left + START_LEAST_GAIN) below = trial;
+    else above = length;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The size of search->euler, relative to u at either of its ends, and relative to noise */
+static PetscErrorCode Measure(Search *search, PetscReal *relative, PetscReal *share_of_noise)
+{
+  PetscFunctionBegin;
+  PetscCall(VecWAXPY(search->size, -1, search->euler, search->site.x->u));
+  PetscCall(VecAbs(search->size));
+  PetscCall(SizesInclude(search->size, 1, search->site.x->u));
+  PetscCall(SizesInclude(search->size, START_INHERITED_NOISE / FIXED_NOISE, search->sensitivity));
+  PetscCall(SizesShare(search->equation->ts, search->size, search->noise));
+  PetscCall(SizesLargestRatio(search->euler, search->size, relative));
+  PetscCall(SizesLargestRatio(search->euler, search->noise, share_of_noise));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Moves by `length` corrections and linearizes there, or nearer where the matrix is singular. The new correction is search->handed_over. */
+static PetscErrorCode Advance(Search *search, PetscReal length, PetscBool *solved)
+{
+  PetscFunctionBegin;
+  *solved = PETSC_FALSE;
+  for (int halvings = 0; halvings <= MAX_HALVINGS && !*solved; halvings++) {
+    PetscCall(SearchMove(search, SLOPE_OF_EULER, ldexp(length, -halvings), search->euler, solved));
+    if (!*solved) continue;
+    PetscCall(SearchLinearize(search));
+    PetscCall(SearchSolve(search, search->R, search->handed_over, solved));
+    PetscCall(VecCopy(search->site.x->u, search->size));
+    PetscCall(VecAbs(search->size));
+    if (*solved) PetscCall(SearchMeasureSensitivity(search, solved));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Goes on from SearchFindIndex(). If the outcome is START_FOUND, u solves the Euler step up to noise, and search->R is current. */
+PetscErrorCode SearchApproach(Search *search, StartOutcome *outcome)
+{
+  PetscBool converging = PETSC_FALSE, valid;
+  PetscInt  reversals  = 0; /* of corrections that may be noise */
+
+  PetscFunctionBegin;
+  *outcome = START_FOUND;
+  for (PetscInt iteration = 0; iteration < START_MAX_ITERATIONS; iteration++) {
+    PetscReal relative, share_of_noise;
+    Trial     best;
+
+    PetscCall(Measure(search, &relative, &share_of_noise));
+    if (relative == 0 || (converging && relative <= FIXED_NOISE)) PetscFunctionReturn(PETSC_SUCCESS);
+    search->was_refused = PETSC_FALSE;
+    PetscCall(SearchBeginMove(search));
+    PetscCall(Try(search, 1, &best));
+    converging = (PetscBool)(best.left <= START_GOOD_RATE);
+    const PetscBool falls_short = (PetscBool)(!converging && best.ahead > 0 && best.left < 1);
+
+    /* With nothing left, the only corrections are those of entries that are held at zero */
+    if (best.left == 0 && search->was_refused) PetscFunctionReturn(PETSC_SUCCESS);
+    if (relative <= FIXED_NOISE && best.left < INFINITY && !falls_short) PetscFunctionReturn(PETSC_SUCCESS);
+    if (falls_short) PetscCall(Lengthen(search, &best));
+    else if (!converging) PetscCall(Shorten(search, &best));
+    PetscCall(PetscInfo(search->equation->ts, "%g times a correction of relative size %g leaves %g of it\n", (double)best.length, (double)relative,
+                        (double)best.left));
+    if (share_of_noise <= 1 && !converging && !falls_short) reversals++;
+    if (!Gains(best) || reversals == ITERATION_BUDGET) {
+      if (share_of_noise > 1) *outcome = search->was_refused ? START_OUTSIDE_DOMAIN : START_NO_ROOT;
+      PetscCall(SearchMove(search, SLOPE_OF_EULER, 0, search->euler, &valid));
+      PetscFunctionReturn(PETSC_SUCCESS);
+    }
+    if (!converging || relative > START_LARGE_CHANGE) {
+      PetscCall(Advance(search, best.length, &valid));
+      if (!valid) *outcome = START_SINGULAR;
+      if (!valid) PetscFunctionReturn(PETSC_SUCCESS);
+    }
+    PetscCall(VecCopy(search->handed_over, search->euler));
+  }
+  *outcome = START_TOO_SLOW;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

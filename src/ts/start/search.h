@@ -1,0 +1,61 @@
+/*
+  The search for consistent values of R(t, u, u') = 0, whose mass matrix M may be singular. Only solves with s M - J at a large shift s are
+  needed, since P = s (s M - J)^-1 M keeps the differential part of a vector and drops the algebraic one.
+*/
+#pragma once
+
+#include "ts/consistent.h"
+#include "sizes.h"
+
+typedef struct {
+  Equation     *equation;
+  ShiftedSolver linear;
+  Site          site;
+  PetscReal     shift;
+  PetscBool     is_restricted; /* the program has a domain, and the given u lies in it */
+  PetscBool     was_refused;   /* the program has refused an iterate since this was cleared */
+
+  Vec given;            /* u as it was given */
+  Vec offset;           /* of the derivative that is being corrected, from its first value */
+  Vec last, old_offset; /* u and its offset before a move; for a higher derivative, `last` is that first value */
+  Vec third;            /* u''' */
+  Vec R, defect;        /* the residual, and the right side of a solve */
+  Vec euler;            /* a correction: minus the backward Euler step, */
+  Vec handed_over;      /* and the differential part of the new offset */
+  Vec size, noise;      /* as in SizesShare() */
+  Vec sensitivity;      /* how far each entry follows when the differential part changes by its size */
+  Vec work[2];          /* of one function at a time; the second is that of SearchSolve() */
+} Search;
+
+typedef enum {
+  INDEX_UNKNOWN, /* a solve has failed */
+  INDEX_ZERO,
+  INDEX_ONE,
+  INDEX_HIGHER
+} Index;
+
+/* search.c */
+PETSC_INTERN PetscErrorCode SearchLinearize(Search *);
+PETSC_INTERN PetscErrorCode SearchSolve(Search *, Vec, Vec, PetscBool *);
+PETSC_INTERN PetscErrorCode SearchProject(Search *, PetscReal, Vec, Vec, PetscBool *);
+PETSC_INTERN PetscErrorCode SearchMeasureSensitivity(Search *, PetscBool *);
+
+/* move.c */
+typedef enum {
+  SLOPE_KEPT,    /* u' stays as it is */
+  SLOPE_OF_EULER /* u' is the shift times the offset */
+} Slope;
+
+PETSC_INTERN PetscErrorCode SearchAskDomain(Search *, PetscBool *);
+PETSC_INTERN PetscErrorCode SearchAdmit(Search *, Slope, PetscBool *);
+PETSC_INTERN PetscErrorCode SearchBeginMove(Search *);
+PETSC_INTERN PetscErrorCode SearchMove(Search *, Slope, PetscReal, Vec, PetscBool *);
+
+/* index.c, approach.c, refine.c */
+PETSC_INTERN PetscErrorCode SearchFindIndex(Search *, Index *);
+PETSC_INTERN PetscErrorCode SearchApproach(Search *, StartOutcome *);
+PETSC_INTERN PetscErrorCode SearchRefineState(Search *, PetscBool *);
+PETSC_INTERN PetscErrorCode SearchRefineDerivatives(Search *, PetscBool *);
+
+/* guess.c */
+PETSC_INTERN PetscErrorCode SearchPerturbGuess(Search *, PetscInt, Vec, PetscBool *);
