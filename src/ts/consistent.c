@@ -5,28 +5,36 @@
 
 static const PetscReal shifts[] = {START_SHIFTS};
 
-/* One attempt, from the guess in u and at a shift in units of 1/h */
-static PetscErrorCode Attempt(Search *search, PetscReal shift, PetscBool wants_derivatives, StartOutcome *outcome)
+/* Judges the index at u, and tells the equation its kind of mass. The outcome is START_FOUND at index 0 or 1. */
+static PetscErrorCode CheckIndex(Search *search, StartOutcome *outcome)
+{
+  Index index;
+
+  PetscFunctionBegin;
+  PetscCall(SearchFindIndex(search, &index));
+  *outcome = index == INDEX_UNKNOWN ? START_SINGULAR : index == INDEX_HIGHER ? START_HIGHER_INDEX : START_FOUND;
+  search->equation->mass = index == INDEX_ZERO ? MASS_REGULAR : MASS_SINGULAR;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* One attempt, from a guess and at a shift in units of 1/h */
+static PetscErrorCode Attempt(Search *search, Vec Guess, PetscReal shift, PetscBool wants_derivatives, StartOutcome *outcome)
 {
   PetscBool found;
-  Index     index;
 
   PetscFunctionBegin;
   search->shift = shift / search->site.h;
   *outcome      = START_NOT_FINITE;
-  PetscCall(VecWAXPY(search->offset, -1, search->given, search->site.x->u));
+  PetscCall(VecCopy(Guess, search->site.x->u));
+  PetscCall(VecCopy(search->given, search->origin));
+  PetscCall(VecWAXPY(search->offset, -1, search->given, Guess));
   PetscCall(SearchAdmit(search, SLOPE_OF_EULER, &found));
-  if (!found) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(SearchFindIndex(search, &index));
-  *outcome = index == INDEX_UNKNOWN ? START_SINGULAR : START_HIGHER_INDEX;
-  if (index == INDEX_UNKNOWN || index == INDEX_HIGHER) PetscFunctionReturn(PETSC_SUCCESS);
-  search->equation->mass = index == INDEX_ONE ? MASS_SINGULAR : MASS_REGULAR;
-  PetscCall(SearchApproach(search, outcome));
-  if (*outcome != START_FOUND) PetscFunctionReturn(PETSC_SUCCESS);
-  search->was_refused = PETSC_FALSE;
-  PetscCall(SearchRefineState(search, &found));
-  if (!found) *outcome = search->was_refused ? START_OUTSIDE_DOMAIN : START_NOT_REFINED;
-  if (!found || !wants_derivatives) PetscFunctionReturn(PETSC_SUCCESS);
+  if (found) PetscCall(CheckIndex(search, outcome));
+  if (*outcome == START_FOUND) PetscCall(SearchApproach(search, outcome));
+  /* The index at a guess of our own says little about that at the solution */
+  if (*outcome == START_FOUND && Guess != search->given) PetscCall(CheckIndex(search, outcome));
+  if (*outcome == START_FOUND) PetscCall(SearchRefineState(search, outcome));
+  if (*outcome != START_FOUND || !wants_derivatives) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SearchRefineDerivatives(search, &found));
   if (!found) *outcome = START_NO_DERIVATIVES;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -49,8 +57,7 @@ static PetscErrorCode TryShifts(Search *search, Vec Guess, PetscBool wants_deriv
 
     /* A very stiff variable can look like a higher index, but not at every shift. A small shift would hide a true one. */
     if (higher_index > 0 && shifts[k] < shifts[0]) continue;
-    PetscCall(VecCopy(Guess, search->site.x->u));
-    PetscCall(Attempt(search, shifts[k], wants_derivatives, &attempt));
+    PetscCall(Attempt(search, Guess, shifts[k], wants_derivatives, &attempt));
     if (k == 0) *first = attempt;
     if (attempt == START_NOT_FINITE) break;
     if (attempt == START_HIGHER_INDEX) higher_index++;
@@ -64,6 +71,7 @@ static PetscErrorCode TryShifts(Search *search, Vec Guess, PetscBool wants_deriv
 static PetscErrorCode TryGuesses(Search *search, PetscBool wants_derivatives, Vec Free, Vec Guess, StartOutcome *outcome)
 {
   StartOutcome shifted = START_NOT_FINITE; /* the best first outcome among the guesses that have had all shifts */
+  StartOutcome nearby  = START_NOT_FINITE; /* that of the generic point next to the given u */
 
   PetscFunctionBegin;
   for (PetscInt number = 0; !IsFinal(*outcome); number++) {
@@ -74,13 +82,16 @@ static PetscErrorCode TryGuesses(Search *search, PetscBool wants_derivatives, Ve
     if (!exists) break;
     PetscCall(PetscInfo(search->equation->ts, "Trying guess %" PetscInt_FMT "\n", number));
     PetscCall(VecCopy(search->site.x->u, Guess));
-    PetscCall(Attempt(search, shifts[0], wants_derivatives, &attempt));
+    PetscCall(Attempt(search, Guess, shifts[0], wants_derivatives, &attempt));
     if (attempt > shifted && !IsFinal(attempt)) {
       shifted = attempt;
       PetscCall(TryShifts(search, Guess, wants_derivatives, &first, &attempt));
     }
+    if (number == 0) nearby = attempt;
     *outcome = PetscMax(*outcome, attempt);
   }
+  /* A far guess can hide the index from the test for it */
+  if (nearby == START_HIGHER_INDEX && !IsFinal(*outcome)) *outcome = nearby;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -115,7 +126,7 @@ static PetscErrorCode Find(Search *search, PetscBool wants_derivatives, StartOut
 PetscErrorCode ConsistentSolve(Equation *equation, ShiftedSolver linear, const Site *site, PetscBool wants_derivatives, StartOutcome *outcome)
 {
   Search         s         = {.equation = equation, .linear = linear, .site = *site};
-  Vec *const     vectors[] = {&s.given, &s.offset,      &s.last, &s.old_offset, &s.third,       &s.R,       &s.defect,
+  Vec *const     vectors[] = {&s.given, &s.origin, &s.offset,      &s.last, &s.old_offset, &s.third,       &s.R,       &s.defect,
                               &s.euler, &s.handed_over, &s.size, &s.noise,      &s.sensitivity, &s.work[0], &s.work[1]};
   PetscErrorCode error;
 

@@ -34,7 +34,7 @@ PetscErrorCode StartClassifyMass(Equation *equation, PetscReal h, const Point *x
   const Vec       R = scratch->u, Slope = scratch->v, V = scratch->w;
   const PetscBool declared = IsDeclaredExplicit(ts);
   /* A field at rest at zero has unknown units. A probe that is small in them hides its column of M, and a large one its row. */
-  const PetscReal    at_rest[] = {0, 1, START_HUGE_SLOPE};
+  const PetscReal    at_rest[] = {0, 1, START_HUGE};
   TSIFunctionPointer implicit;
   PetscReal          error     = 0;
   PetscBool          any_rests = PETSC_TRUE;
@@ -128,10 +128,9 @@ static PetscErrorCode MakeStateConsistent(Equation *equation, ShiftedSolver line
 }
 
 static const char *const causes[] = {
-    [START_SINGULAR]       = "the Jacobian is singular, or its linear solver fails, at the guess and at all others that were tried",
+    [START_SINGULAR]       = "the Jacobian is singular, infinite or wrong, or its linear solver fails, at all guesses that were tried",
     [START_NO_ROOT]        = "the algebraic equations may have no solution nearby, or the Jacobian may be wrong",
     [START_OUTSIDE_DOMAIN] = "the algebraic equations lead out of the domain that the program allows",
-    [START_NOT_REFINED]    = "Newton's method does not settle; the Jacobian may be wrong, or singular at the solution",
     [START_NO_DERIVATIVES] = "the algebraic equations are solved, but their time derivative is not; it may be infinite, or the Jacobian wrong",
     [START_TOO_SLOW]       = "Newton's method was still far from them after all its iterations; give a better guess",
 };

@@ -79,8 +79,8 @@
   [ResolvesAnInitialLayerHoweverThin]
 */
 #define START_SHIFTS 1e5, 1e9, 1e2, 1e13, 1e17, 1e21, 1e25
-/* A u' that dwarfs the other terms of an equation in any units. [StartsAlikeInAnyUnits] */
-#define START_HUGE_SLOPE 1e60
+/* A factor by which a change of u' dwarfs the other terms of an equation in any units. [StartsAlikeInAnyUnits] */
+#define START_HUGE 1e60
 /*
   The magnitudes to try for a guess that is singular or not finite, and the part by which its entries are moved to make it generic.
   [StartsFromASingularGuess]
@@ -93,10 +93,10 @@
 #define START_LEAST_GAIN 1e-6
 /* The iterations of a start that keeps gaining. The edge of a dead zone may advance by one grid point in each. [KeepsAStartInsideTheDomain] */
 #define START_MAX_ITERATIONS 10000
-/* A correction above this part of the solution outdates the Jacobian, however well it converges. [StartsFromAPoorGuess] */
-#define START_LARGE_CHANGE 1e-3
-/* An unknown inherits up to this much noise, relative to their sizes, from those that it depends on. [StartsFromZero] */
-#define START_INHERITED_NOISE 1e-13
+/* A correction is stretched to at most this part of the solution, so as not to pass the nearest root. [StartsFromAPoorGuess] */
+#define START_LONGEST_STRETCH 0.25
+/* A correction below this part of an unknown, or of those that it depends on, needs no line search. [StartsFromZero] */
+#define START_ROUNDOFF 1e-13
 /*
   The projection onto the differential part shows an algebraic part if it changes a vector by this part, and an index above 1 if projecting again
   shrinks a field to this part.

@@ -28,7 +28,7 @@ static PetscErrorCode Compare(Search *search, Trial *trial)
   PetscCall(VecGetArrayRead(search->euler, &step));
   PetscCall(VecGetArrayRead(search->handed_over, &next));
   for (PetscInt i = 0; i < n; i++) {
-    if (step[i] == 0 || (u[i] == 0 && last[i] == 0 && step[i] > 0)) continue;
+    if (size[i] == 0 || (u[i] == 0 && last[i] == 0 && step[i] > 0)) continue;
     const PetscReal share = step[i] / size[i], product = share * (next[i] / size[i]);
 
     sums[0] += share * share;
@@ -65,12 +65,12 @@ static PetscBool Gains(Trial trial)
 
 /*
   Newton's method descends an exponential by one unit at a time, so the length is doubled while that squares what is left. A steeper fall
-  means that roots are near, and the doubling might have passed some.
+  means that roots are near, and the doubling might have passed some. `relative` is the size of the correction.
 */
-static PetscErrorCode Lengthen(Search *search, Trial *best)
+static PetscErrorCode Lengthen(Search *search, PetscReal relative, Trial *best)
 {
   PetscFunctionBegin;
-  for (PetscInt k = 0; k < MAX_HALVINGS; k++) {
+  for (PetscInt k = 0; k < MAX_HALVINGS && 2 * best->length * relative <= START_LONGEST_STRETCH; k++) {
     Trial trial;
 
     PetscCall(Try(search, 2 * best->length, &trial));
@@ -107,7 +107,7 @@ static PetscErrorCode Measure(Search *search, PetscReal *relative, PetscReal *sh
   PetscCall(VecWAXPY(search->size, -1, search->euler, search->site.x->u));
   PetscCall(VecAbs(search->size));
   PetscCall(SizesInclude(search->size, 1, search->site.x->u));
-  PetscCall(SizesInclude(search->size, START_INHERITED_NOISE / FIXED_NOISE, search->sensitivity));
+  PetscCall(SizesInclude(search->size, START_ROUNDOFF / FIXED_NOISE, search->sensitivity));
   PetscCall(SizesShare(search->equation->ts, search->size, search->noise));
   PetscCall(SizesLargestRatio(search->euler, search->size, relative));
   PetscCall(SizesLargestRatio(search->euler, search->noise, share_of_noise));
@@ -134,27 +134,27 @@ static PetscErrorCode Advance(Search *search, PetscReal length, PetscBool *solve
 /* Goes on from SearchFindIndex(). If the outcome is START_FOUND, u solves the Euler step up to noise, and search->R is current. */
 PetscErrorCode SearchApproach(Search *search, StartOutcome *outcome)
 {
-  PetscBool converging = PETSC_FALSE, valid;
-  PetscInt  reversals  = 0; /* of corrections that may be noise */
+  PetscInt reversals = 0; /* of corrections that may be noise */
 
   PetscFunctionBegin;
   *outcome = START_FOUND;
   for (PetscInt iteration = 0; iteration < START_MAX_ITERATIONS; iteration++) {
     PetscReal relative, share_of_noise;
+    PetscBool valid;
     Trial     best;
 
     PetscCall(Measure(search, &relative, &share_of_noise));
-    if (relative == 0 || (converging && relative <= FIXED_NOISE)) PetscFunctionReturn(PETSC_SUCCESS);
+    if (relative <= START_ROUNDOFF) PetscFunctionReturn(PETSC_SUCCESS);
     search->was_refused = PETSC_FALSE;
     PetscCall(SearchBeginMove(search));
     PetscCall(Try(search, 1, &best));
-    converging = (PetscBool)(best.left <= START_GOOD_RATE);
+    const PetscBool converging = (PetscBool)(best.left <= START_GOOD_RATE);
     const PetscBool falls_short = (PetscBool)(!converging && best.ahead > 0 && best.left < 1);
 
     /* With nothing left, the only corrections are those of entries that are held at zero */
     if (best.left == 0 && search->was_refused) PetscFunctionReturn(PETSC_SUCCESS);
     if (relative <= FIXED_NOISE && best.left < INFINITY && !falls_short) PetscFunctionReturn(PETSC_SUCCESS);
-    if (falls_short) PetscCall(Lengthen(search, &best));
+    if (falls_short) PetscCall(Lengthen(search, relative, &best));
     else if (!converging) PetscCall(Shorten(search, &best));
     PetscCall(PetscInfo(search->equation->ts, "%g times a correction of relative size %g leaves %g of it\n", (double)best.length, (double)relative,
                         (double)best.left));
@@ -164,11 +164,9 @@ PetscErrorCode SearchApproach(Search *search, StartOutcome *outcome)
       PetscCall(SearchMove(search, SLOPE_OF_EULER, 0, search->euler, &valid));
       PetscFunctionReturn(PETSC_SUCCESS);
     }
-    if (!converging || relative > START_LARGE_CHANGE) {
-      PetscCall(Advance(search, best.length, &valid));
-      if (!valid) *outcome = START_SINGULAR;
-      if (!valid) PetscFunctionReturn(PETSC_SUCCESS);
-    }
+    PetscCall(Advance(search, best.length, &valid));
+    if (!valid) *outcome = START_SINGULAR;
+    if (!valid) PetscFunctionReturn(PETSC_SUCCESS);
     PetscCall(VecCopy(search->handed_over, search->euler));
   }
   *outcome = START_TOO_SLOW;

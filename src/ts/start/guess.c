@@ -13,7 +13,7 @@ static PetscErrorCode FixDifferentialRows(Search *search, Vec Free, PetscBool *c
   PetscFunctionBegin;
   PetscCall(VecZeroEntries(x->v));
   PetscCall(EquationResidual(search->equation, search->site.time, x->u, x->v, search->R));
-  PetscCall(VecSetProbe(x->v, START_HUGE_SLOPE));
+  PetscCall(VecSetProbe(x->v, START_HUGE));
   PetscCall(EquationResidual(search->equation, search->site.time, x->u, x->v, search->defect));
   PetscCall(VecGetLocalSize(Free, &n));
   PetscCall(VecGetArrayRead(search->R, &at_rest));
@@ -41,10 +41,13 @@ static PetscErrorCode SetGuess(Search *search, Vec Free, PetscBool nearby, Petsc
   const PetscReal *given, *size, *random, *is_free = NULL;
   PetscReal       *u;
   PetscInt         n;
+  PetscBool        has_fields;
 
   PetscFunctionBegin;
   PetscCall(VecCopy(search->given, search->size));
-  PetscCall(SizesOfFields(search->size));
+  PetscCall(VecAbs(search->size));
+  PetscCall(SizesHaveFields(search->equation->ts, search->size, &has_fields));
+  if (has_fields) PetscCall(SizesOfFields(search->size));
   PetscCall(SizesReplaceZeros(search->size, 1, NULL, NULL));
   PetscCall(VecSetProbe(search->work[0], 1));
   PetscCall(VecGetLocalSize(search->given, &n));

@@ -2,7 +2,7 @@
 #include "ts/tuning.h"
 #include "search.h"
 
-/* Sets search->size for a probe, in which no entry may vanish or be lost in the round-off of its equation */
+/* Sets search->size for a probe, in which no field may vanish */
 static PetscErrorCode SizeProbe(Search *search)
 {
   const PetscReal euler_steps = search->site.h * search->shift; /* in a step */
@@ -12,6 +12,16 @@ static PetscErrorCode SizeProbe(Search *search)
   PetscCall(SizesShare(search->equation->ts, search->size, search->noise));
   PetscCall(SizesReplaceZeros(search->size, euler_steps, search->sensitivity, NULL));
   PetscCall(SizesReplaceZeros(search->size, 1, NULL, NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* P X and P^3 X, with differences for a change `part` times X */
+static PetscErrorCode ProjectThrice(Search *search, PetscReal part, Vec X, Vec Once, Vec Thrice, PetscBool *solved)
+{
+  PetscFunctionBegin;
+  PetscCall(SearchProject(search, part, X, Once, solved));
+  if (*solved) PetscCall(SearchProject(search, part, Once, Thrice, solved));
+  if (*solved) PetscCall(SearchProject(search, part, Thrice, Thrice, solved));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -35,9 +45,9 @@ PetscErrorCode SearchFindIndex(Search *search, Index *index)
   if (!solved) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SizeProbe(search));
   PetscCall(SizesToProbe(search->size, Probe));
-  PetscCall(SearchProject(search, 1, Probe, Once, &solved));
-  if (solved) PetscCall(SearchProject(search, 1, Once, Thrice, &solved));
-  if (solved) PetscCall(SearchProject(search, 1, Thrice, Thrice, &solved));
+  /* Huge differences lose no column of M to round-off. They overflow only where R is not linear in u'. */
+  PetscCall(ProjectThrice(search, START_HUGE, Probe, Once, Thrice, &solved));
+  if (!solved) PetscCall(ProjectThrice(search, 1, Probe, Once, Thrice, &solved));
   if (!solved) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecAXPY(Probe, -1, Thrice));
   PetscCall(SizesLargestRatio(Probe, search->size, &dropped));

@@ -49,13 +49,13 @@ PetscErrorCode SearchBeginMove(Search *search)
 */
 static PetscErrorCode Place(Search *search, PetscReal length, Vec Correction, PetscInt fields, const PetscInt held[], PetscInt turned[])
 {
-  const PetscReal *given, *last, *old_offset, *correction;
+  const PetscReal *origin, *last, *old_offset, *correction;
   PetscReal       *u, *offset;
   PetscInt         n;
 
   PetscFunctionBegin;
   PetscCall(VecGetLocalSize(Correction, &n));
-  PetscCall(VecGetArrayRead(search->given, &given));
+  PetscCall(VecGetArrayRead(search->origin, &origin));
   PetscCall(VecGetArrayRead(search->last, &last));
   PetscCall(VecGetArrayRead(search->old_offset, &old_offset));
   PetscCall(VecGetArrayRead(Correction, &correction));
@@ -68,15 +68,15 @@ static PetscErrorCode Place(Search *search, PetscReal length, Vec Correction, Pe
       turned[i % fields] = 1;
       if (held[i % fields]) u[i] = 0;
     }
-    if (fabs(offset[i]) < fabs(u[i])) u[i] = given[i] + offset[i];
-    else offset[i] = u[i] - given[i];
+    if (fabs(offset[i]) < fabs(u[i])) u[i] = origin[i] + offset[i];
+    else offset[i] = u[i] - origin[i];
   }
   PetscCall(VecRestoreArrayWrite(search->offset, &offset));
   PetscCall(VecRestoreArrayWrite(search->site.x->u, &u));
   PetscCall(VecRestoreArrayRead(Correction, &correction));
   PetscCall(VecRestoreArrayRead(search->old_offset, &old_offset));
   PetscCall(VecRestoreArrayRead(search->last, &last));
-  PetscCall(VecRestoreArrayRead(search->given, &given));
+  PetscCall(VecRestoreArrayRead(search->origin, &origin));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

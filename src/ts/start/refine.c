@@ -42,7 +42,7 @@ static PetscErrorCode AddCorrection(Search *search, PetscInt order, PetscBool *a
   *added = (PetscBool)(order > 0);
   if (order > 0) {
     PetscCall(VecAXPY(search->offset, -1, Sum));
-    PetscCall(VecWAXPY(Derivative(search, order), 1, search->offset, search->last));
+    PetscCall(VecWAXPY(Derivative(search, order), 1, search->offset, search->origin));
   } else PetscCall(SearchBeginMove(search));
   for (int halvings = 0; halvings <= MAX_HALVINGS && !*added; halvings++) {
     if (halvings > 0) PetscCall(VecAXPY(High, -ldexp(search->shift, -halvings), search->handed_over));
@@ -59,7 +59,8 @@ static PetscErrorCode Correct(Search *search, PetscInt order, PetscBool *correct
   PetscCall(SearchSolve(search, search->defect, search->euler, corrected));
   if (!*corrected) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecWAXPY(search->handed_over, -1, search->euler, search->offset));
-  PetscCall(SearchProject(search, 1, search->handed_over, search->handed_over, corrected));
+  /* The difference for M spans the whole change of u', since a part of it would be lost to round-off sooner */
+  PetscCall(SearchProject(search, PetscPowRealInt(search->site.h, order) / MASS_INCREMENT, search->handed_over, search->handed_over, corrected));
   if (*corrected) PetscCall(AddCorrection(search, order, corrected));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -95,6 +96,25 @@ static PetscErrorCode Measure(Search *search, PetscInt order, CorrectionSize *me
 }
 
 /*
+  The round-off of a large offset can be magnified by s into a change of the algebraic part. Once the changes are that far below the offset,
+  it has served its purpose, and the iteration can go on from zero.
+*/
+static PetscErrorCode DropOffset(Search *search, PetscInt order, PetscBool *dropped)
+{
+  PetscReal offset, step, handed_over;
+
+  PetscFunctionBegin;
+  PetscCall(SizesLargestRatio(search->offset, search->size, &offset));
+  PetscCall(SizesLargestRatio(search->euler, search->size, &step));
+  PetscCall(SizesLargestRatio(search->handed_over, search->size, &handed_over));
+  *dropped = (PetscBool)(PetscMax(step, handed_over) < TRANSIENT_NOISE * offset);
+  if (!*dropped) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecCopy(Derivative(search, order), search->origin));
+  PetscCall(VecZeroEntries(search->offset));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
   Makes the time derivative of R of the given order vanish. The unknowns are the derivative of u of the next order, and an offset e of the
   one of this order with M e = 0: only its algebraic part may move. The iteration converges at a rate of about 3 |J| / s.
 */
@@ -103,10 +123,11 @@ static PetscErrorCode SolveOrder(Search *search, PetscInt order, PetscBool *foun
   const NewtonGoal goal    = {.target = FIXED_TARGET, .far_guess = PETSC_TRUE, .may_relinearize = (PetscBool)(order == 0)};
   NewtonRecord     record  = NewtonRecordBegin(1);
   NewtonVerdict    verdict = NEWTON_CONTINUE;
+  PetscBool        dropped = PETSC_FALSE;
 
   PetscFunctionBegin;
   if (order > 0) {
-    PetscCall(VecCopy(Derivative(search, order), search->last));
+    PetscCall(VecCopy(Derivative(search, order), search->origin));
     PetscCall(VecZeroEntries(search->offset));
     PetscCall(VecZeroEntries(Derivative(search, order + 1)));
   }
@@ -125,10 +146,15 @@ static PetscErrorCode SolveOrder(Search *search, PetscInt order, PetscBool *foun
     PetscCall(Measure(search, order, &measured));
     PetscCall(PetscInfo(search->equation->ts, "Order %" PetscInt_FMT " at shift %g: a change of %g round-offs\n", order, (double)search->shift,
                         (double)measured.weighted));
+    const PetscBool was_noise = (PetscBool)(NewtonShareOfNoise(&goal, record.size) <= 1);
+
     NewtonRecordAdd(&record, measured);
-    /* The round-off of a large shift keeps its direction, so here any second stall counts as noise */
-    record.has_turned = (PetscBool)(record.stalls > 1);
+    /* The round-off of a large shift keeps its direction, so here any second stall counts as noise, unless it is small only by chance */
+    record.has_turned = (PetscBool)(record.stalls > 1 && was_noise);
     verdict           = NewtonJudge(&goal, &record);
+    if (dropped || record.stalls < 2 || NewtonShareOfNoise(&goal, measured) <= 1) continue;
+    PetscCall(DropOffset(search, order, &dropped));
+    if (dropped) record = NewtonRecordBegin(1);
   }
   *found = (PetscBool)(verdict == NEWTON_CONVERGED);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -145,6 +171,7 @@ static PetscErrorCode MovedAlgebraically(Search *search, PetscBool *algebraic)
 
   PetscFunctionBegin;
   *algebraic = PETSC_TRUE;
+  PetscCall(VecWAXPY(Move, -1, search->given, search->site.x->u));
   PetscCall(SizesLargestRatio(Move, search->size, &moved));
   if (moved <= PETSC_SQRT_MACHINE_EPSILON) PetscFunctionReturn(PETSC_SUCCESS);
   /* Row by row, M times the move must be far below M times any other vector of that size */
@@ -161,16 +188,46 @@ static PetscErrorCode MovedAlgebraically(Search *search, PetscBool *algebraic)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Finds u and the differential part of u', from the Euler step that SearchApproach() has solved */
-PetscErrorCode SearchRefineState(Search *search, PetscBool *found)
+/*
+  Whether each residual is far below its response to a small change of u. Next to a pole, as of 1/q at q = 1e-16, the Jacobian is so large that
+  a correction passes for round-off although the root is far.
+*/
+static PetscErrorCode ResidualIsSmall(Search *search, PetscBool *small)
 {
+  const Vec Change = search->work[0], Response = search->defect, Largest = search->euler;
+  PetscReal part = INFINITY;
+
   PetscFunctionBegin;
-  PetscCall(SearchProject(search, 1, search->offset, search->handed_over, found));
+  PetscCall(VecZeroEntries(Largest));
+  PetscCall(VecSetSum(Change, TRANSIENT_NOISE, search->size, 1 / ALGEBRAIC_PART, search->noise, NULL));
+  /* A response may vanish by chance, or leave the domain on one side */
+  for (PetscInt k = 0; k < 3 && part > ALGEBRAIC_PART; k++) {
+    PetscCall(SizesToProbe(Change, search->work[1]));
+    PetscCall(VecSetSum(Change, 0, Change, k == 2 ? -1 : 1, search->work[1], NULL));
+    PetscCall(EquationResponse(search->equation, &search->site, search->R, Change, Response));
+    PetscCall(SizesInclude(Largest, 1, Response));
+    PetscCall(SizesLargestRatio(search->R, Largest, &part));
+  }
+  *small = (PetscBool)(part <= ALGEBRAIC_PART);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Finds u and the differential part of u', from the Euler step that SearchApproach() has solved */
+PetscErrorCode SearchRefineState(Search *search, StartOutcome *outcome)
+{
+  PetscBool found, small = PETSC_TRUE;
+
+  PetscFunctionBegin;
+  search->was_refused = PETSC_FALSE;
+  PetscCall(SearchProject(search, 1, search->offset, search->handed_over, &found));
   PetscCall(VecZeroEntries(search->euler));
   PetscCall(VecZeroEntries(search->site.x->v));
-  if (*found) PetscCall(AddCorrection(search, 0, found));
-  if (*found) PetscCall(SolveOrder(search, 0, found));
-  if (*found) PetscCall(MovedAlgebraically(search, found));
+  if (found) PetscCall(AddCorrection(search, 0, &found));
+  if (found) PetscCall(SolveOrder(search, 0, &found));
+  if (found) PetscCall(ResidualIsSmall(search, &small));
+  if (found && small) PetscCall(MovedAlgebraically(search, &found));
+  if (!found) *outcome = search->was_refused ? START_OUTSIDE_DOMAIN : START_NO_ROOT;
+  else *outcome = small ? START_FOUND : START_SINGULAR;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -184,6 +241,7 @@ PetscErrorCode SearchRefineDerivatives(Search *search, PetscBool *found)
   PetscCall(EquationIncrement(search->site.h, x, x, &search->site.increment));
   PetscCall(SolveOrder(search, 1, found));
   if (!*found) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecCopy(x->w, search->last));
   PetscCall(SolveOrder(search, 2, &improved));
   if (!improved) PetscCall(VecCopy(search->last, x->w));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -16,8 +16,8 @@ typedef struct {
   PetscBool     was_refused;   /* the program has refused an iterate since this was cleared */
 
   Vec given;            /* u as it was given */
-  Vec offset;           /* of the derivative that is being corrected, from its first value */
-  Vec last, old_offset; /* u and its offset before a move; for a higher derivative, `last` is that first value */
+  Vec origin, offset;   /* the derivative that is being corrected is their sum */
+  Vec last, old_offset; /* u and its offset before a move */
   Vec third;            /* u''' */
   Vec R, defect;        /* the residual, and the right side of a solve */
   Vec euler;            /* a correction: minus the backward Euler step, */
@@ -54,7 +54,7 @@ PETSC_INTERN PetscErrorCode SearchMove(Search *, Slope, PetscReal, Vec, PetscBoo
 /* index.c, approach.c, refine.c */
 PETSC_INTERN PetscErrorCode SearchFindIndex(Search *, Index *);
 PETSC_INTERN PetscErrorCode SearchApproach(Search *, StartOutcome *);
-PETSC_INTERN PetscErrorCode SearchRefineState(Search *, PetscBool *);
+PETSC_INTERN PetscErrorCode SearchRefineState(Search *, StartOutcome *);
 PETSC_INTERN PetscErrorCode SearchRefineDerivatives(Search *, PetscBool *);
 
 /* guess.c */

@@ -2,11 +2,15 @@
   The size of each unknown in its own units, against which a start measures its corrections. Sizes are shared only within a field, which is
   one component of the vector's blocks. A size may be zero.
 */
+#include <float.h>
 #include <petscdmda.h>
 #include "ts/tuning.h"
 #include "sizes.h"
 
-/* Sizes = max(Sizes, factor |X|) */
+/* Smaller numbers count as zero, since their round-off underflows */
+#define TINY (DBL_MIN / DBL_EPSILON)
+
+/* Sizes = max(Sizes, factor |X|), which passes over a NaN */
 PetscErrorCode SizesInclude(Vec Sizes, PetscReal factor, Vec X)
 {
   const PetscReal *x;
@@ -17,7 +21,8 @@ PetscErrorCode SizesInclude(Vec Sizes, PetscReal factor, Vec X)
   PetscCall(VecGetLocalSize(X, &n));
   PetscCall(VecGetArrayRead(X, &x));
   PetscCall(VecGetArray(Sizes, &sizes));
-  for (PetscInt i = 0; i < n; i++) sizes[i] = fmax(sizes[i], factor * fabs(x[i]));
+  for (PetscInt i = 0; i < n; i++)
+    if (factor * fabs(x[i]) > PetscMax(sizes[i], TINY)) sizes[i] = factor * fabs(x[i]);
   PetscCall(VecRestoreArray(Sizes, &sizes));
   PetscCall(VecRestoreArrayRead(X, &x));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -44,23 +49,34 @@ PetscErrorCode SizesOfFields(Vec Sizes)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A vector with neither blocks nor a DMDA may mix units */
+PetscErrorCode SizesHaveFields(TS ts, Vec Sizes, PetscBool *has_fields)
+{
+  PetscInt fields;
+  DM       dm;
+
+  PetscFunctionBegin;
+  PetscCall(TSGetDM(ts, &dm));
+  PetscCall(PetscObjectTypeCompare((PetscObject)dm, DMDA, has_fields));
+  PetscCall(VecGetBlockSize(Sizes, &fields));
+  if (fields > 1) *has_fields = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /*
-  Raises each size to that of its field, and sets Noise to the largest change that may be noise. A vector with neither blocks nor a DMDA may
-  mix units, so its entries are raised no further than to atol/rtol, the size that the user deems small.
+  Raises each size to that of its field, and sets Noise to the largest change that may be noise. Where there are no fields, an entry is raised
+  no further than to atol/rtol, the size that the user deems small.
 */
 PetscErrorCode SizesShare(TS ts, Vec Sizes, Vec Noise)
 {
   const Tolerance  tolerance = StepTolerance(ts);
   const PetscReal *vatol = NULL, *vrtol = NULL;
   PetscReal       *sizes, *noise;
-  PetscInt         fields, n;
-  PetscBool        on_grid;
-  DM               dm;
+  PetscInt         n;
+  PetscBool        has_fields;
 
   PetscFunctionBegin;
-  PetscCall(TSGetDM(ts, &dm));
-  PetscCall(PetscObjectTypeCompare((PetscObject)dm, DMDA, &on_grid));
-  PetscCall(VecGetBlockSize(Sizes, &fields));
+  PetscCall(SizesHaveFields(ts, Sizes, &has_fields));
   PetscCall(VecGetLocalSize(Sizes, &n));
   PetscCall(VecCopy(Sizes, Noise));
   PetscCall(SizesOfFields(Noise));
@@ -71,8 +87,8 @@ PetscErrorCode SizesShare(TS ts, Vec Sizes, Vec Noise)
   for (PetscInt i = 0; i < n; i++) {
     const PetscReal atol = vatol ? vatol[i] : tolerance.atol, rtol = vrtol ? vrtol[i] : tolerance.rtol, field = noise[i];
 
-    sizes[i] = on_grid || fields > 1 || rtol * field <= atol ? field : PetscMax(sizes[i], atol / rtol);
-    noise[i] = PetscMin(FIXED_NOISE * field, TRANSIENT_NOISE * sizes[i]) + ADAPTIVE_TARGET * atol;
+    sizes[i] = has_fields || rtol * field <= atol ? field : PetscMax(sizes[i], atol / rtol);
+    noise[i] = PetscMin(FIXED_NOISE * field, TRANSIENT_NOISE * sizes[i]) + ADAPTIVE_TARGET * atol + TINY;
   }
   if (tolerance.vrtol) PetscCall(VecRestoreArrayRead(tolerance.vrtol, &vrtol));
   if (tolerance.vatol) PetscCall(VecRestoreArrayRead(tolerance.vatol, &vatol));
@@ -97,7 +113,7 @@ PetscErrorCode SizesReplaceZeros(Vec Sizes, PetscReal factor, Vec Other, PetscBo
   PetscCall(VecGetArray(Sizes, &sizes));
   if (Other) PetscCall(VecGetArrayRead(Other, &other));
   for (PetscInt i = 0; i < n; i++)
-    if (sizes[i] == 0) sizes[i] = other ? factor * fabs(other[i]) : factor;
+    if (sizes[i] <= TINY) sizes[i] = other ? factor * fabs(other[i]) : factor;
   if (Other) PetscCall(VecRestoreArrayRead(Other, &other));
   PetscCall(VecRestoreArray(Sizes, &sizes));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -125,7 +141,7 @@ PetscErrorCode SizesLargestRatio(Vec X, Vec Sizes, PetscReal *ratio)
   PetscCall(VecGetArrayRead(X, &x));
   PetscCall(VecGetArrayRead(Sizes, &sizes));
   for (PetscInt i = 0; i < n; i++)
-    if (x[i] != 0) *ratio = isfinite(x[i]) && sizes[i] > 0 ? PetscMax(*ratio, fabs(x[i]) / sizes[i]) : INFINITY;
+    if (!(fabs(x[i]) <= TINY)) *ratio = isfinite(x[i]) && sizes[i] > 0 ? PetscMax(*ratio, fabs(x[i]) / sizes[i]) : INFINITY;
   PetscCall(VecRestoreArrayRead(Sizes, &sizes));
   PetscCall(VecRestoreArrayRead(X, &x));
   PetscCall(AllreduceInPlace(ratio, 1, MPIU_REAL, MPIU_MAX, PetscObjectComm((PetscObject)X)));

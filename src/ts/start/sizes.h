@@ -5,6 +5,7 @@
 
 PETSC_INTERN PetscErrorCode SizesInclude(Vec, PetscReal, Vec);
 PETSC_INTERN PetscErrorCode SizesOfFields(Vec);
+PETSC_INTERN PetscErrorCode SizesHaveFields(TS, Vec, PetscBool *);
 PETSC_INTERN PetscErrorCode SizesShare(TS, Vec, Vec);
 PETSC_INTERN PetscErrorCode SizesReplaceZeros(Vec, PetscReal, Vec, PetscBool *);
 PETSC_INTERN PetscErrorCode SizesToProbe(Vec, Vec);
