@@ -12,7 +12,7 @@ static PetscErrorCode CheckIndex(Search *search, StartOutcome *outcome)
 
   PetscFunctionBegin;
   PetscCall(SearchFindIndex(search, &index));
-  *outcome = index == INDEX_UNKNOWN ? START_SINGULAR : index == INDEX_HIGHER ? START_HIGHER_INDEX : START_FOUND;
+  *outcome               = index == INDEX_UNKNOWN ? START_SINGULAR : index == INDEX_HIGHER ? START_HIGHER_INDEX : START_FOUND;
   search->equation->mass = index == INDEX_ZERO ? MASS_REGULAR : MASS_SINGULAR;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -126,8 +126,8 @@ static PetscErrorCode Find(Search *search, PetscBool wants_derivatives, StartOut
 PetscErrorCode ConsistentSolve(Equation *equation, ShiftedSolver linear, const Site *site, PetscBool wants_derivatives, StartOutcome *outcome)
 {
   Search         s         = {.equation = equation, .linear = linear, .site = *site};
-  Vec *const     vectors[] = {&s.given, &s.origin, &s.offset,      &s.last, &s.old_offset, &s.third,       &s.R,       &s.defect,
-                              &s.euler, &s.handed_over, &s.size, &s.noise,      &s.sensitivity, &s.work[0], &s.work[1]};
+  Vec *const     vectors[] = {&s.given, &s.origin,      &s.offset, &s.last,  &s.old_offset,  &s.third,   &s.R,      &s.defect,
+                              &s.euler, &s.handed_over, &s.size,   &s.noise, &s.sensitivity, &s.work[0], &s.work[1]};
   PetscErrorCode error;
 
   PetscFunctionBegin;

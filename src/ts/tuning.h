@@ -81,6 +81,8 @@
 #define START_SHIFTS 1e5, 1e9, 1e2, 1e13, 1e17, 1e21, 1e25
 /* A factor by which a change of u' dwarfs the other terms of an equation in any units. [StartsAlikeInAnyUnits] */
 #define START_HUGE 1e60
+/* Where R is not linear in u', a probe x changes u' by this part of the shift times x. [StartsAnEquationThatIsNonlinearInTheSlope] */
+#define START_SMALL 1e-12
 /*
   The magnitudes to try for a guess that is singular or not finite, and the part by which its entries are moved to make it generic.
   [StartsFromASingularGuess]

@@ -1,7 +1,7 @@
 add_library(ts_check STATIC check.c heat.c problems.c run.c)
 target_link_libraries(ts_check PUBLIC itsfo)
 
-foreach(name accuracy callbacks control failures hard heuristics nonlinear options policy solvers state)
+foreach(name accuracy callbacks control failures hard heuristics nonlinear options policy solvers starts state)
   add_executable(ts_${name} ${name}.c)
   target_link_libraries(ts_${name} PRIVATE ts_check)
   itsfo_add_test(${name} COMMAND $<TARGET_FILE:ts_${name}> -malloc_dump)

@@ -125,8 +125,7 @@ static PetscErrorCode Advance(Search *search, PetscReal length, PetscBool *solve
     PetscCall(SearchLinearize(search));
     PetscCall(SearchSolve(search, search->R, search->handed_over, solved));
     PetscCall(VecCopy(search->site.x->u, search->size));
-    PetscCall(VecAbs(search->size));
-    if (*solved) PetscCall(SearchMeasureSensitivity(search, solved));
+    if (*solved) PetscCall(SearchMeasureSensitivity(search, search->sensitivity, solved));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -144,16 +143,17 @@ PetscErrorCode SearchApproach(Search *search, StartOutcome *outcome)
     Trial     best;
 
     PetscCall(Measure(search, &relative, &share_of_noise));
-    if (relative <= START_ROUNDOFF) PetscFunctionReturn(PETSC_SUCCESS);
+    if (relative <= (search->is_linear ? START_ROUNDOFF : 0)) PetscFunctionReturn(PETSC_SUCCESS);
     search->was_refused = PETSC_FALSE;
     PetscCall(SearchBeginMove(search));
     PetscCall(Try(search, 1, &best));
-    const PetscBool converging = (PetscBool)(best.left <= START_GOOD_RATE);
+    const PetscBool converging  = (PetscBool)(best.left <= START_GOOD_RATE);
     const PetscBool falls_short = (PetscBool)(!converging && best.ahead > 0 && best.left < 1);
 
     /* With nothing left, the only corrections are those of entries that are held at zero */
     if (best.left == 0 && search->was_refused) PetscFunctionReturn(PETSC_SUCCESS);
-    if (relative <= FIXED_NOISE && best.left < INFINITY && !falls_short) PetscFunctionReturn(PETSC_SUCCESS);
+    /* A small correction that overshoots is noise, unless its change of u' is what makes it nonlinear */
+    if (relative <= FIXED_NOISE && (converging || (search->is_linear && best.left < INFINITY && !falls_short))) PetscFunctionReturn(PETSC_SUCCESS);
     if (falls_short) PetscCall(Lengthen(search, relative, &best));
     else if (!converging) PetscCall(Shorten(search, &best));
     PetscCall(PetscInfo(search->equation->ts, "%g times a correction of relative size %g leaves %g of it\n", (double)best.length, (double)relative,

@@ -2,26 +2,19 @@
 #include "ts/tuning.h"
 #include "search.h"
 
-/* Sets search->size for a probe, in which no field may vanish */
-static PetscErrorCode SizeProbe(Search *search)
+/* Sets a probe of about the size of u or of its change in a step. A field that has neither gets what it inherits, if that is known, or else 1. */
+static PetscErrorCode SetProbe(Search *search, Vec Sensitivity, Vec Probe)
 {
   const PetscReal euler_steps = search->site.h * search->shift; /* in a step */
 
   PetscFunctionBegin;
+  PetscCall(VecZeroEntries(search->size));
+  PetscCall(SizesInclude(search->size, 1, search->site.x->u));
   PetscCall(SizesInclude(search->size, euler_steps, search->euler));
   PetscCall(SizesShare(search->equation->ts, search->size, search->noise));
-  PetscCall(SizesReplaceZeros(search->size, euler_steps, search->sensitivity, NULL));
+  if (Sensitivity) PetscCall(SizesReplaceZeros(search->size, euler_steps, Sensitivity, NULL));
   PetscCall(SizesReplaceZeros(search->size, 1, NULL, NULL));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* P X and P^3 X, with differences for a change `part` times X */
-static PetscErrorCode ProjectThrice(Search *search, PetscReal part, Vec X, Vec Once, Vec Thrice, PetscBool *solved)
-{
-  PetscFunctionBegin;
-  PetscCall(SearchProject(search, part, X, Once, solved));
-  if (*solved) PetscCall(SearchProject(search, part, Once, Thrice, solved));
-  if (*solved) PetscCall(SearchProject(search, part, Thrice, Thrice, solved));
+  PetscCall(SizesToProbe(search->size, Probe));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -39,15 +32,16 @@ PetscErrorCode SearchFindIndex(Search *search, Index *index)
   *index = INDEX_UNKNOWN;
   PetscCall(SearchLinearize(search));
   PetscCall(SearchSolve(search, search->R, search->euler, &solved));
-  PetscCall(VecCopy(search->site.x->u, search->size));
-  PetscCall(VecAbs(search->size));
-  if (solved) PetscCall(SearchMeasureSensitivity(search, &solved));
   if (!solved) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(SizeProbe(search));
-  PetscCall(SizesToProbe(search->size, Probe));
-  /* Huge differences lose no column of M to round-off. They overflow only where R is not linear in u'. */
-  PetscCall(ProjectThrice(search, START_HUGE, Probe, Once, Thrice, &solved));
-  if (!solved) PetscCall(ProjectThrice(search, 1, Probe, Once, Thrice, &solved));
+  PetscCall(SetProbe(search, NULL, Probe));
+  PetscCall(SearchTestLinearity(search, Probe));
+  PetscCall(VecCopy(search->site.x->u, search->size));
+  PetscCall(SearchMeasureSensitivity(search, search->sensitivity, &solved));
+  if (!solved) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SetProbe(search, search->sensitivity, Probe));
+  PetscCall(SearchProject(search, START_SMALL, Probe, Once, &solved));
+  if (solved) PetscCall(SearchProject(search, START_SMALL, Once, Thrice, &solved));
+  if (solved) PetscCall(SearchProject(search, START_SMALL, Thrice, Thrice, &solved));
   if (!solved) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecAXPY(Probe, -1, Thrice));
   PetscCall(SizesLargestRatio(Probe, search->size, &dropped));

@@ -24,17 +24,10 @@ static PetscErrorCode Evaluate(Search *search, PetscInt order)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static Vec Derivative(const Search *search, PetscInt order)
-{
-  const Point *x = search->site.x;
-
-  return order == 0 ? x->u : order == 1 ? x->v : order == 2 ? x->w : search->third;
-}
-
 /* Adds the correction to the derivative of that order and to the next. That of u is halved until it is admitted. */
 static PetscErrorCode AddCorrection(Search *search, PetscInt order, PetscBool *added)
 {
-  const Vec Sum = search->work[0], High = Derivative(search, order + 1);
+  const Vec Sum = search->work[0], High = SearchDerivative(search, order + 1);
 
   PetscFunctionBegin;
   PetscCall(VecWAXPY(Sum, 1, search->euler, search->handed_over));
@@ -42,12 +35,20 @@ static PetscErrorCode AddCorrection(Search *search, PetscInt order, PetscBool *a
   *added = (PetscBool)(order > 0);
   if (order > 0) {
     PetscCall(VecAXPY(search->offset, -1, Sum));
-    PetscCall(VecWAXPY(Derivative(search, order), 1, search->offset, search->origin));
+    PetscCall(VecWAXPY(SearchDerivative(search, order), 1, search->offset, search->origin));
   } else PetscCall(SearchBeginMove(search));
   for (int halvings = 0; halvings <= MAX_HALVINGS && !*added; halvings++) {
     if (halvings > 0) PetscCall(VecAXPY(High, -ldexp(search->shift, -halvings), search->handed_over));
     PetscCall(SearchMove(search, SLOPE_KEPT, ldexp(1, -halvings), Sum, added));
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Projects search->handed_over, a change of the derivative of that order */
+static PetscErrorCode Project(Search *search, PetscInt order, PetscBool *solved)
+{
+  PetscFunctionBegin;
+  PetscCall(SearchProject(search, MASS_INCREMENT * PetscPowRealInt(search->site.h, order), search->handed_over, search->handed_over, solved));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -59,22 +60,29 @@ static PetscErrorCode Correct(Search *search, PetscInt order, PetscBool *correct
   PetscCall(SearchSolve(search, search->defect, search->euler, corrected));
   if (!*corrected) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecWAXPY(search->handed_over, -1, search->euler, search->offset));
-  /* The difference for M spans the whole change of u', since a part of it would be lost to round-off sooner */
-  PetscCall(SearchProject(search, PetscPowRealInt(search->site.h, order) / MASS_INCREMENT, search->handed_over, search->handed_over, corrected));
+  PetscCall(Project(search, order, corrected));
   if (*corrected) PetscCall(AddCorrection(search, order, corrected));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Sets search->size to the largest term of the Taylor polynomial over a step, up to the derivative after that order */
-static PetscErrorCode SizeTerms(Search *search, PetscInt order)
+/* Of the corrections, only that of order 1 leaves search->R behind */
+static PetscErrorCode MakeResidualCurrent(Search *search, PetscInt order)
 {
   PetscFunctionBegin;
-  PetscCall(VecZeroEntries(search->size));
-  for (PetscInt d = 0; d <= order + 1; d++) PetscCall(SizesInclude(search->size, PetscPowRealInt(search->site.h, d), Derivative(search, d)));
+  if (order == 1) PetscCall(EquationResidual(search->equation, search->site.time, search->site.x->u, search->site.x->v, search->R));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The size of the last correction, by what it changes in those terms */
+static PetscErrorCode MeasureSensitivity(Search *search, PetscInt order, PetscBool *solved)
+{
+  PetscFunctionBegin;
+  PetscCall(MakeResidualCurrent(search, order));
+  PetscCall(SearchSizeTerms(search, order, search->site.h));
+  PetscCall(SearchMeasureSensitivity(search, search->sensitivity, solved));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The size of the last correction, by what it changes in the terms of the Taylor polynomial over a step */
 static PetscErrorCode Measure(Search *search, PetscInt order, CorrectionSize *measured)
 {
   const PetscReal to_units_of_u = PetscPowRealInt(search->site.h, order);
@@ -85,7 +93,7 @@ static PetscErrorCode Measure(Search *search, PetscInt order, CorrectionSize *me
   PetscCall(VecZeroEntries(Change));
   PetscCall(SizesInclude(Change, to_units_of_u, search->euler));
   PetscCall(SizesInclude(Change, to_units_of_u * search->site.h * search->shift, search->handed_over));
-  PetscCall(SizeTerms(search, order));
+  PetscCall(SearchSizeTerms(search, order, search->site.h));
   PetscCall(SizesInclude(search->size, 1, search->sensitivity));
   PetscCall(SizesInclude(search->size, 1, Change));
   PetscCall(SizesShare(search->equation->ts, search->size, search->noise));
@@ -96,20 +104,50 @@ static PetscErrorCode Measure(Search *search, PetscInt order, CorrectionSize *me
 }
 
 /*
-  The round-off of a large offset can be magnified by s into a change of the algebraic part. Once the changes are that far below the offset,
-  it has served its purpose, and the iteration can go on from zero.
+  Whether the last correction is also noise in the derivative of that order itself. In a stiff transient the next term of the Taylor polynomial
+  dwarfs that one, and a slow iteration could pass for noise.
+*/
+static PetscErrorCode HasSettled(Search *search, PetscInt order, PetscBool *settled)
+{
+  const Vec Change = search->work[0], Sensitivity = search->old_offset;
+  PetscReal share_of_noise;
+  PetscBool solved = PETSC_TRUE;
+
+  PetscFunctionBegin;
+  PetscCall(VecWAXPY(Change, 1, search->euler, search->handed_over));
+  PetscCall(VecScale(Change, PetscPowRealInt(search->site.h, order)));
+  PetscCall(SearchSizeTerms(search, order, 1 / search->shift));
+  PetscCall(SizesShare(search->equation->ts, search->size, search->noise));
+  PetscCall(SizesLargestRatio(Change, search->noise, &share_of_noise));
+  if (share_of_noise > 1) {
+    PetscCall(MakeResidualCurrent(search, order));
+    PetscCall(SearchMeasureSensitivity(search, Sensitivity, &solved));
+    PetscCall(SizesInclude(search->size, 1, Sensitivity));
+    PetscCall(SizesShare(search->equation->ts, search->size, search->noise));
+    PetscCall(SizesLargestRatio(Change, search->noise, &share_of_noise));
+  }
+  *settled = (PetscBool)(solved && share_of_noise <= 1);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+  The shift magnifies the round-off of a large offset into an algebraic error of P, which a second projection removes. If that is all that is
+  handed over, the offset has no differential part left, and the iteration can go on from a zero offset.
 */
 static PetscErrorCode DropOffset(Search *search, PetscInt order, PetscBool *dropped)
 {
-  PetscReal offset, step, handed_over;
+  PetscReal once, twice;
 
   PetscFunctionBegin;
-  PetscCall(SizesLargestRatio(search->offset, search->size, &offset));
-  PetscCall(SizesLargestRatio(search->euler, search->size, &step));
-  PetscCall(SizesLargestRatio(search->handed_over, search->size, &handed_over));
-  *dropped = (PetscBool)(PetscMax(step, handed_over) < TRANSIENT_NOISE * offset);
+  PetscCall(SizesLargestRatio(search->handed_over, search->size, &once));
+  PetscCall(MakeResidualCurrent(search, order));
+  PetscCall(Project(search, order, dropped));
+  PetscCall(SizesLargestRatio(search->handed_over, search->size, &twice));
+  PetscCall(VecZeroEntries(search->euler));
+  if (twice >= ALGEBRAIC_PART * once) *dropped = PETSC_FALSE;
+  if (*dropped) PetscCall(HasSettled(search, order, dropped));
   if (!*dropped) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VecCopy(Derivative(search, order), search->origin));
+  PetscCall(VecCopy(SearchDerivative(search, order), search->origin));
   PetscCall(VecZeroEntries(search->offset));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -127,21 +165,19 @@ static PetscErrorCode SolveOrder(Search *search, PetscInt order, PetscBool *foun
 
   PetscFunctionBegin;
   if (order > 0) {
-    PetscCall(VecCopy(Derivative(search, order), search->origin));
+    PetscCall(VecCopy(SearchDerivative(search, order), search->origin));
     PetscCall(VecZeroEntries(search->offset));
-    PetscCall(VecZeroEntries(Derivative(search, order + 1)));
+    PetscCall(VecZeroEntries(SearchDerivative(search, order + 1)));
   }
   while (verdict != NEWTON_CONVERGED && record.corrections < MAX_ITERATIONS) {
     CorrectionSize measured;
-    PetscBool      valid;
+    PetscBool      valid = PETSC_TRUE;
 
     if (verdict == NEWTON_RELINEARIZE) PetscCall(SearchLinearize(search));
-    PetscCall(Correct(search, order, &valid));
-    if (valid && (record.corrections == 0 || verdict == NEWTON_RELINEARIZE)) {
-      if (order == 1) PetscCall(EquationResidual(search->equation, search->site.time, search->site.x->u, search->site.x->v, search->R));
-      PetscCall(SizeTerms(search, order));
-      PetscCall(SearchMeasureSensitivity(search, &valid));
-    }
+    /* The sensitivity needs the size of the next derivative, and a matrix that was formed near the present values */
+    if (verdict == NEWTON_RELINEARIZE || (order == 0 && record.corrections == 0)) PetscCall(MeasureSensitivity(search, order, &valid));
+    if (valid) PetscCall(Correct(search, order, &valid));
+    if (valid && order > 0 && record.corrections == 0) PetscCall(MeasureSensitivity(search, order, &valid));
     if (!valid) break;
     PetscCall(Measure(search, order, &measured));
     PetscCall(PetscInfo(search->equation->ts, "Order %" PetscInt_FMT " at shift %g: a change of %g round-offs\n", order, (double)search->shift,
@@ -150,9 +186,11 @@ static PetscErrorCode SolveOrder(Search *search, PetscInt order, PetscBool *foun
 
     NewtonRecordAdd(&record, measured);
     /* The round-off of a large shift keeps its direction, so here any second stall counts as noise, unless it is small only by chance */
-    record.has_turned = (PetscBool)(record.stalls > 1 && was_noise);
-    verdict           = NewtonJudge(&goal, &record);
-    if (dropped || record.stalls < 2 || NewtonShareOfNoise(&goal, measured) <= 1) continue;
+    if (record.stalls > 1 && was_noise) PetscCall(HasSettled(search, order, &record.has_turned));
+    verdict = NewtonJudge(&goal, &record);
+    /* A change of u' that is small for u can still outdate M */
+    if (verdict == NEWTON_CONTINUE && order == 0 && !search->is_linear) verdict = NEWTON_RELINEARIZE;
+    if (dropped || record.stalls != 2 || NewtonShareOfNoise(&goal, measured) <= 1) continue;
     PetscCall(DropOffset(search, order, &dropped));
     if (dropped) record = NewtonRecordBegin(1);
   }
@@ -160,74 +198,20 @@ static PetscErrorCode SolveOrder(Search *search, PetscInt order, PetscBool *foun
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/*
-  Whether u has moved only in the null space of M. To a shift that is too small a fast transient looks algebraic, but skipping it can change
-  its outcome.
-*/
-static PetscErrorCode MovedAlgebraically(Search *search, PetscBool *algebraic)
-{
-  const Vec Move = search->offset, Sizes = search->work[0], OfMove = search->euler, OfProbe = search->handed_over;
-  PetscReal moved, part;
-
-  PetscFunctionBegin;
-  *algebraic = PETSC_TRUE;
-  PetscCall(VecWAXPY(Move, -1, search->given, search->site.x->u));
-  PetscCall(SizesLargestRatio(Move, search->size, &moved));
-  if (moved <= PETSC_SQRT_MACHINE_EPSILON) PetscFunctionReturn(PETSC_SUCCESS);
-  /* Row by row, M times the move must be far below M times any other vector of that size */
-  PetscCall(VecZeroEntries(Sizes));
-  PetscCall(SizesInclude(Sizes, 1, Move));
-  PetscCall(SizesInclude(Sizes, PETSC_SQRT_MACHINE_EPSILON / ALGEBRAIC_PART, search->size));
-  PetscCall(SizesShare(search->equation->ts, Sizes, search->noise));
-  PetscCall(SizesToProbe(Sizes, search->work[1]));
-  PetscCall(EquationMassMult(search->equation, &search->site, search->shift, search->R, Move, OfMove));
-  PetscCall(EquationMassMult(search->equation, &search->site, search->shift, search->R, search->work[1], OfProbe));
-  PetscCall(VecAbs(OfProbe));
-  PetscCall(SizesLargestRatio(OfMove, OfProbe, &part));
-  *algebraic = (PetscBool)(part <= ALGEBRAIC_PART);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/*
-  Whether each residual is far below its response to a small change of u. Next to a pole, as of 1/q at q = 1e-16, the Jacobian is so large that
-  a correction passes for round-off although the root is far.
-*/
-static PetscErrorCode ResidualIsSmall(Search *search, PetscBool *small)
-{
-  const Vec Change = search->work[0], Response = search->defect, Largest = search->euler;
-  PetscReal part = INFINITY;
-
-  PetscFunctionBegin;
-  PetscCall(VecZeroEntries(Largest));
-  PetscCall(VecSetSum(Change, TRANSIENT_NOISE, search->size, 1 / ALGEBRAIC_PART, search->noise, NULL));
-  /* A response may vanish by chance, or leave the domain on one side */
-  for (PetscInt k = 0; k < 3 && part > ALGEBRAIC_PART; k++) {
-    PetscCall(SizesToProbe(Change, search->work[1]));
-    PetscCall(VecSetSum(Change, 0, Change, k == 2 ? -1 : 1, search->work[1], NULL));
-    PetscCall(EquationResponse(search->equation, &search->site, search->R, Change, Response));
-    PetscCall(SizesInclude(Largest, 1, Response));
-    PetscCall(SizesLargestRatio(search->R, Largest, &part));
-  }
-  *small = (PetscBool)(part <= ALGEBRAIC_PART);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* Finds u and the differential part of u', from the Euler step that SearchApproach() has solved */
 PetscErrorCode SearchRefineState(Search *search, StartOutcome *outcome)
 {
-  PetscBool found, small = PETSC_TRUE;
+  PetscBool found;
 
   PetscFunctionBegin;
   search->was_refused = PETSC_FALSE;
-  PetscCall(SearchProject(search, 1, search->offset, search->handed_over, &found));
+  PetscCall(SearchProject(search, MASS_INCREMENT, search->offset, search->handed_over, &found));
   PetscCall(VecZeroEntries(search->euler));
   PetscCall(VecZeroEntries(search->site.x->v));
   if (found) PetscCall(AddCorrection(search, 0, &found));
   if (found) PetscCall(SolveOrder(search, 0, &found));
-  if (found) PetscCall(ResidualIsSmall(search, &small));
-  if (found && small) PetscCall(MovedAlgebraically(search, &found));
-  if (!found) *outcome = search->was_refused ? START_OUTSIDE_DOMAIN : START_NO_ROOT;
-  else *outcome = small ? START_FOUND : START_SINGULAR;
+  *outcome = search->was_refused ? START_OUTSIDE_DOMAIN : START_NO_ROOT;
+  if (found) PetscCall(SearchVerify(search, outcome));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

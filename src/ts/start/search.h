@@ -12,6 +12,7 @@ typedef struct {
   ShiftedSolver linear;
   Site          site;
   PetscReal     shift;
+  PetscBool     is_linear;     /* R is linear in u' */
   PetscBool     is_restricted; /* the program has a domain, and the given u lies in it */
   PetscBool     was_refused;   /* the program has refused an iterate since this was cleared */
 
@@ -23,9 +24,16 @@ typedef struct {
   Vec euler;            /* a correction: minus the backward Euler step, */
   Vec handed_over;      /* and the differential part of the new offset */
   Vec size, noise;      /* as in SizesShare() */
-  Vec sensitivity;      /* how far each entry follows when the differential part changes by its size */
-  Vec work[2];          /* of one function at a time; the second is that of SearchSolve() */
+  Vec sensitivity;      /* as in SearchMeasureSensitivity() */
+  Vec work[2];          /* of one function at a time; the second is that of search.c */
 } Search;
+
+static inline Vec SearchDerivative(const Search *search, PetscInt order)
+{
+  const Point *x = search->site.x;
+
+  return order == 0 ? x->u : order == 1 ? x->v : order == 2 ? x->w : search->third;
+}
 
 typedef enum {
   INDEX_UNKNOWN, /* a solve has failed */
@@ -37,8 +45,11 @@ typedef enum {
 /* search.c */
 PETSC_INTERN PetscErrorCode SearchLinearize(Search *);
 PETSC_INTERN PetscErrorCode SearchSolve(Search *, Vec, Vec, PetscBool *);
+PETSC_INTERN PetscErrorCode SearchTestLinearity(Search *, Vec);
+PETSC_INTERN PetscErrorCode SearchMassMult(Search *, PetscReal, Vec, Vec);
 PETSC_INTERN PetscErrorCode SearchProject(Search *, PetscReal, Vec, Vec, PetscBool *);
-PETSC_INTERN PetscErrorCode SearchMeasureSensitivity(Search *, PetscBool *);
+PETSC_INTERN PetscErrorCode SearchSizeTerms(Search *, PetscInt, PetscReal);
+PETSC_INTERN PetscErrorCode SearchMeasureSensitivity(Search *, Vec, PetscBool *);
 
 /* move.c */
 typedef enum {
@@ -51,11 +62,12 @@ PETSC_INTERN PetscErrorCode SearchAdmit(Search *, Slope, PetscBool *);
 PETSC_INTERN PetscErrorCode SearchBeginMove(Search *);
 PETSC_INTERN PetscErrorCode SearchMove(Search *, Slope, PetscReal, Vec, PetscBool *);
 
-/* index.c, approach.c, refine.c */
+/* index.c, approach.c, refine.c, verify.c */
 PETSC_INTERN PetscErrorCode SearchFindIndex(Search *, Index *);
 PETSC_INTERN PetscErrorCode SearchApproach(Search *, StartOutcome *);
 PETSC_INTERN PetscErrorCode SearchRefineState(Search *, StartOutcome *);
 PETSC_INTERN PetscErrorCode SearchRefineDerivatives(Search *, PetscBool *);
+PETSC_INTERN PetscErrorCode SearchVerify(Search *, StartOutcome *);
 
 /* guess.c */
 PETSC_INTERN PetscErrorCode SearchPerturbGuess(Search *, PetscInt, Vec, PetscBool *);
