@@ -93,6 +93,8 @@
 #define START_GOOD_RATE 0.3
 /* A line search has failed if it gains less than this part, which is above the error of a tight solve. [NamesWhyAStartFails] */
 #define START_LEAST_GAIN 1e-6
+/* It may then still take a few whole corrections that leave up to this many times themselves. One multigrid cycle on a dead zone needs that. */
+#define START_WORST_RATE 2
 /* The iterations of a start that keeps gaining. The edge of a dead zone may advance by one grid point in each. [KeepsAStartInsideTheDomain] */
 #define START_MAX_ITERATIONS 10000
 /* A correction is stretched to at most this part of the solution, so as not to pass the nearest root. [StartsFromAPoorGuess] */

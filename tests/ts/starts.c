@@ -695,6 +695,39 @@ static PetscErrorCode StartsAtTheEdgeOfTheDomainOrBeyond(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* a' = -1, 0 = q + 1 + a */
+static void Drain(PETSC_UNUSED Complex t, const Complex y[], Complex f[])
+{
+  f[0] = -1;
+  f[1] = y[1] + 1 + y[0];
+}
+
+static PetscErrorCode FirstIsNonnegative(PETSC_UNUSED TS ts, PETSC_UNUSED PetscReal t, Vec Y, PetscBool *inside)
+{
+  PetscReal y[MAX_SIZE];
+
+  PetscFunctionBeginUser;
+  PetscCall(Gather(Y, y));
+  *inside = (PetscBool)(y[0] >= 0);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The slope points out of the domain, and the algebraic unknown must turn negative */
+static PetscErrorCode HoldsOnlyWhatTheDomainRefuses(void)
+{
+  const System system = {"drain", 2, Drain, {{1}}, {0}, {{0}}};
+  Run          run;
+
+  PetscFunctionBeginUser;
+  PetscCall(Prepare(&run, &system, NaturalUnits(), BLOCKS, "-ts_max_reject 1"));
+  PetscCall(TSSetFunctionDomainError(run.ts, FirstIsNonnegative));
+  PetscCall(RunFinish(&run));
+  ExpectAtMost(current.has_started ? current.found[0][0] : NAN, 1e-15, "the held unknown");
+  ExpectAtMost(fabs(current.found[1][0] + 1), 1e-14, "error of its slope");
+  ExpectAtMost(fabs(current.found[0][1] + 1), 1e-14, "error of the algebraic unknown");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 int main(int argc, char **argv)
 {
   const Test tests[] = {TEST(StartsFromZero),
@@ -705,7 +738,8 @@ int main(int argc, char **argv)
                         TEST(NamesWhyAStartFails),
                         TEST(StartsAnEquationThatIsNonlinearInTheSlope),
                         TEST(KeepsAStartInsideTheDomain),
-                        TEST(StartsAtTheEdgeOfTheDomainOrBeyond)};
+                        TEST(StartsAtTheEdgeOfTheDomainOrBeyond),
+                        TEST(HoldsOnlyWhatTheDomainRefuses)};
 
   return RunTests(argc, argv, tests, PETSC_STATIC_ARRAY_LENGTH(tests));
 }

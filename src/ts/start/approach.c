@@ -11,6 +11,7 @@ typedef struct {
   PetscReal length; /* in corrections */
   PetscReal left;   /* the ratio of magnitudes; infinite if the point is not admitted */
   PetscReal ahead;  /* the signed ratio, which is negative beyond the solution */
+  PetscReal unheld; /* the relative 2-norm of this correction, without the entries that are held at zero */
 } Trial;
 
 /* Compares search->handed_over, the next correction, with search->euler. An entry that is held at zero has no say. */
@@ -41,8 +42,9 @@ static PetscErrorCode Compare(Search *search, Trial *trial)
   PetscCall(VecRestoreArrayRead(search->last, &last));
   PetscCall(VecRestoreArrayRead(search->site.x->u, &u));
   PetscCall(AllreduceInPlace(sums, 3, MPIU_REAL, MPIU_SUM, EquationComm(search->equation)));
-  trial->left  = sums[0] > 0 ? sums[1] / sums[0] : 0;
-  trial->ahead = sums[0] > 0 ? sums[2] / sums[0] : 0;
+  trial->unheld = PetscSqrtReal(sums[0]);
+  trial->left   = sums[0] > 0 ? sums[1] / sums[0] : 0;
+  trial->ahead  = sums[0] > 0 ? sums[2] / sums[0] : 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -51,7 +53,7 @@ static PetscErrorCode Try(Search *search, PetscReal length, Trial *trial)
   PetscBool valid;
 
   PetscFunctionBegin;
-  *trial = (Trial){length, INFINITY, 0};
+  *trial = (Trial){length, INFINITY, 0, INFINITY};
   PetscCall(SearchMove(search, SLOPE_OF_EULER, length, search->euler, &valid));
   if (valid) PetscCall(SearchSolve(search, search->R, search->handed_over, &valid));
   if (valid) PetscCall(Compare(search, trial));
@@ -83,7 +85,7 @@ static PetscErrorCode Lengthen(Search *search, PetscReal relative, Trial *best)
 /* Bisects the exponent of the length, since a correction from where the equation is flat can be too long by any factor */
 static PetscErrorCode Shorten(Search *search, Trial *best)
 {
-  Trial     below = {0, 1, 1};
+  Trial     below = {.left = 1};
   PetscReal above = 1;
 
   PetscFunctionBegin;
@@ -114,52 +116,80 @@ static PetscErrorCode Measure(Search *search, PetscReal *relative, PetscReal *sh
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Moves by `length` corrections and linearizes there, or nearer where the matrix is singular. The new correction is search->handed_over. */
+/*
+  Moves by `length` corrections and linearizes there, or nearer where the matrix is singular, but not so near that u hardly changes. The new
+  correction is search->handed_over.
+*/
 static PetscErrorCode Advance(Search *search, PetscReal length, PetscBool *solved)
 {
+  PetscReal change;
+
   PetscFunctionBegin;
-  *solved = PETSC_FALSE;
-  for (int halvings = 0; halvings <= MAX_HALVINGS && !*solved; halvings++) {
+  PetscCall(VecZeroEntries(search->size));
+  PetscCall(SizesInclude(search->size, 1, search->last));
+  PetscCall(SizesShare(search->equation->ts, search->size, search->noise));
+  PetscCall(SizesLargestRatio(search->euler, search->size, &change));
+  for (int halvings = 0; halvings <= MAX_HALVINGS; halvings++) {
     PetscCall(SearchMove(search, SLOPE_OF_EULER, ldexp(length, -halvings), search->euler, solved));
-    if (!*solved) continue;
-    PetscCall(SearchLinearize(search));
-    PetscCall(SearchSolve(search, search->R, search->handed_over, solved));
+    if (*solved) PetscCall(SearchLinearize(search));
+    if (*solved) PetscCall(SearchSolve(search, search->R, search->handed_over, solved));
     PetscCall(VecCopy(search->site.x->u, search->size));
     if (*solved) PetscCall(SearchMeasureSensitivity(search, search->sensitivity, solved));
+    if (*solved || ldexp(length * change, -halvings) < START_LEAST_GAIN) break;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscBool Converges(Trial trial)
+{
+  return (PetscBool)(trial.left <= START_GOOD_RATE);
+}
+
+static PetscBool FallsShort(Trial trial)
+{
+  return (PetscBool)(!Converges(trial) && trial.ahead > 0 && trial.left < 1);
+}
+
+/* Whether the whole correction, of that relative size, has arrived. One that is small but falls short may be creeping towards a far root. */
+static PetscBool HasArrived(const Search *search, PetscReal relative, Trial whole)
+{
+  if (PetscMin(relative, whole.unheld) > FIXED_NOISE) return PETSC_FALSE;
+  /* A small correction that overshoots is noise, unless its change of u' is what makes it nonlinear */
+  return (PetscBool)(Converges(whole) || (search->is_linear && whole.left < INFINITY && !FallsShort(whole)));
 }
 
 /* Goes on from SearchFindIndex(). If the outcome is START_FOUND, u solves the Euler step up to noise, and search->R is current. */
 PetscErrorCode SearchApproach(Search *search, StartOutcome *outcome)
 {
-  PetscInt reversals = 0; /* of corrections that may be noise */
+  PetscReal smallest = INFINITY; /* correction so far */
+  PetscInt  setbacks = 0;        /* corrections since then that have gained nothing, or have overshot and may be noise */
 
   PetscFunctionBegin;
   *outcome = START_FOUND;
   for (PetscInt iteration = 0; iteration < START_MAX_ITERATIONS; iteration++) {
     PetscReal relative, share_of_noise;
     PetscBool valid;
-    Trial     best;
+    Trial     whole, best;
 
     PetscCall(Measure(search, &relative, &share_of_noise));
     if (relative <= (search->is_linear ? START_ROUNDOFF : 0)) PetscFunctionReturn(PETSC_SUCCESS);
+    if (relative < STALL_RATIO * smallest) {
+      smallest = relative;
+      setbacks = 0;
+    }
     search->was_refused = PETSC_FALSE;
     PetscCall(SearchBeginMove(search));
-    PetscCall(Try(search, 1, &best));
-    const PetscBool converging  = (PetscBool)(best.left <= START_GOOD_RATE);
-    const PetscBool falls_short = (PetscBool)(!converging && best.ahead > 0 && best.left < 1);
-
-    /* With nothing left, the only corrections are those of entries that are held at zero */
-    if (best.left == 0 && search->was_refused) PetscFunctionReturn(PETSC_SUCCESS);
-    /* A small correction that overshoots is noise, unless its change of u' is what makes it nonlinear */
-    if (relative <= FIXED_NOISE && (converging || (search->is_linear && best.left < INFINITY && !falls_short))) PetscFunctionReturn(PETSC_SUCCESS);
-    if (falls_short) PetscCall(Lengthen(search, relative, &best));
-    else if (!converging) PetscCall(Shorten(search, &best));
+    PetscCall(Try(search, 1, &whole));
+    if (HasArrived(search, relative, whole)) PetscFunctionReturn(PETSC_SUCCESS);
+    best = whole;
+    if (FallsShort(whole)) PetscCall(Lengthen(search, relative, &best));
+    else if (!Converges(whole)) PetscCall(Shorten(search, &best));
+    if (!Gains(best) || (share_of_noise <= 1 && !Converges(whole) && !FallsShort(whole))) setbacks++;
+    /* The corrections of an inexact solver, such as one multigrid cycle, may grow a little before they shrink */
+    if (!Gains(best)) best = whole;
     PetscCall(PetscInfo(search->equation->ts, "%g times a correction of relative size %g leaves %g of it\n", (double)best.length, (double)relative,
                         (double)best.left));
-    if (share_of_noise <= 1 && !converging && !falls_short) reversals++;
-    if (!Gains(best) || reversals == ITERATION_BUDGET) {
+    if (setbacks == ITERATION_BUDGET || best.left > START_WORST_RATE) {
       if (share_of_noise > 1) *outcome = search->was_refused ? START_OUTSIDE_DOMAIN : START_NO_ROOT;
       PetscCall(SearchMove(search, SLOPE_OF_EULER, 0, search->euler, &valid));
       PetscFunctionReturn(PETSC_SUCCESS);

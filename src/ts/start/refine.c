@@ -190,6 +190,8 @@ static PetscErrorCode SolveOrder(Search *search, PetscInt order, PetscBool *foun
     verdict = NewtonJudge(&goal, &record);
     /* A change of u' that is small for u can still outdate M */
     if (verdict == NEWTON_CONTINUE && order == 0 && !search->is_linear) verdict = NEWTON_RELINEARIZE;
+    /* Second differences are the noisiest, and their result is not essential */
+    if (order == 2 && record.stalls == ITERATION_BUDGET) break;
     if (dropped || record.stalls != 2 || NewtonShareOfNoise(&goal, measured) <= 1) continue;
     PetscCall(DropOffset(search, order, &dropped));
     if (dropped) record = NewtonRecordBegin(1);
