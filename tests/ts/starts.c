@@ -1,4 +1,4 @@
-/* Starts: from zero, from poor and singular guesses, inside a domain, and in any units. */
+/* Starts: from zero, from poor and singular guesses, inside a domain, and in any units. It runs on one rank. */
 #include <complex.h>
 #include <petscdmda.h>
 #include <petsc/private/tsimpl.h>
@@ -90,7 +90,7 @@ static void Mass(PETSC_UNUSED Input y, PetscReal M[MAX_SIZE][MAX_SIZE])
 static PetscErrorCode TimeDerivative(TS ts, PetscReal t, Vec Y, Vec Ydot, Vec Yddot, Vec R, Vec Rdot, PETSC_UNUSED void *ctx)
 {
   const Units *units = &current.units;
-  PetscReal    y[MAX_SIZE], v[MAX_SIZE], w[MAX_SIZE], M[MAX_SIZE][MAX_SIZE];
+  PetscReal    y[MAX_SIZE], v[MAX_SIZE], w[MAX_SIZE], M[MAX_SIZE][MAX_SIZE] = {{0}};
   Complex      natural[MAX_SIZE], f[MAX_SIZE];
 
   PetscFunctionBeginUser;
