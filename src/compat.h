@@ -50,6 +50,13 @@ typedef PetscErrorCode (*SNESJacobianPointer)(SNES, Vec, Mat, Mat, void *);
          : (ts)->max_time)
 #endif
 
+/* What TSSetTimeSpan() has set, or NULL; likewise */
+#if PETSC_VERSION_LT(3, 23, 0)
+  #define TSStops(ts) ((ts)->tspan)
+#else
+  #define TSStops(ts) ((ts)->eval_times)
+#endif
+
 /* The function that destroys what a PetscContainer holds is given its pointer, or later the address of that pointer */
 #if PETSC_VERSION_LT(3, 23, 0)
   #define PetscContainerSetCtxDestroy PetscContainerSetUserDestroy

@@ -1,5 +1,6 @@
 /* Estimates of a step's error, and of a good first step. */
 #include "core/events.h"
+#include "forcing.h"
 #include "itsfoimpl.h"
 #include "tuning.h"
 
@@ -8,6 +9,8 @@
 /* The weight c in LocalError() is BRACKET_SLOPE (TSITSFO_C_STIFF - C) below this C, and zero from there on */
 #define BRACKET_LARGEST_C 0.022
 #define BRACKET_SLOPE     4.3
+/* A sum of squares of such numbers is finite */
+#define LARGEST_RATIO 1e140
 
 /*
   d = u2 - u0 - h (7 v0 + 16 v1 + 7 v2)/30 - h^2 (w0 - w2)/60 + c h [v2 - v0 - h (w0 + 4 w1 + w2)/6]
@@ -53,6 +56,32 @@ static PetscBool FilterIsDue(const TS_ITSFO *itsfo)
   return (PetscBool)(itsfo->estimate.filter_gain < WEAK_FILTER || itsfo->estimate.filter_age >= OLDEST_GAIN);
 }
 
+/* Nothing interpolates inside a substep, but no other estimate would see an algebraic unknown leap to another branch */
+static PetscBool ControlsInterpolant(const TS_ITSFO *itsfo)
+{
+  const Equation *equation = &itsfo->integrator.equation;
+
+  return equation->is_frozen ? (PetscBool)(equation->mass == MASS_SINGULAR) : itsfo->control_interpolant;
+}
+
+/*
+  Near the round-off of t no interpolant is good at a switch on the state, or on a forcing that this round-off makes noisy, so its error is
+  excused. A jump of the forcing is no excuse: a step could damp the transient that follows it, and miss its outcome. A crossing takes over.
+*/
+static PetscErrorCode ExcuseInterpolant(TS_ITSFO *itsfo, PetscReal *error)
+{
+  Equation   *equation = &itsfo->integrator.equation;
+  const Site *end      = &itsfo->stage.site;
+  const Site  site     = {.x = &itsfo->points[START], .time = EquationTimeInside(equation, itsfo->points[START].t, 1), .h = end->h};
+  Forcing     forcing  = {0};
+
+  PetscFunctionBegin;
+  if (equation->is_frozen || end->h > SHORTEST_INTERPOLATED * StepShortest(end->time)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (*error > 1) PetscCall(ForcingSurvey(equation, &site, site.time, end->time, &forcing));
+  if (!forcing.jumps) *error = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /*
   In a stiff component the ends of a step are far more accurate than its inside: a step over many periods of a forcing can
   end on the solution. So the interpolant has an estimate of its own, which is not filtered.
@@ -62,7 +91,7 @@ static PetscErrorCode EstimateError(TS_ITSFO *itsfo, NormType type, PetscReal *e
   const Site       *site             = &itsfo->stage.site;
   const Tolerance   tolerance        = StepTolerance(itsfo->integrator.equation.ts);
   const Combination errors[2]        = {LocalError(itsfo), InterpolantError(site->h)};
-  const PetscBool   with_interpolant = (PetscBool)(itsfo->control_interpolant && site->h > SHORTEST_INTERPOLATED * StepShortest(site->time));
+  const PetscBool   with_interpolant = ControlsInterpolant(itsfo);
   const Vec         Defect           = StageSolverGetDefect(itsfo->integrator.stages);
   PetscReal         norms[2]         = {0, 0};
   PetscBool         filter_is_due;
@@ -71,6 +100,7 @@ static PetscErrorCode EstimateError(TS_ITSFO *itsfo, NormType type, PetscReal *e
   itsfo->estimate.filter_age++;
   filter_is_due = FilterIsDue(itsfo);
   PetscCall(PointsMeasure(itsfo->points, with_interpolant ? 2 : 1, errors, &tolerance, type, filter_is_due ? Defect : NULL, norms));
+  if (with_interpolant) PetscCall(ExcuseInterpolant(itsfo, &norms[1]));
   *error = norms[0] * itsfo->estimate.filter_gain;
   /* No step is rejected on an old gain */
   if (!filter_is_due && *error > 1) PetscCall(PointsCombine(itsfo->points, 1, errors, &Defect));
@@ -88,7 +118,7 @@ PetscErrorCode TSEvaluateWLTE_ITSFO(TS ts, NormType type, PetscInt *order, Petsc
   if (order) *order = ITSFOOrder(itsfo) + 1;
   /* To PETSc's adaptors a negative error means that there is no estimate */
   *error = -1;
-  if (itsfo->integrator.passing_sliver) PetscFunctionReturn(PETSC_SUCCESS);
+  if (itsfo->integrator.moving_time) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCheck(itsfo->is_known[MIDDLE] && itsfo->is_known[END] && itsfo->stage.index == 1, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_WRONGSTATE,
              "There is no step to estimate the error of");
   PetscCall(PetscLogEventBegin(ITSFO_Estimate, ts, 0, 0, 0));
@@ -146,19 +176,58 @@ PetscErrorCode ITSFOSurvivesRoundOff(TS_ITSFO *itsfo, PetscBool *survives)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The length of a first step, from the derivatives at the start. It errs on the short side, since steps grow tenfold at a time. */
+/* The root mean square of X / W, in which an entry with no weight counts as zero. It overwrites Ratio. */
+static PetscErrorCode SizeInWeights(Vec X, Vec W, Vec Ratio, PetscReal *size)
+{
+  const PetscReal *x, *w;
+  PetscReal       *ratio;
+  PetscInt         n, total;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(X, &n));
+  PetscCall(VecGetSize(X, &total));
+  PetscCall(VecGetArrayRead(X, &x));
+  PetscCall(VecGetArrayRead(W, &w));
+  PetscCall(VecGetArrayWrite(Ratio, &ratio));
+  for (PetscInt i = 0; i < n; i++) ratio[i] = w[i] > 0 ? PetscMin(fabs(x[i]) / w[i], LARGEST_RATIO) : 0;
+  PetscCall(VecRestoreArrayWrite(Ratio, &ratio));
+  PetscCall(VecRestoreArrayRead(W, &w));
+  PetscCall(VecRestoreArrayRead(X, &x));
+  PetscCall(VecNorm(Ratio, NORM_2, size));
+  *size /= PetscSqrtReal((PetscReal)PetscMax(total, 1));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Sets Curvature to the mean of u'' along an Euler step h at a fixed time, if M = I. It shows a stiffness that the start itself lacks. */
+static PetscErrorCode ProbeCurvature(Equation *equation, const Point *x, PetscReal h, Vec Moved, Vec Curvature, PetscBool *found)
+{
+  PetscFunctionBegin;
+  *found = (PetscBool)(equation->mass == MASS_IDENTITY || equation->mass == MASS_IDENTITY_AT_START);
+  if (!*found) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecWAXPY(Moved, h, x->v, x->u));
+  PetscCall(EquationResidual(equation, EquationTimeInside(equation, x->t, 1), Moved, x->v, Curvature));
+  PetscCall(VecScale(Curvature, -1 / h));
+  PetscCall(VecIsFinite(Curvature, found));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The length of a first step, from a start that has just been made. It errs on the short side, since steps grow tenfold at a time. */
 PetscErrorCode ITSFOFirstStep(TS ts, PetscReal longest, PetscReal *h)
 {
-  const Point    *x              = &((TS_ITSFO *)ts->data)->points[START];
+  const Point    *x = &((TS_ITSFO *)ts->data)->points[START], *scratch = &((TS_ITSFO *)ts->data)->points[MIDDLE];
   const Tolerance tolerance      = StepTolerance(ts);
   const Vec       derivatives[3] = {x->u, x->v, x->w};
   PetscReal       norm[3];
+  PetscBool       probed;
 
   PetscFunctionBegin;
-  for (PetscInt d = 0; d < 3; d++) PetscCall(WeightedSize(&tolerance, derivatives[d], x->u, &norm[d]));
+  PetscCall(ToleranceGetWeights(&tolerance, x->u, scratch->u));
+  for (PetscInt d = 0; d < 3; d++) PetscCall(SizeInWeights(derivatives[d], scratch->u, scratch->v, &norm[d]));
   *h = longest;
   if (norm[1] > 0) *h = PetscMin(*h, PetscMax(FIRST_CHANGE * norm[0], FIRST_CURVATURE) / norm[1]);
   if (norm[2] > 0) *h = PetscMin(*h, PetscSqrtReal(2 * FIRST_CURVATURE / norm[2]));
-  *h = PetscClipInterval(PetscMax(*h, StepShortest(x->t)), ts->adapt->dt_min, ts->adapt->dt_max);
+  PetscCall(ProbeCurvature(&TSIntegrator(ts)->equation, x, *h, scratch->v, scratch->w, &probed));
+  if (probed) PetscCall(SizeInWeights(scratch->w, scratch->u, scratch->v, &norm[2]));
+  if (norm[2] > 0) *h = PetscMin(*h, PetscSqrtReal(2 * FIRST_CURVATURE / norm[2]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -5,6 +5,10 @@
 /* PETSc's defaults, which suit a method that does not expect failures. They are raised unless the user has changed them. */
 #define DEFAULT_MAX_SNES_FAILURES 1
 #define DEFAULT_MAX_REJECTIONS    10
+/* PETSc's defaults that presume a unit of time */
+#define DEFAULT_DT_MIN         1e-20
+#define DEFAULT_DT_MAX         1e20
+#define DEFAULT_STOP_TOLERANCE 1e-6
 
 static PetscErrorCode TSRefuseSensitivities(TS ts)
 {
@@ -68,6 +72,28 @@ PetscErrorCode IntegratorSetUp(TS ts)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/*
+  In other units of time PETSc's defaults would accept any error, cut the steps short, or take the end of every step for a time of
+  TSSetTimeSpan(). With no end time the longest step stays, since nothing else bounds the steps at a steady state.
+*/
+void IntegratorLiftTimeLimits(TS ts)
+{
+  Integrator   *integrator = TSIntegrator(ts);
+  const TSAdapt adapt      = ts->adapt;
+
+  if (integrator->adaptive && adapt->dt_min == DEFAULT_DT_MIN) {
+    adapt->dt_min             = 0;
+    integrator->lifted_dt_min = PETSC_TRUE;
+  }
+  if (integrator->adaptive && adapt->dt_max == DEFAULT_DT_MAX && TSHasEndTime(ts) && ts->max_time - ts->ptime > DEFAULT_DT_MAX) {
+    adapt->dt_max             = LONGEST_STEP;
+    integrator->lifted_dt_max = PETSC_TRUE;
+  }
+  /* PETSc multiplies this tolerance by both the step and the time */
+  if (TSStops(ts) && TSStops(ts)->reltol == DEFAULT_STOP_TOLERANCE)
+    TSStops(ts)->reltol /= PetscMax(PetscMax(PetscAbsReal(ts->ptime), PetscAbsReal(ts->max_time)), 1);
+}
+
 PetscErrorCode IntegratorReset(TS ts)
 {
   PetscFunctionBegin;
@@ -85,6 +111,8 @@ PetscErrorCode IntegratorDestroy(TS ts)
   PetscCall(StageSolverDestroy(&integrator->stages));
   if (integrator->raised_failures && ts->max_snes_failures < 0) ts->max_snes_failures = DEFAULT_MAX_SNES_FAILURES;
   if (integrator->raised_rejections && ts->max_reject == MAX_REJECTIONS) ts->max_reject = DEFAULT_MAX_REJECTIONS;
+  if (integrator->lifted_dt_min && ts->adapt && ts->adapt->dt_min == 0) ts->adapt->dt_min = DEFAULT_DT_MIN;
+  if (integrator->lifted_dt_max && ts->adapt && ts->adapt->dt_max == LONGEST_STEP) ts->adapt->dt_max = DEFAULT_DT_MAX;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

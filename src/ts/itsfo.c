@@ -39,6 +39,7 @@ static PetscErrorCode TSReset_ITSFO(TS ts)
   PetscCall(IntegratorReset(ts));
   for (PetscInt p = 0; p < NUM_POINTS; p++) PetscCall(PointDestroy(&itsfo->points[p]));
   PetscCall(ResidualsReset(&itsfo->residuals));
+  PetscCall(VecDestroy(&itsfo->crossing.before));
   ITSFOForgetPoints(itsfo);
   itsfo->accepted.is_current = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);

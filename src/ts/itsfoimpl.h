@@ -30,6 +30,14 @@ typedef struct {
   PetscInt  filter_age;  /* in estimates */
 } Estimate;
 
+/* What crossing.c keeps between steps */
+typedef struct {
+  PetscBool is_last_step; /* the step that has just been accepted was a crossing, and START is its end */
+  PetscReal start;        /* of the last crossing */
+  Vec       before;       /* u at that time, made on demand */
+  PetscInt  tries;        /* at substeps, since the last step that was far above the round-off of t */
+} Crossing;
+
 typedef struct {
   Integrator integrator;
 
@@ -46,6 +54,7 @@ typedef struct {
   PetscInt  num_events;   /* that had occurred by then */
   PetscBool is_resolved;  /* the last fixed step resolved the solution, so guesses may extrapolate from it */
   Residuals residuals;
+  Crossing  crossing;
 
   Stage    stage; /* the one being solved, or solved last */
   Estimate estimate;
@@ -61,6 +70,17 @@ static inline PetscInt ITSFOOrder(const TS_ITSFO *itsfo)
 PETSC_INTERN PetscErrorCode TSStep_ITSFO(TS);
 PETSC_INTERN PetscErrorCode TSRollBack_ITSFO(TS);
 PETSC_INTERN void           ITSFOForgetPoints(TS_ITSFO *);
+PETSC_INTERN void           ITSFOAdvance(TS_ITSFO *);
+PETSC_INTERN PetscErrorCode ITSFOStart(TS, PetscReal);
+PETSC_INTERN PetscErrorCode ITSFOSolveStages(TS, PetscReal, PetscReal, PetscBool *);
+PETSC_INTERN PetscErrorCode ITSFOTestStep(TS, PetscReal *, PetscBool *);
+PETSC_INTERN PetscErrorCode ITSFOReject(TS, PetscInt *);
+
+/* crossing.c */
+PETSC_INTERN PetscBool      CrossingIsDue(TS);
+PETSC_INTERN PetscErrorCode CrossingStep(TS, PetscBool);
+PETSC_INTERN PetscErrorCode CrossingRollBack(TS);
+PETSC_INTERN PetscErrorCode CrossingInterpolate(TS, PetscReal, Vec);
 
 /* scheme.c */
 PETSC_INTERN Stage          ITSFOStage(TS_ITSFO *, PetscInt, PetscReal);

@@ -2,9 +2,8 @@
 #include "integrator.h"
 #include "tuning.h"
 
-/* PETSc's defaults */
+/* PETSc's default */
 #define DEFAULT_SAFETY 0.9
-#define DEFAULT_DT_MIN 1e-20
 
 typedef struct {
   PetscReal h, error, end; /* of the last accepted step */
@@ -84,7 +83,6 @@ static PetscErrorCode TSAdaptDestroy_Predictive(TSAdapt adapt)
 {
   PetscFunctionBegin;
   if (adapt->safety == SAFETY) adapt->safety = DEFAULT_SAFETY;
-  if (adapt->dt_min == 0) adapt->dt_min = DEFAULT_DT_MIN;
   PetscCall(PetscFree(adapt->data));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -106,8 +104,6 @@ PetscErrorCode TSAdaptCreate_Predictive(TSAdapt adapt)
   PetscFunctionBegin;
   PetscCall(PetscNew(&past));
   if (adapt->safety == DEFAULT_SAFETY) adapt->safety = SAFETY;
-  /* PETSc's default would accept any error in a problem whose time scales lie below it */
-  if (adapt->dt_min == DEFAULT_DT_MIN) adapt->dt_min = 0;
   adapt->data         = past;
   adapt->ops->choose  = TSAdaptChoose_Predictive;
   adapt->ops->reset   = TSAdaptReset_Predictive;

@@ -3,17 +3,17 @@
 #include "integrator.h"
 #include "tuning.h"
 
-/* At t = 0, the square of a step must not underflow */
-#define TINIEST_STEP 1e-140
-
 PetscErrorCode StepBegin(TS ts)
 {
   Integrator *integrator = TSIntegrator(ts);
 
   PetscFunctionBegin;
+  /* Round-off can take a step towards an event down to zero */
+  if (TSIsLocatingEvent(ts) && ts->time_step < StepShortest(ts->ptime)) ts->time_step = StepShortest(ts->ptime);
   PetscCheck(ts->time_step > 0 && !PetscIsInfOrNanReal(ts->time_step), PetscObjectComm((PetscObject)ts), PETSC_ERR_USER_INPUT,
              "The time step %g is not positive and finite, and TS type %s only steps forward", (double)ts->time_step, ((PetscObject)ts)->type_name);
   PetscCall(PetscObjectTypeCompareAny((PetscObject)ts->adapt, &integrator->adaptive, TSADAPTPREDICTIVE, TSADAPTBASIC, TSADAPTDSP, ""));
+  IntegratorLiftTimeLimits(ts);
   PetscCall(StageSolverBeginStep(integrator->stages));
   if (ts->steps == 0 && !ts->steprollback) *StageSolverGetCounts(integrator->stages) = (ShiftedCounts){0};
   integrator->cause[0]   = 0;
@@ -36,36 +36,40 @@ PetscReal StepShortest(PetscReal t)
   return SHORTEST_STEP * PETSC_MACHINE_EPSILON * PetscAbsReal(t) + TINIEST_STEP;
 }
 
-/* Moves the time alone to a stop. The adaptor keeps PETSc's books on the stops, so it is asked as for any step. */
-static PetscErrorCode MoveToStop(TS ts, PetscReal stop)
+/* Moves the time alone, and proposes the next step. The adaptor keeps PETSc's books on the stops, so it is asked as for any step. */
+PetscErrorCode StepMoveTime(TS ts, PetscReal end, PetscReal wanted)
 {
-  Integrator     *integrator = TSIntegrator(ts);
-  const PetscReal wanted     = PetscMax(PetscMax(ts->time_step, stop - ts->ptime_prev), StepShortest(stop));
-  PetscReal       next_step;
-  PetscBool       accept = PETSC_TRUE;
+  Integrator *integrator = TSIntegrator(ts);
+  PetscReal   next_step;
+  PetscBool   accept = PETSC_TRUE;
 
   PetscFunctionBegin;
-  ts->time_step              = stop - ts->ptime;
-  integrator->passing_sliver = PETSC_TRUE;
+  ts->time_step           = end - ts->ptime;
+  integrator->moving_time = PETSC_TRUE;
   PetscCall(TSAdaptChoose(ts->adapt, ts, wanted, NULL, &next_step, &accept));
-  integrator->passing_sliver = PETSC_FALSE;
-  ts->ptime                  = stop;
-  ts->time_step              = next_step;
+  integrator->moving_time = PETSC_FALSE;
+  ts->ptime               = end;
+  ts->time_step           = next_step;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* An interval of a few round-offs before a stop is no step: only the time moves. Any other step that short is a failure. */
+/* Adaptive steps go on below the shortest one, in crossing.c */
+static PetscBool FixedStepIsLost(TS ts)
+{
+  return (PetscBool)(!TSIntegrator(ts)->adaptive && ts->time_step < StepShortest(ts->ptime));
+}
+
+/* An interval of a few round-offs before a stop is no step: only the time moves. Any other fixed step that short is a failure. */
 PetscErrorCode StepPassSliver(TS ts, PetscBool *passed)
 {
   const PetscReal stop = TSNextStop(ts), shortest = StepShortest(ts->ptime);
 
   PetscFunctionBegin;
   *passed = (PetscBool)(stop > ts->ptime && stop - ts->ptime < shortest);
-  if (*passed) PetscCall(MoveToStop(ts, stop));
-  else if (ts->time_step < shortest && TSIsLocatingEvent(ts)) ts->time_step = shortest;
-  else if (ts->time_step < shortest) {
+  if (*passed) PetscCall(StepMoveTime(ts, stop, PetscMax(PetscMax(ts->time_step, stop - ts->ptime_prev), StepShortest(stop))));
+  else if (FixedStepIsLost(ts)) {
     ts->reason = TS_DIVERGED_STEP_REJECTED;
-    PetscCall(StepSetCause(ts, "the step is lost in the round-off of the time; the solution may blow up there"));
+    PetscCall(StepSetCause(ts, "the step is lost in the round-off of the time"));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -147,8 +151,7 @@ PetscErrorCode StepReject(TS ts, PetscInt *rejections)
   ts->reject++;
   ++*rejections;
   PetscCall(PetscInfo(ts, "Step %" PetscInt_FMT " rejected: %s\n", ts->steps, TSIntegrator(ts)->cause));
-  if (!ts->reason && ((ts->max_reject >= 0 && *rejections > ts->max_reject) || ts->time_step < StepShortest(ts->ptime)))
-    ts->reason = TS_DIVERGED_STEP_REJECTED;
+  if (!ts->reason && ((ts->max_reject >= 0 && *rejections > ts->max_reject) || FixedStepIsLost(ts))) ts->reason = TS_DIVERGED_STEP_REJECTED;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

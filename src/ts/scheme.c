@@ -124,6 +124,10 @@ PetscErrorCode TSInterpolate_ITSFO(TS ts, PetscReal t, Vec U)
     PetscCall(VecCopy(ts->vec_sol, U));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
+  if (itsfo->crossing.is_last_step) {
+    PetscCall(CrossingInterpolate(ts, t, U));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
   PetscCheck(itsfo->is_accepted && t >= points[START].t && t <= points[END].t, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_WRONGSTATE,
              "Time %g is not in a step that has just been accepted", (double)t);
   AddHermite(points, (PetscInt[]){2, 2, 2}, 0, t, 1, &value);

@@ -20,13 +20,14 @@ static PetscErrorCode Cite(void)
 void ITSFOForgetPoints(TS_ITSFO *itsfo)
 {
   for (PetscInt p = 0; p < NUM_POINTS; p++) itsfo->is_known[p] = PETSC_FALSE;
-  itsfo->is_accepted         = PETSC_FALSE;
-  itsfo->is_resolved         = PETSC_FALSE;
-  itsfo->residuals.has_start = PETSC_FALSE;
+  itsfo->is_accepted           = PETSC_FALSE;
+  itsfo->is_resolved           = PETSC_FALSE;
+  itsfo->residuals.has_start   = PETSC_FALSE;
+  itsfo->crossing.is_last_step = PETSC_FALSE;
 }
 
 /* The end of the last step becomes the start of this one */
-static void Advance(TS_ITSFO *itsfo)
+void ITSFOAdvance(TS_ITSFO *itsfo)
 {
   const Point end = itsfo->points[END];
 
@@ -67,7 +68,7 @@ static PetscErrorCode CanCarryOn(TS ts, PetscBool *carry_on)
 }
 
 /* Computes the derivatives at START for a step h */
-static PetscErrorCode Start(TS ts, PetscReal h)
+PetscErrorCode ITSFOStart(TS ts, PetscReal h)
 {
   TS_ITSFO *itsfo = (TS_ITSFO *)ts->data;
   Point    *x     = &itsfo->points[START];
@@ -78,6 +79,7 @@ static PetscErrorCode Start(TS ts, PetscReal h)
   itsfo->origin       = COMPUTED;
   itsfo->carried_step = h;
   PetscCall(StartDerivatives(ts, h, x, &itsfo->points[MIDDLE], &itsfo->is_known[START]));
+  if (itsfo->integrator.equation.is_frozen) x->t = 0;
   if (itsfo->is_known[START]) PetscCall(ResidualsRecordStart(&itsfo->residuals, &itsfo->integrator.equation, x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -90,16 +92,22 @@ static PetscBool HasDefaultStep(TS ts)
   return (PetscBool)(ts->time_step == DEFAULT_TIME_STEP || (ts->time_step < DEFAULT_TIME_STEP && ts->time_step == stop - ts->ptime));
 }
 
+/* PETSc's default has no meaning in the units of the problem. It is the bound only where there is no end time, or no start for a longer step. */
 static PetscErrorCode ChooseFirstStep(TS ts)
 {
   TS_ITSFO       *itsfo    = (TS_ITSFO *)ts->data;
   const PetscReal span     = ts->max_time > ts->ptime ? ts->max_time - ts->ptime : ts->time_step;
-  const PetscReal shortest = PetscMin(StepShortest(ts->ptime), span);
-  const PetscReal longest  = PetscMax(PetscMin(ts->time_step, FIRST_OF_SPAN * span), shortest);
+  const PetscReal shortest = PetscMin(StepShortest(ts->ptime), span), to_stop = TSNextStop(ts) - ts->ptime;
+  const PetscReal fallback = PetscMax(PetscMin(ts->time_step, FIRST_OF_SPAN * span), shortest);
+  PetscReal       longest  = fallback, h;
 
   PetscFunctionBegin;
-  if (!itsfo->is_known[START]) PetscCall(Start(ts, longest));
-  if (itsfo->is_known[START]) PetscCall(ITSFOFirstStep(ts, longest, &ts->time_step));
+  if (TSHasEndTime(ts)) longest = PetscMax(fallback, PetscMin(PetscMin(FIRST_OF_SPAN * span, to_stop), ts->adapt->dt_max));
+  if (!itsfo->is_known[START]) PetscCall(ITSFOStart(ts, longest));
+  if (!itsfo->is_known[START] && longest > fallback) PetscCall(ITSFOStart(ts, longest = fallback));
+  if (!itsfo->is_known[START]) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ITSFOFirstStep(ts, longest, &h));
+  ts->time_step = PetscClipInterval(PetscMax(h, StepShortest(ts->ptime)), ts->adapt->dt_min, ts->adapt->dt_max);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -120,7 +128,7 @@ static PetscErrorCode SolveFromGuess(TS ts, PetscReal t, PetscBool *solved)
   stage->far_guess = (PetscBool)(!stage->adaptive && !itsfo->is_resolved);
   stage->site.time = EquationTimeInside(&itsfo->integrator.equation, t, -1);
   PetscCall(ITSFOPredict(itsfo, t, PetscNot(stage->far_guess)));
-  if (!itsfo->integrator.equation.time_derivative) {
+  if (EquationUsesDifferences(&itsfo->integrator.equation)) {
     PetscCall(EquationIncrement(stage->site.h, &itsfo->points[START], stage->site.x, &stage->site.increment));
     stage->site.increment = -stage->site.increment;
   }
@@ -158,10 +166,11 @@ static PetscErrorCode CheckEnd(TS ts, PetscBool *sound)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode TryStage(TS ts, PetscInt index, PetscReal end, PetscBool *accept)
+static PetscErrorCode TryStage(TS ts, PetscInt index, PetscReal start, PetscReal end, PetscBool *accept)
 {
   TS_ITSFO       *itsfo = (TS_ITSFO *)ts->data;
-  const PetscReal h = end - ts->ptime, t = index == 0 ? ts->ptime + h / 2 : end;
+  const PetscReal h = end - start, t = index == 0 ? start + h / 2 : end;
+  const PetscReal shown              = EquationProgramTime(&itsfo->integrator.equation, t);
   Vec             stages[MAX_STAGES] = {itsfo->points[MIDDLE].u, itsfo->points[END].u};
   PetscBool       solved;
 
@@ -169,11 +178,11 @@ static PetscErrorCode TryStage(TS ts, PetscInt index, PetscReal end, PetscBool *
   itsfo->stage                = ITSFOStage(itsfo, index, h);
   itsfo->stage.adaptive       = itsfo->integrator.adaptive;
   itsfo->stage.expected_error = ExpectedError(itsfo, h);
-  PetscCall(TSPreStage(ts, t));
+  PetscCall(TSPreStage(ts, shown));
   PetscCall(SolveWithRetries(ts, t, &solved));
-  PetscCall(TSPostStage(ts, t, index, stages));
+  PetscCall(TSPostStage(ts, shown, index, stages));
   if (solved && index == 1) PetscCall(CheckEnd(ts, &solved));
-  PetscCall(StepCheckStage(ts, solved, t, stages[index], accept));
+  PetscCall(StepCheckStage(ts, solved, shown, stages[index], accept));
   itsfo->is_known[MIDDLE + index] = *accept;
   if (*accept) PetscFunctionReturn(PETSC_SUCCESS);
   itsfo->is_known[MIDDLE] = PETSC_FALSE;
@@ -181,28 +190,60 @@ static PetscErrorCode TryStage(TS ts, PetscInt index, PetscReal end, PetscBool *
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Solves both stages of a step, after a start if one is needed. A failure shortens ts->time_step. */
+PetscErrorCode ITSFOSolveStages(TS ts, PetscReal start, PetscReal end, PetscBool *solved)
+{
+  TS_ITSFO       *itsfo = (TS_ITSFO *)ts->data;
+  const PetscReal h     = end - start;
+
+  PetscFunctionBegin;
+  *solved = PETSC_TRUE;
+  if (!itsfo->is_known[START] || (itsfo->origin == COMPUTED && h < STALE_SHRINK * itsfo->carried_step)) PetscCall(ITSFOStart(ts, h));
+  if (!itsfo->is_known[START]) PetscCall(StepCheckStage(ts, PETSC_FALSE, ts->ptime, ts->vec_sol, solved));
+  for (PetscInt index = 0; index < MAX_STAGES && *solved; index++) PetscCall(TryStage(ts, index, start, end, solved));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode BlameEstimate(TS ts)
+{
+  return StepSetCause(ts, "the error estimate was %.3g times the tolerance", (double)((TS_ITSFO *)ts->data)->estimate.error);
+}
+
+/* Judges a solved step by its error alone, and proposes the next try or step, without the adaptor */
+PetscErrorCode ITSFOTestStep(TS ts, PetscReal *next_step, PetscBool *accept)
+{
+  const TSAdapt adapt = ts->adapt;
+  PetscInt      order;
+  PetscReal     error, factor;
+
+  PetscFunctionBegin;
+  PetscCall(TSEvaluateWLTE_ITSFO(ts, adapt->wnormtype, &order, &error));
+  factor     = adapt->safety * PetscPowReal(PetscMax(error, 1e-100), -1.0 / (PetscReal)order);
+  *next_step = ts->time_step * PetscClipInterval(factor, adapt->clip[0], adapt->clip[1]);
+  *accept    = (PetscBool)(error <= 1);
+  if (!*accept) PetscCall(BlameEstimate(ts));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Asks the adaptor. PETSc accepts any step while it handles an event, so the first one after an event is tested here. */
 static PetscErrorCode JudgeStep(TS ts, PetscReal end, PetscReal *next_step, PetscBool *accept)
 {
-  TS_ITSFO      *itsfo = (TS_ITSFO *)ts->data;
-  const TSAdapt  adapt = ts->adapt;
-  const PetscInt order = ITSFOOrder(itsfo);
-  PetscBool      untested, must_accept;
-  PetscReal      error;
+  TS_ITSFO     *itsfo = (TS_ITSFO *)ts->data;
+  const TSAdapt adapt = ts->adapt;
+  PetscBool     untested, must_accept;
+  PetscReal     retry;
 
   PetscFunctionBegin;
   itsfo->estimate.is_current = PETSC_FALSE;
   PetscCall(TSAdaptCandidatesClear(adapt));
-  PetscCall(TSAdaptCandidateAdd(adapt, TSITSFO, order, 4, 1, 1, PETSC_TRUE));
+  PetscCall(TSAdaptCandidateAdd(adapt, TSITSFO, ITSFOOrder(itsfo), 4, 1, 1, PETSC_TRUE));
   PetscCall(StepChoose(ts, end, next_step, accept));
   untested    = (PetscBool)(itsfo->integrator.adaptive && !itsfo->estimate.is_current);
   must_accept = (PetscBool)(adapt->always_accept || ts->time_step <= adapt->dt_min);
   if (untested && itsfo->origin == COMPUTED && !must_accept) {
-    PetscCall(TSEvaluateWLTE(ts, adapt->wnormtype, NULL, &error));
-    *accept = (PetscBool)(error <= 1);
-    if (!*accept) *next_step = ts->time_step * PetscMax(adapt->clip[0], adapt->safety * PetscPowReal(error, -1.0 / (PetscReal)(order + 1)));
-  }
-  if (!*accept) PetscCall(StepSetCause(ts, "the error estimate was %.3g times the tolerance", (double)itsfo->estimate.error));
+    PetscCall(ITSFOTestStep(ts, &retry, accept));
+    if (!*accept) *next_step = retry;
+  } else if (!*accept) PetscCall(BlameEstimate(ts));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -210,14 +251,12 @@ static PetscErrorCode JudgeStep(TS ts, PetscReal end, PetscReal *next_step, Pets
 static PetscErrorCode TryStep(TS ts, PetscBool *accept)
 {
   TS_ITSFO       *itsfo = (TS_ITSFO *)ts->data;
-  const PetscReal end = StepEndTime(ts), h = end - ts->ptime;
+  const PetscReal end   = StepEndTime(ts);
   PetscReal       next_step;
-  PetscBool       solved = PETSC_TRUE;
+  PetscBool       solved;
 
   PetscFunctionBegin;
-  if (!itsfo->is_known[START] || (itsfo->origin == COMPUTED && h < STALE_SHRINK * itsfo->carried_step)) PetscCall(Start(ts, h));
-  if (!itsfo->is_known[START]) PetscCall(StepCheckStage(ts, PETSC_FALSE, ts->ptime, ts->vec_sol, &solved));
-  for (PetscInt index = 0; index < MAX_STAGES && solved; index++) PetscCall(TryStage(ts, index, end, &solved));
+  PetscCall(ITSFOSolveStages(ts, ts->ptime, end, &solved));
   if (!solved) {
     *accept = PETSC_FALSE;
     PetscFunctionReturn(PETSC_SUCCESS);
@@ -228,9 +267,28 @@ static PetscErrorCode TryStep(TS ts, PetscBool *accept)
 
   if (!itsfo->integrator.adaptive) PetscCall(ITSFOIsResolved(itsfo, &itsfo->is_resolved));
   PetscCall(VecCopy(itsfo->points[END].u, ts->vec_sol));
+  if (end - ts->ptime > TRANSIENT_OVER * StepShortest(end)) itsfo->crossing.tries = 0;
   ts->ptime          = end;
   itsfo->is_accepted = PETSC_TRUE;
   itsfo->accepted    = itsfo->estimate;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Counts a try that was given up. A start that has found u' without a solve costs little, so only the limit on rejections applies to it. */
+PetscErrorCode ITSFOReject(TS ts, PetscInt *rejections)
+{
+  TS_ITSFO      *itsfo = (TS_ITSFO *)ts->data;
+  const MassKind mass  = itsfo->integrator.equation.mass;
+
+  PetscFunctionBegin;
+  if (!itsfo->is_known[START] && *rejections >= MAX_START_RETRIES) {
+    PetscBool has_slope = PETSC_FALSE;
+
+    if (mass == MASS_IDENTITY || mass == MASS_IDENTITY_AT_START) PetscCall(VecIsFinite(itsfo->points[START].v, &has_slope));
+    if (!has_slope) ts->reason = TS_DIVERGED_NONLINEAR_SOLVE;
+  }
+  PetscCall(StepReject(ts, rejections));
+  if (*rejections == REJECTIONS_TO_RESTART && mass == MASS_SINGULAR) itsfo->is_known[START] = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -238,12 +296,14 @@ PetscErrorCode TSStep_ITSFO(TS ts)
 {
   TS_ITSFO *itsfo      = (TS_ITSFO *)ts->data;
   PetscInt  rejections = 0;
-  PetscBool accept     = PETSC_TRUE, carry_on, passed;
+  PetscBool accept     = PETSC_TRUE, carry_on, done, follows_crossing;
 
   PetscFunctionBegin;
   PetscCall(Cite());
   PetscCall(StepBegin(ts));
-  if (itsfo->is_accepted) Advance(itsfo);
+  if (itsfo->is_accepted) ITSFOAdvance(itsfo);
+  follows_crossing             = (PetscBool)(itsfo->crossing.is_last_step && itsfo->points[START].t == ts->ptime && !ts->steprestart);
+  itsfo->crossing.is_last_step = PETSC_FALSE;
   PetscCall(CanCarryOn(ts, &carry_on));
   itsfo->is_known[START] = carry_on;
   itsfo->num_events      = ts->event ? ts->event->recorder.ctr : 0;
@@ -251,14 +311,13 @@ PetscErrorCode TSStep_ITSFO(TS ts)
   if (itsfo->choose_first_step && itsfo->integrator.adaptive && HasDefaultStep(ts)) PetscCall(ChooseFirstStep(ts));
   itsfo->choose_first_step = PETSC_FALSE;
 
-  PetscCall(StepPassSliver(ts, &passed));
-  while (!passed && !ts->reason) {
+  PetscCall(StepPassSliver(ts, &done));
+  while (!done && !ts->reason && !CrossingIsDue(ts)) {
     PetscCall(TryStep(ts, &accept));
-    if (accept) break;
-    if (!itsfo->is_known[START] && rejections >= MAX_START_RETRIES) ts->reason = TS_DIVERGED_NONLINEAR_SOLVE;
-    PetscCall(StepReject(ts, &rejections));
-    if (rejections == REJECTIONS_TO_RESTART && itsfo->integrator.equation.mass == MASS_SINGULAR) itsfo->is_known[START] = PETSC_FALSE;
+    done = accept;
+    if (!accept) PetscCall(ITSFOReject(ts, &rejections));
   }
+  if (!done && !ts->reason) PetscCall(CrossingStep(ts, follows_crossing));
   PetscCall(StepEnd(ts));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -269,6 +328,7 @@ PetscErrorCode TSRollBack_ITSFO(TS ts)
   TS_ITSFO *itsfo = (TS_ITSFO *)ts->data;
 
   PetscFunctionBegin;
+  if (itsfo->crossing.is_last_step) PetscCall(CrossingRollBack(ts));
   if (itsfo->is_accepted) PetscCall(VecCopy(itsfo->points[START].u, ts->vec_sol));
   itsfo->is_accepted = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -91,7 +91,7 @@
 
 /* The default of -ts_max_reject. A step can be too long by more than PETSc's 10 rejections mend. [ResolvesAnInitialLayerHoweverThin] */
 #define MAX_REJECTIONS 40
-/* A start that fails is tried for shorter steps, but only so many: each try can take hundreds of solves. [RetriesAStartForAShorterStep] */
+/* A start that fails in its solves is tried for only so many shorter steps: each try can take hundreds of solves. [RetriesAStartForAShorterStep] */
 #define MAX_START_RETRIES 3
 /* No shorter step mends a start that misses the algebraic equations, so a DAE starts anew after so many rejections. [RestartsADAEThatIsStuck] */
 #define REJECTIONS_TO_RESTART 4
@@ -113,6 +113,22 @@
 /* A change of dR/dt is a kink if it is this many times the error of its differences. [NoticesAJumpAloneAndAKinkAlone] */
 #define KINK_RATIO 100
 
+/* ---- Below the shortest step: crossing.c, forcing.c ---- */
+
+/* A crossing goes on to a stop or an event within so many shortest steps, and so leaves no sliver. [StopsInsideATransient] */
+#define LONGEST_CROSSING 4
+/* A substep below this part of its crossing means a blow-up. Each decade costs some tens of substeps. [FailsAtABlowUp] */
+#define SHORTEST_SUBSTEP 1e-40
+/* So do this many tries at substeps, with no step of TRANSIENT_OVER shortest ones among them. [FailsAtABlowUp] */
+#define MAX_SUBSTEPS   20000
+#define TRANSIENT_OVER 100
+/* A forcing may have a pole if it takes back this part of its change, as a sawtooth does not. [FailsAtAPoleOfTheForcing] */
+#define TURNING_PART 0.1
+/* One may lie ahead if it changes this many times as much in a later quarter of a crossing as in the first. [FailsAtAPoleOfTheForcing] */
+#define POLE_STEEPENING 1.5
+/* A start that moves u by so many tolerances, although the equation has hardly changed, has found another branch. [FailsAtAFold] */
+#define OTHER_BRANCH 1e3
+
 /* ---- Guesses and estimates: scheme.c, estimate.c ---- */
 
 /* Two points serve one guess only if they are this many steps apart. Closer ones magnify noise. [GoesOnAfterAShortStep] */
@@ -120,7 +136,7 @@
 /* The error filter costs a solve. While it leaves over WEAK_FILTER of the defect, its last gain stands in for OLDEST_GAIN steps. [benchmark] */
 #define WEAK_FILTER 0.25
 #define OLDEST_GAIN 5
-/* Below so many shortest steps the interpolant is not controlled: none is good across a stiff jump. [CrossesAStiffJumpInsideAStep] */
+/* Below so many shortest steps the interpolant is controlled only across a jump of the forcing. [CrossesASwitchOnTheState] */
 #define SHORTEST_INTERPOLATED 1e4
 /*
   A fixed step is safe to extrapolate from if its defect is below SMOOTH_RELATIVE of each entry, or SMOOTH_ABSOLUTE of the largest. Other guesses

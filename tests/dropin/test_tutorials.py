@@ -86,6 +86,10 @@ class Problems(Tutorial):
     def test_event_that_switches_the_equation(self):
         self.agree("hybrid/ex1.c", "-ts_event_tol 1e-12", ROSENBROCK)  # the types that carry derivatives miss the switch
 
+    def test_jumps_in_the_forcing(self):
+        """The light comes on and goes off at once, six times each"""
+        self.agree(f"{ADR}ex2.c", "-ts_adapt_dt_max 3600", f"{ROSENBROCK} -ts_atol 1e-2", "", "-ts_rtol 1e-10 -ts_atol 1e-4")
+
     def test_gray_scott(self):
         sources, problem = f"{ADR}ex5.c {ADR}reaction_diffusion.c", "-ts_max_time 20 -da_grid_x 24 -da_grid_y 24"
         self.agree(sources, problem, EXPLICIT, "", "-pc_type fieldsplit")

@@ -262,8 +262,7 @@ static PetscErrorCode CrossesAStiffJumpBetweenTwoSolves(void)
     PetscCall(RunSolve(&run));
     PetscCall(TSSetMaxTime(run.ts, 2));
     PetscCall(RunFinish(&run));
-    /* A transient that is shorter than the shortest step may fail, with a reason */
-    if (run.reason > 0 || k < 15) ExpectAtMost(RunError(&run, PETSC_FALSE), 1e-4, "rate 1e%d, error", (int)k);
+    ExpectAtMost(RunError(&run, PETSC_FALSE), 1e-4, "rate 1e%d, error", (int)k);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -277,13 +276,12 @@ static PetscErrorCode CrossesAStiffJumpInsideAStep(void)
 
     PetscCall(RunCreate(&run, &problem, POSE_NATURAL, " "));
     PetscCall(RunFinish(&run));
-    /* At 1e12 even the shortest step is too long to resolve the jump, and none that is tried damps it. The run may fail, with a reason. */
-    if (run.reason > 0 || k != 12) ExpectAtMost(RunError(&run, PETSC_FALSE), 1e-4, "rate 1e%d, error", (int)k);
+    ExpectAtMost(RunError(&run, PETSC_FALSE), 1e-4, "rate 1e%d, error", (int)k);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ResolvesALateTransientOrFails(void)
+static PetscErrorCode ResolvesALateTransient(void)
 {
   PetscFunctionBeginUser;
   for (PetscInt k = 2; k <= 14; k++) {
@@ -293,7 +291,7 @@ static PetscErrorCode ResolvesALateTransientOrFails(void)
     PetscCall(RunCreate(&run, &problem, POSE_NATURAL, " "));
     PetscCall(RunFinish(&run));
     /* The shortest step is 4e-6 here */
-    if (run.reason > 0 || k < 6) ExpectAtMost(RunError(&run, PETSC_FALSE), 1e-4, "rate 1e%d, error", (int)k);
+    ExpectAtMost(RunError(&run, PETSC_FALSE), 1e-4, "rate 1e%d, error", (int)k);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -420,7 +418,7 @@ int main(int argc, char **argv)
                         TEST(NoticesAJumpAloneAndAKinkAlone),
                         TEST(CrossesAStiffJumpBetweenTwoSolves),
                         TEST(CrossesAStiffJumpInsideAStep),
-                        TEST(ResolvesALateTransientOrFails),
+                        TEST(ResolvesALateTransient),
                         TEST(ChoosesAFirstStepThatIsAccepted),
                         TEST(SolvesNoisyFixedStages),
                         TEST(HalvesAFixedCorrectionThatLeavesTheDomain),

@@ -1,5 +1,4 @@
 /* The program's equation, and its derivatives by differences. No Jacobian is used here, since the program's may be inexact. */
-#include <float.h>
 #include <petsc/private/tsimpl.h>
 #include <petsc/private/snesimpl.h>
 #include "ts/tuning.h"
@@ -35,7 +34,7 @@ PetscBool EquationTakeDomainError(Equation *equation)
 PetscErrorCode EquationResidual(Equation *equation, PetscReal t, Vec U, Vec V, Vec R)
 {
   PetscFunctionBegin;
-  PetscCall(TSComputeIFunction(equation->ts, t, U, V, R, PETSC_FALSE));
+  PetscCall(TSComputeIFunction(equation->ts, EquationProgramTime(equation, t), U, V, R, PETSC_FALSE));
   if (EquationTakeDomainError(equation)) PetscCall(VecSetNaN(R));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -73,7 +72,7 @@ PetscErrorCode EquationResidualAndDerivative(Equation *equation, const Site *sit
   const Point *x = site->x;
 
   PetscFunctionBegin;
-  if (equation->time_derivative) {
+  if (!EquationUsesDifferences(equation)) {
     PetscCallBack("TSITSFO callback time derivative",
                   equation->time_derivative(equation->ts, site->time, x->u, x->v, x->w, R, Rdot, equation->time_derivative_ctx));
     if (EquationTakeDomainError(equation)) PetscCall(VecSetNaN(R));
@@ -95,10 +94,14 @@ PetscErrorCode EquationIncrement(PetscReal h, const Point *first, const Point *l
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The time next to t in the given direction. Differences would blow up a jump at t itself, whichever side the program gives to t. */
+/*
+  The time next to t in the given direction. Differences would blow up a jump at t itself, whichever side the program gives to t. A frozen
+  equation is the same at all times, and zero has the least round-off.
+*/
 PetscReal EquationTimeInside(const Equation *equation, PetscReal t, PetscReal direction)
 {
-  return equation->time_derivative ? t : t + direction * (2 * PETSC_MACHINE_EPSILON * PetscAbsReal(t) + DBL_MIN);
+  if (equation->is_frozen) return 0;
+  return equation->time_derivative ? t : TimeBeside(t, direction);
 }
 
 /* Y = (dR/dv) X at the site, where the residual is R. A change X of u would change v by about `rate` times X. */

@@ -1,6 +1,7 @@
 /* The program's equation R(t, u, v) = F - G = 0, with v = u', and the derivatives of R that need no Jacobian. */
 #pragma once
 
+#include <float.h>
 #include <itsfo.h>
 #include "point.h"
 
@@ -17,6 +18,8 @@ typedef struct {
   MassKind                 mass;
   TSITSFOTimeDerivativeFn *time_derivative; /* NULL for differences */
   void                    *time_derivative_ctx;
+  PetscBool                is_frozen; /* the program sees frozen_time, and all other times are those of a local clock */
+  PetscReal                frozen_time;
   Vec                      moved_u, moved_v, moved_residual; /* scratch of equation.c, made on demand */
 } Equation;
 
@@ -31,6 +34,24 @@ typedef struct {
 static inline MPI_Comm EquationComm(const Equation *equation)
 {
   return PetscObjectComm((PetscObject)equation->ts);
+}
+
+/* The time that the program is given for t */
+static inline PetscReal EquationProgramTime(const Equation *equation, PetscReal t)
+{
+  return equation->is_frozen ? equation->frozen_time : t;
+}
+
+/* The program's dR/dt includes the change of the forcing, which a frozen equation lacks */
+static inline PetscBool EquationUsesDifferences(const Equation *equation)
+{
+  return (PetscBool)(!equation->time_derivative || equation->is_frozen);
+}
+
+/* A time next to t in the given direction, which is on that side of a jump at t */
+static inline PetscReal TimeBeside(PetscReal t, PetscReal direction)
+{
+  return t + direction * (2 * PETSC_MACHINE_EPSILON * PetscAbsReal(t) + DBL_MIN);
 }
 
 PETSC_INTERN PetscErrorCode EquationReset(Equation *);

@@ -5,6 +5,7 @@
 #include <petsc/private/tsimpl.h>
 #include "solver_options.h"
 #include "krylov.h"
+#include "pivot.h"
 
 /* PETSc's defaults */
 #define DEFAULT_RTOL    1e-5
@@ -72,10 +73,17 @@ PetscErrorCode KrylovSetAccuracy(Krylov *krylov, PetscReal rtol, PetscBool pc_su
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Gives the KSP its default tolerance back */
+/* Gives the KSP its default tolerances back */
 PetscErrorCode KrylovReset(Krylov *krylov)
 {
   PetscFunctionBegin;
+  if (krylov->had_small_shift) {
+    KSP ksp;
+
+    PetscCall(SNESGetKSP(krylov->snes, &ksp));
+    PetscCall(PivotRestoreThreshold(ksp));
+    krylov->had_small_shift = PETSC_FALSE;
+  }
   if (krylov->our_rtol != DEFAULT_RTOL) PetscCall(KrylovSetAccuracy(krylov, DEFAULT_RTOL, PETSC_FALSE));
   krylov->pc_alone = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -87,9 +95,22 @@ static PetscErrorCode ForgetFailedFactors(KSP ksp)
   PetscBool factors;
 
   PetscFunctionBegin;
-  PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp->pc, &factors, PCLU, PCILU, PCCHOLESKY, PCICC, PCBJACOBI, PCREDUNDANT, ""));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp->pc, &factors, PCLU, PCILU, PCCHOLESKY, PCICC, PCBJACOBI, PCREDUNDANT, PCKSP, ""));
   if (factors) PetscCall(PCReset(ksp->pc));
   PetscCall(PCSetFailedReason(ksp->pc, PC_NOERROR));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Sets up the preconditioner for a matrix with this shift. The KSP itself is set up at its first solve, which shows it what vectors to make. */
+PetscErrorCode KrylovSetUp(Krylov *krylov, PetscReal shift)
+{
+  KSP ksp;
+
+  PetscFunctionBegin;
+  PetscCall(SNESGetKSP(krylov->snes, &ksp));
+  if (shift < 1) krylov->had_small_shift = PETSC_TRUE;
+  PetscCall(PivotSetUpPC(ksp, (PetscBool)(shift < 1), &krylov->is_singular));
+  if (krylov->is_singular) PetscCall(ForgetFailedFactors(ksp));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -151,6 +172,8 @@ PetscErrorCode KrylovSolve(Krylov *krylov, Vec B, Vec X, KSPConvergedReason *rea
   PetscFunctionBegin;
   PetscCall(SNESGetKSP(krylov->snes, &ksp));
   krylov->solves++;
+  *reason = KSP_DIVERGED_PC_FAILED;
+  if (krylov->is_singular) PetscFunctionReturn(PETSC_SUCCESS);
   if (krylov->pc_alone) PetscCall(MayBypassKSP(krylov, ksp, &bypass));
   if (bypass) {
     PetscCall(PCApply(ksp->pc, B, X));

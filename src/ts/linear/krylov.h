@@ -5,14 +5,16 @@
 
 typedef struct {
   TS        ts;
-  SNES      snes;          /* holds the KSP, which the program may replace at any time */
-  PetscBool is_configured; /* an option configures the KSP, so it is never skipped */
-  PetscBool is_watched;    /* an option looks at it */
-  PetscBool rtol_is_given; /* an option sets its tolerance, which then stands */
-  PetscReal our_rtol;      /* the KSP's tolerance as we left it. Any other is the program's, and stands too */
-  PetscBool pc_alone;      /* solves skip the Krylov method */
-  PetscInt  failures_left; /* solves that may run out of iterations and count all the same, plus one */
-  PetscInt  solves;        /* not yet taken by the caller */
+  SNES      snes;            /* holds the KSP, which the program may replace at any time */
+  PetscBool is_configured;   /* an option configures the KSP, so it is never skipped */
+  PetscBool is_watched;      /* an option looks at it */
+  PetscBool rtol_is_given;   /* an option sets its tolerance, which then stands */
+  PetscReal our_rtol;        /* the KSP's tolerance as we left it. Any other is the program's, and stands too */
+  PetscBool pc_alone;        /* solves skip the Krylov method */
+  PetscBool is_singular;     /* the set-up of the preconditioner has stopped at a zero pivot, so solves fail */
+  PetscBool had_small_shift; /* so the threshold for a zero pivot may have been lowered */
+  PetscInt  failures_left;   /* solves that may run out of iterations and count all the same, plus one */
+  PetscInt  solves;          /* not yet taken by the caller */
 } Krylov;
 
 /* What a known solution has shown of the solves with one matrix */
@@ -30,6 +32,7 @@ PETSC_INTERN PetscErrorCode KrylovSetFromOptions(Krylov *);
 PETSC_INTERN PetscErrorCode KrylovReset(Krylov *);
 PETSC_INTERN PetscErrorCode KrylovIsTunable(const Krylov *, PetscBool *);
 PETSC_INTERN PetscErrorCode KrylovSetAccuracy(Krylov *, PetscReal, PetscBool);
+PETSC_INTERN PetscErrorCode KrylovSetUp(Krylov *, PetscReal);
 PETSC_INTERN PetscErrorCode KrylovSolve(Krylov *, Vec, Vec, KSPConvergedReason *);
 
 /* trial.c */

@@ -18,10 +18,10 @@ static PetscErrorCode Renew_Program(ShiftedSolver solver, PETSC_UNUSED PetscBool
   const ProgramSolver *program = GetProgram(solver);
   const Site          *site    = &solver->request.site;
   const Shift          shift   = solver->request.shift;
+  const PetscReal      t       = EquationProgramTime(solver->equation, site->time);
 
   PetscFunctionBegin;
-  PetscCallBack("TSITSFO callback shift set-up",
-                program->setup(solver->equation->ts, site->time, site->x->u, site->x->v, shift.re, shift.im, program->ctx));
+  PetscCallBack("TSITSFO callback shift set-up", program->setup(solver->equation->ts, t, site->x->u, site->x->v, shift.re, shift.im, program->ctx));
   solver->counts.setups++;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -37,9 +37,10 @@ static PetscErrorCode Solve_Program(ShiftedSolver solver, PETSC_UNUSED PetscInt 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A fused solver forms the program's own dR/dt */
 static PetscBool CanFuse_Program(ShiftedSolver solver)
 {
-  return (PetscBool)(GetProgram(solver)->fused_solve != NULL);
+  return (PetscBool)(GetProgram(solver)->fused_solve && !solver->equation->is_frozen);
 }
 
 static PetscErrorCode SolveFused_Program(ShiftedSolver solver, const PetscReal mix[4], PetscBool *done)

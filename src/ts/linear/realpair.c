@@ -23,7 +23,7 @@ typedef struct {
 } RealPair;
 
 /* A stage's own KSP has no DM yet, which serves it for coarse grids and fields. Nested solvers read their options at this first set-up. */
-static PetscErrorCode SetUpOwnPC(RealPair *pair, KSP ksp, PC pc)
+static PetscErrorCode SetUpOwnPC(RealPair *pair, KSP ksp, PetscReal shift)
 {
   const TS   ts = pair->krylov.ts;
   OptionList inherited;
@@ -32,8 +32,7 @@ static PetscErrorCode SetUpOwnPC(RealPair *pair, KSP ksp, PC pc)
   PetscCall(KSPSetDM(ksp, ts->dm));
   PetscCall(KSPDeactivateDM(ksp));
   PetscCall(InheritedOptionsPush(pair->krylov.snes, ts->snes, &inherited));
-  PetscCall(PCSetUp(pc));
-  PetscCall(PCSetUpOnBlocks(pc));
+  PetscCall(KrylovSetUp(&pair->krylov, shift));
   PetscCall(InheritedOptionsPop(pair->krylov.snes, &inherited));
   pair->has_read_nested_options = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -45,19 +44,18 @@ static PetscErrorCode Renew_RealPair(ShiftedSolver solver, PetscBool new_pc)
   const ShiftedSettings *settings = &solver->request.settings;
   const PetscBool        own_ksp  = (PetscBool)(pair->krylov.snes != pair->krylov.ts->snes);
   const PetscBool long_lag = (PetscBool)(settings->jacobian_is_lagged && (settings->jacobian_lag.iterations < 0 || settings->jacobian_lag.persists));
+  Site            site     = solver->request.site;
   KSP             ksp;
-  PC              pc;
 
   PetscFunctionBegin;
+  site.time = EquationProgramTime(solver->equation, site.time);
   /* The matrices of the TS belong to the common KSP, and only a copy can follow the step while the user lags the Jacobian */
   if (own_ksp || long_lag) pair->operators.needs_copies = PETSC_TRUE;
   PetscCall(SNESGetKSP(pair->krylov.snes, &ksp));
-  PetscCall(JacobianForm(pair->jacobian, &solver->request.site, solver->modulus));
+  PetscCall(JacobianForm(pair->jacobian, &site, solver->modulus));
   PetscCall(OperatorsSet(&pair->operators, pair->jacobian, ksp));
   PetscCall(KSPSetReusePreconditioner(ksp, PetscNot(new_pc)));
-  /* The KSP itself is set up at its first solve, which shows it what kind of vectors to make */
-  PetscCall(KSPGetPC(ksp, &pc));
-  PetscCall(own_ksp && !pair->has_read_nested_options ? SetUpOwnPC(pair, ksp, pc) : PCSetUp(pc));
+  PetscCall(own_ksp && !pair->has_read_nested_options ? SetUpOwnPC(pair, ksp, solver->modulus) : KrylovSetUp(&pair->krylov, solver->modulus));
   pair->trial.is_done = PETSC_FALSE;
   solver->counts.setups++;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -78,6 +76,7 @@ static PetscErrorCode MoveShift_RealPair(ShiftedSolver solver, PetscBool new_pc)
   PetscCall(OperatorsShift(&pair->operators, ksp, modulus - solver->modulus, &moved));
   if (!moved) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(KSPSetReusePreconditioner(ksp, PetscNot(new_pc)));
+  PetscCall(KrylovSetUp(&pair->krylov, modulus));
   solver->modulus     = modulus;
   pair->trial.is_done = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -91,6 +90,7 @@ static PetscErrorCode KeepMatrixIntact(ShiftedSolver solver)
   KSP       ksp;
 
   PetscFunctionBegin;
+  if (pair->krylov.is_singular) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SNESGetKSP(pair->krylov.snes, &ksp));
   PetscCall(OperatorsAreIntact(&pair->operators, ksp, &intact));
   if (!intact) PetscCall(Renew_RealPair(solver, PETSC_TRUE));
@@ -116,7 +116,7 @@ static PetscErrorCode SetAccuracy_RealPair(ShiftedSolver solver)
   /* Beside a large shift, rough solves can miss algebraic rows altogether */
   pair->trial.loosest  = solver->equation->mass == MASS_SINGULAR ? TIGHT_RTOL : ROUGH_RTOL;
   pair->trial.tightest = JacobianIsByDifferences(pair->jacobian) ? TIGHT_RTOL : TIGHTEST_RTOL;
-  if (!pair->trial.is_done) PetscCall(TrialRun(&pair->trial, &pair->krylov, request->site.x->u));
+  if (!pair->trial.is_done && !pair->krylov.is_singular) PetscCall(TrialRun(&pair->trial, &pair->krylov, request->site.x->u));
   if (request->quality == SOLVES_BETTER) TrialTighten(&pair->trial);
   PetscCall(KrylovSetAccuracy(&pair->krylov, pair->trial.rtol, TrialPCSuffices(&pair->trial)));
   PetscFunctionReturn(PETSC_SUCCESS);
