@@ -87,8 +87,11 @@ typedef void           **ContainerArgument;
 /* Whether the longest step of a line search is not PETSc's default; for code that has included linesearchimpl.h */
 #if PETSC_VERSION_LT(3, 24, 0)
   #define SNESLineSearchHasStepLimit(linesearch) ((linesearch)->maxstep != 1e8)
+  #define SNESLineSearchLiftStepLimit(linesearch)                                                                                                    \
+    SNESLineSearchSetTolerances(linesearch, PETSC_DEFAULT, PETSC_MAX_REAL, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT)
 #else
-  #define SNESLineSearchHasStepLimit(linesearch) ((linesearch)->maxlambda != 1)
+  #define SNESLineSearchHasStepLimit(linesearch)  ((linesearch)->maxlambda != 1)
+  #define SNESLineSearchLiftStepLimit(linesearch) ((linesearch) ? PETSC_SUCCESS : PETSC_ERR_ARG_NULL)
 #endif
 
 /* Whether SNESQN can be set up again after its reset operation. Before, a new set-up alone makes it forget its secants. */

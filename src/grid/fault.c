@@ -115,8 +115,8 @@ static PetscErrorCode NoteNaN(RDSpace space, const RDWalk *walk, PetscInt i, Pet
   PetscCall(RDModelExplainNaN(space->model, s, side, &point, u, sizeof(fault->expression), fault->expression));
   PetscCall(PetscFree(u));
   if (!fault->expression[0])
-    (void)snprintf(fault->expression, sizeof(fault->expression), "%s: the %s of '%s' is not finite", species->origin ? species->origin : space->model->name,
-                   side == RD_ALL_SIDES ? "reaction" : "boundary datum", species->name);
+    (void)snprintf(fault->expression, sizeof(fault->expression), "%s: the %s of '%s' is not finite",
+                   species->origin ? species->origin : space->model->name, side == RD_ALL_SIDES ? "reaction" : "boundary datum", species->name);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -48,6 +48,9 @@ PetscErrorCode RDShellLinearize(Mat A, PetscReal t, Vec U, PetscReal shift);
 PetscErrorCode RDShellConserve(KSP ksp, Vec B, Vec X, void *ctx);
 PetscErrorCode PCCreate_RDMG(PC pc);
 
+/* pointpc.c */
+PetscErrorCode RDSetPointSolver(PC pc, RDModel model);
+
 /* refine.c */
 PetscErrorCode RDRefinerSetUp(RDRefiner *refiner, RDSpace space, TS ts, Vec U);
 PetscErrorCode RDRefinerApply(RDShifted *shifted, RDSpace space, const PetscReal mix[4], const Vec B[2], const Vec X[2]);

@@ -6,7 +6,8 @@ static PetscReal SlowestDiffusion(RDSpace space, PetscInt s)
 {
   PetscReal rate = 0;
 
-  for (PetscInt axis = 0; axis < PetscMin(space->dim, 3); axis++) rate += space->strongest[s] / PetscSqr(space->model->upper[axis] - space->model->lower[axis]);
+  for (PetscInt axis = 0; axis < PetscMin(space->dim, 3); axis++)
+    rate += space->strongest[s] / PetscSqr(space->model->upper[axis] - space->model->lower[axis]);
   return rate;
 }
 

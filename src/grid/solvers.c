@@ -171,7 +171,8 @@ typedef struct {
   PetscBool cycles;       /* the multigrid cycle can serve */
   PetscBool rough;        /* but not without a Krylov method */
   PetscBool assembled;
-  char      pc_type[64]; /* empty for PETSc's default */
+  PetscBool point_solver; /* RDSetPointSolver() takes the place of PETSc's LU */
+  char      pc_type[64];  /* empty for PETSc's default */
 } Plan;
 
 static PetscErrorCode MakePlan(RDSpace space, const Method *method, Plan *plan)
@@ -193,8 +194,9 @@ static PetscErrorCode MakePlan(RDSpace space, const Method *method, Plan *plan)
   plan->rough = PetscNot(suffices);
   if (plan->rough) plan->shift_solver = PETSC_FALSE;
 
-  wants_matrix = (PetscBool)(wants_matrix || plan->per_stage || method->needs_matrix);
-  fallback     = method->needs_matrix || wants_no_pc ? "" : !plan->cycles ? PCLU : wants_matrix ? "" : PCRDMG;
+  wants_matrix       = (PetscBool)(wants_matrix || plan->per_stage || method->needs_matrix);
+  plan->point_solver = (PetscBool)(!space->dim && !method->takes_shift_solver && !wants_matrix && !wants_ksp);
+  fallback           = method->needs_matrix || wants_no_pc ? "" : !plan->cycles ? PCLU : wants_matrix ? "" : PCRDMG;
   PetscCall(PetscStrncpy(plan->pc_type, fallback, sizeof plan->pc_type));
   PetscCall(PetscOptionsGetString(NULL, NULL, "-pc_type", plan->pc_type, sizeof plan->pc_type, NULL));
   plan->assembled = (PetscBool)(strcmp(plan->pc_type, PCRDMG) != 0);
@@ -216,6 +218,7 @@ static PetscErrorCode PrepareKSP(RDSpace space, TS ts, const Plan *plan)
   PetscFunctionBegin;
   PetscCall(GetKSP(ts, &snes, &ksp, &pc));
   if (is_lu || is_mg || !plan->assembled) PetscCall(PCSetType(pc, plan->pc_type));
+  if (plan->point_solver) PetscCall(RDSetPointSolver(pc, space->model));
   if (is_lu && !plan->cycles) PetscCall(KSPSetType(ksp, KSPPREONLY));
 #if defined(PETSC_HAVE_MUMPS)
   if (is_lu && !plan->cycles && space->dim) PetscCall(PCFactorSetMatSolverType(pc, MATSOLVERMUMPS)); /* PETSc's own sparse LU does not pivot */
@@ -252,6 +255,7 @@ static PetscErrorCode FinishKSP(RDGrid grid, TS ts, const Method *method, const 
   PetscCall(KSPGetType(ksp, &ksp_type));
   PetscCall(PCGetType(pc, &pc_type));
   if (!plan->assembled) pc_type = "matrix-free multigrid";
+  if (plan->point_solver) pc_type = PCLU;
   if (plan->per_stage) PetscCall(PetscStrncpy(grid->solver_name, "a solver for each stage", sizeof grid->solver_name));
   else if (plan->shift_solver)
     PetscCall(PetscStrncpy(grid->solver_name, plan->cycles ? "matrix-free complex multigrid" : "complex dense LU", sizeof grid->solver_name));

@@ -53,7 +53,8 @@ static PetscErrorCode Survey(RDSpace space, RDData data, Vec U, RDRange ranges[]
   /* With the lower bounds negated, one maximum finds both */
   for (PetscInt s = 0; s < species; s++) {
     ranges[s] = (RDRange){-low[s], high[s]};
-    for (PetscInt e = s + species; e < length; e += species) ranges[s] = (RDRange){PetscMax(ranges[s].low, -low[e]), PetscMax(ranges[s].high, high[e])};
+    for (PetscInt e = s + species; e < length; e += species)
+      ranges[s] = (RDRange){PetscMax(ranges[s].low, -low[e]), PetscMax(ranges[s].high, high[e])};
   }
   if (space->dim) PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, ranges, (PetscMPIInt)(2 * species), MPI_DOUBLE, MPI_MAX, space->comm));
   for (PetscInt s = 0; s < species; s++)

@@ -122,7 +122,8 @@ static void Sweep(RDGraph *graph, const RDSubgraph *subgraph, int species, RDExp
       const int input = (int)node->value;
 
       if (input == (species == PETSC_DETERMINE ? RD_INPUT_TIME : RDSpeciesInput(species, RD_VALUE))) d[i] = RD_ONE;
-      else if (species == PETSC_DETERMINE && node->varies & RD_VARIES_WITH_STATE) d[i] = RDGraphInput(graph, RDSpeciesInput(RDInputSpecies(input), RD_RATE));
+      else if (species == PETSC_DETERMINE && node->varies & RD_VARIES_WITH_STATE)
+        d[i] = RDGraphInput(graph, RDSpeciesInput(RDInputSpecies(input), RD_RATE));
     } else {
       const int   *k    = node->operand;
       const RDExpr dx[] = {d[k[0]], d[k[1]], d[k[2]]};

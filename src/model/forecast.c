@@ -14,9 +14,9 @@
 typedef struct {
   RDModel    model;
   RDRegion   region;
-  RDRange   *species; /* of the region */
+  RDRange   *species;  /* of the region */
   RDRange   *extremes; /* the end of each that is further from zero */
-  RDRange   *ranges;  /* of the nodes of a program */
+  RDRange   *ranges;   /* of the nodes of a program */
   PetscReal *sources, *losses;
 } Forecast;
 
@@ -45,8 +45,9 @@ static double SizeAtWalls(Forecast *forecast, PetscInt s)
     if (!boundary->ctx) continue;
     across->low = across->high = side % 2 ? across->high : across->low;
     Bound(forecast, boundary->ctx, &wall);
-    size = fmax(size, SizeOfOutput(forecast, boundary->ctx, 0) /
-                          (boundary->type == RD_DIRICHLET ? 1 : is_robin ? fabs(boundary->a) + fabs(boundary->b) / spacing : 1 / spacing));
+    size = fmax(size, SizeOfOutput(forecast, boundary->ctx, 0) / (boundary->type == RD_DIRICHLET ? 1
+                                                                  : is_robin                     ? fabs(boundary->a) + fabs(boundary->b) / spacing
+                                                                                                 : 1 / spacing));
   }
   return isfinite(size) ? size : 0;
 }

@@ -329,7 +329,8 @@ PetscErrorCode RDModelSetAbsoluteTolerance(RDModel model, PetscInt species, Pets
 {
   PetscFunctionBegin;
   PetscCall(CheckIndex(model, species));
-  RDModelCheck(model, atol >= 0 && isfinite(atol), "the 'atol' of '%s' must be finite and not negative, but is %g", model->species[species].name, (double)atol);
+  RDModelCheck(model, atol >= 0 && isfinite(atol), "the 'atol' of '%s' must be finite and not negative, but is %g", model->species[species].name,
+               (double)atol);
   model->species[species].atol = atol;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -31,8 +31,8 @@ typedef struct {
 
   /* The run keeps these up to date */
   PetscReal tolerance; /* the absolute one that is in use */
-  PetscReal scale; /* the unit in which it is weighed against other species */
-  PetscReal slack; /* by how much it may be off; the roots in a model file excuse an undershoot of that size */
+  PetscReal scale;     /* the unit in which it is weighed against other species */
+  PetscReal slack;     /* by how much it may be off; the roots in a model file excuse an undershoot of that size */
 } RDSpecies;
 
 /* The compiled reactions of a model file */
@@ -69,8 +69,8 @@ struct _n_RDModel {
   char               where[PETSC_MAX_PATH_LEN]; /* opens each message about the model */
   PetscInt           num_overrides;
   struct RDOverride *overrides;
-  struct RDProgram  *programs; /* lists all compiled expressions of a model file */
-  RDReactions        sharp, soft;  /* as they are written, and with ramps in place of relays */
+  struct RDProgram  *programs;    /* lists all compiled expressions of a model file */
+  RDReactions        sharp, soft; /* as they are written, and with ramps in place of relays */
   RDReactions       *in_use;
   PetscReal         *relay_widths;
   struct RDTerms    *terms;    /* of a model file */
@@ -81,7 +81,7 @@ struct _n_RDModel {
   struct RDProfiles *profiles; /* likewise */
   struct RDOrigin   *origins;  /* of its expressions */
   int                num_origins;
-  PetscReal         *work;     /* for the Jacobian by differences */
+  PetscReal         *work; /* for the Jacobian by differences */
   PetscReal        **work_rows;
 };
 

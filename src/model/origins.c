@@ -59,7 +59,7 @@ static void DescribeFault(RDOperation operation, double a, double b, double resu
   else if (operation == OP_SQRT) (void)snprintf(text, size, "takes the root of %.6g", a);
   else if (operation == OP_POWER) (void)snprintf(text, size, "raises %.6g to the power %.6g", a, b);
   else if (operation == OP_LOG || operation == OP_LOG2 || operation == OP_LOG10) (void)snprintf(text, size, "takes the logarithm of %.6g", a);
-  else if (isnan(result)) (void)snprintf(text, size, "gives a function the argument %.6g, outside its domain", a);
+  else if (isnan(result)) (void)snprintf(text, size, "gives a function the argument %.17g, outside its domain", a);
   else (void)snprintf(text, size, "overflows, from the value %.6g", a);
 }
 

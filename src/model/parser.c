@@ -361,9 +361,9 @@ PetscErrorCode RDCheckGraph(RDReader *reader, RDItem item)
 
 PetscErrorCode RDReadExpression(RDReader *reader, RDItem item, const char what[], unsigned allowed, RDExpr *expr, unsigned *uses)
 {
-  Parser parser = {.reader = reader, .graph = &reader->graph, .item = item, .what = what, .allowed = allowed};
-  const RDExpr first = reader->graph.count;
-  double value;
+  Parser       parser = {.reader = reader, .graph = &reader->graph, .item = item, .what = what, .allowed = allowed};
+  const RDExpr first  = reader->graph.count;
+  double       value;
 
   PetscFunctionBegin;
   PetscCall(RDDocumentText(&reader->document, item, what, &parser.token.end));

@@ -218,7 +218,8 @@ PetscErrorCode RDModelFindPole(RDModel model, const RDStripState states[2], cons
 
   PetscFunctionBegin;
   pole->point = -1;
-  for (int end = 0; end < 2; end++) PetscCall(RDProgramRun(poles->program, &states[end].strip, states[end].u, NULL, poles->rows + end * poles->count, NULL));
+  for (int end = 0; end < 2; end++)
+    PetscCall(RDProgramRun(poles->program, &states[end].strip, states[end].u, NULL, poles->rows + end * poles->count, NULL));
   for (int k = 0; k < poles->count; k++) {
     const PetscReal *before = poles->rows[k], *after = poles->rows[poles->count + k];
 

@@ -84,7 +84,8 @@ PetscErrorCode RDModelSetProfiles(RDModel model, RDGraph *graph)
   PetscCall(PetscNew(&model->profiles));
   if (model->sharp.values) PetscCall(AddProfiles(model->profiles, graph, &model->sharp.values->code, &work));
   for (const RDSpecies *species = model->species; species < model->species + model->num_species; species++)
-    if (species->initial.ctx && !species->algebraic) PetscCall(AddProfiles(model->profiles, graph, &((RDProgram *)species->initial.ctx)->code, &work));
+    if (species->initial.ctx && !species->algebraic)
+      PetscCall(AddProfiles(model->profiles, graph, &((RDProgram *)species->initial.ctx)->code, &work));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -173,7 +174,6 @@ static void FindTop(Search *search)
 {
   const Box whole = {{search->region.box[0], search->region.box[1], search->region.box[2], search->region.time}, 0};
 
-  search->seen     = (RDRange){NAN, NAN};
   search->boxes[0] = whole;
   Visit(search, &search->boxes[0]);
   for (int count = 1; count < MAX_BOXES && search->work < MAX_WORK; count++) {
@@ -183,17 +183,18 @@ static void FindTop(Search *search)
     for (Box *box = search->boxes; box < other; box++)
       if (box->bound >= best->bound || isnan(best->bound)) best = box;
     if (best->bound <= search->seen.high + WORTHWHILE * (search->seen.high - search->seen.low)) return;
-    axis                  = LongestAxis(search, best, &whole);
-    *other                = *best;
+    axis                   = LongestAxis(search, best, &whole);
+    *other                 = *best;
     best->along[axis].high = other->along[axis].low = (best->along[axis].low + best->along[axis].high) / 2;
     Visit(search, best);
     Visit(search, other);
     /* A box that is too small to halve has nothing more to show */
-    if (other->along[axis].high - other->along[axis].low <= 1e-12 * (whole.along[axis].high - whole.along[axis].low)) best->bound = other->bound = NAN;
+    if (other->along[axis].high - other->along[axis].low <= 1e-12 * (whole.along[axis].high - whole.along[axis].low))
+      best->bound = other->bound = NAN;
   }
 }
 
-/* How far from the top, in spacings and up to `limit`, the height stays above a level. It ends at a wall. */
+/* How far from the top, in spacings and up to `limit`, the height stays above a level. A wall is a mirror. */
 static double Reach(Search *search, int axis, double direction, double level, double limit)
 {
   const RDRange domain = search->region.box[axis];
@@ -203,7 +204,9 @@ static double Reach(Search *search, int axis, double direction, double level, do
   memcpy(place, search->top, sizeof(place));
   for (k = 1; k <= limit * SAMPLES; k++) {
     place[axis] = search->top[axis] + direction * search->region.spacing[axis].low * k / SAMPLES;
-    if (place[axis] < domain.low || place[axis] > domain.high || HeightAt(search, place) < level) break;
+    place[axis] = PetscMax(place[axis], 2 * domain.low - place[axis]);
+    place[axis] = PetscClipInterval(2 * domain.high - place[axis], domain.low, place[axis]);
+    if (HeightAt(search, place) < level) break;
   }
   return (k - 1.0) / SAMPLES;
 }
@@ -219,10 +222,34 @@ static int FindThinAxis(Search *search, PetscInt dim)
     for (int axis = 0; axis < dim; axis++) {
       const double below = Reach(search, axis, -1, level, 4), above = Reach(search, axis, 1, level, 4);
 
-      search->top[axis] += (above - below) / 2 * search->region.spacing[axis].low;
+      search->top[axis] = PetscClipInterval(search->top[axis] + (above - below) / 2 * search->region.spacing[axis].low, search->region.box[axis].low,
+                                            search->region.box[axis].high);
       if (below + above < 2 - 2.0 / SAMPLES) thin = axis;
     }
     if (thin < 0) break;
+  }
+  return thin;
+}
+
+/* As FindThinAxis(), for the highest and then the lowest place. Both must be known to tell how far a spike has to fall. */
+static int FindSpikeOrDip(Search *search, PetscInt dim)
+{
+  double  tops[2][AXES];
+  RDRange seen[2];
+  int     thin = -1;
+
+  for (int k = 0; k < 2; k++) {
+    search->sign = k ? -1 : 1;
+    search->seen = (RDRange){NAN, NAN};
+    FindTop(search);
+    seen[k] = search->seen;
+    memcpy(tops[k], search->top, sizeof(search->top));
+  }
+  for (int k = 0; k < 2 && thin < 0; k++) {
+    search->sign = k ? -1 : 1;
+    search->seen = (RDRange){fmin(seen[k].low, -seen[1 - k].high), seen[k].high};
+    memcpy(search->top, tops[k], sizeof(search->top));
+    if (search->seen.high - search->seen.low > PETSC_SQRT_MACHINE_EPSILON * RDRangeSize(search->seen)) thin = FindThinAxis(search, dim);
   }
   return thin;
 }
@@ -244,12 +271,10 @@ PetscErrorCode RDModelFindSpike(RDModel model, const RDRegion *region, RDSpike *
   }
   search->region         = *region;
   search->region.species = species;
-  for (int k = 0; k < 2 * model->profiles->count && !spike->expression && search->work < MAX_WORK; k++) {
-    search->code = &model->profiles->codes[k / 2];
-    search->sign = k % 2 ? -1 : 1;
+  for (int k = 0; k < model->profiles->count && !spike->expression && search->work < MAX_WORK; k++) {
+    search->code = &model->profiles->codes[k];
     PetscCall(PetscMalloc1(search->code->count, &search->ranges));
-    FindTop(search);
-    spike->axis = search->seen.high - search->seen.low > PETSC_SQRT_MACHINE_EPSILON * RDRangeSize(search->seen) ? FindThinAxis(search, model->dim) : -1;
+    spike->axis = FindSpikeOrDip(search, model->dim);
     if (spike->axis >= 0) spike->expression = RDModelOrigin(model, search->code->source[search->code->roots[0]]);
     PetscCall(PetscFree(search->ranges));
   }

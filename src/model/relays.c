@@ -41,8 +41,9 @@ static RDExpr Ramp(RDGraph *graph, RDNode relay, RDExpr width)
   const RDOperation operation = relay.operation;
   const RDExpr      distance = DistanceFromJump(graph, relay), lowest = RDGraphConstant(graph, operation == OP_SIGN ? -1 : 0);
   const RDExpr      at_jump = RDGraphConstant(graph, operation == OP_HEAVISIDE ? 0.5 : operation == OP_LESS_EQUAL || operation == OP_FLOOR ? 1 : 0);
-  const RDExpr      ramp    = RDBinary(graph, MIN, RDBinary(graph, MAX, RDBinary(graph, ADD, at_jump, RDBinary(graph, DIVIDE, distance, width)), lowest), RD_ONE);
-  RDExpr            nearest;
+  const RDExpr      ramp =
+      RDBinary(graph, MIN, RDBinary(graph, MAX, RDBinary(graph, ADD, at_jump, RDBinary(graph, DIVIDE, distance, width)), lowest), RD_ONE);
+  RDExpr nearest;
 
   if (operation != OP_FLOOR && operation != OP_CEIL) return ramp;
   nearest = RDUnary(graph, FLOOR, RDBinary(graph, ADD, relay.operand[0], RDGraphConstant(graph, 0.5)));
@@ -137,7 +138,8 @@ PetscErrorCode RDModelSetRelays(RDModel model, RDGraph *graph, const RDExpr reac
 
   PetscFunctionBegin;
   PetscCall(RDSubgraphCreate(graph, (int)model->num_species, reactions, &code));
-  for (int i = 0; i < code.count && !has_relays; i++) has_relays = (PetscBool)(DistanceFromJump(graph, RDGraphNode(graph, code.source[i])) != RD_ZERO);
+  for (int i = 0; i < code.count && !has_relays; i++)
+    has_relays = (PetscBool)(DistanceFromJump(graph, RDGraphNode(graph, code.source[i])) != RD_ZERO);
   if (has_relays) {
     PetscCall(PetscNew(&model->relays));
     PetscCall(PetscCalloc2(code.count, &is_condition, code.count, &soft));

@@ -190,9 +190,9 @@ static PetscErrorCode ReadOne(RDReader *reader, RDItem name, RDItem item)
 /* Sets the pattern from the dense Jacobians of all versions of the reactions, and moves the entries of each to its front */
 static PetscErrorCode CompressJacobians(RDReader *reader, int versions)
 {
-  const PetscInt n     = reader->model->num_species;
-  RDExpr *const  first = reader->jacobian, *const last = first + (versions - 1) * n * n;
-  PetscInt       count = 0, *rows, *columns;
+  const PetscInt n    = reader->model->num_species;
+  RDExpr *const first = reader->jacobian, *const last = first + (versions - 1) * n * n;
+  PetscInt count = 0, *rows, *columns;
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc2(n * n, &rows, n * n, &columns));

@@ -123,15 +123,14 @@ static PetscErrorCode Fail(Run *run, const char cause[])
 /* Ends a run whose steps succeed, but lead nowhere */
 static PetscErrorCode CheckProgress(Run *run, PetscReal earlier_time)
 {
-  const char *chatter;
-  PetscBool   broken;
+  PetscBool broken, stuck = PETSC_FALSE;
 
   PetscFunctionBegin;
   PetscCall(RunWatchStep(run, earlier_time, &broken));
-  PetscCall(RunCrawlCheckStep(run, &chatter));
   if (broken) RunExplainBrokenDeclaration(run);
-  else if (chatter) RunExplainChatter(run, chatter);
-  if (broken || chatter) PetscCall(Fail(run, broken ? "A species would go negative" : "The steps have become tiny, and stay so"));
+  else PetscCall(RunCrawlCheckStep(run, &stuck));
+  if (broken || stuck) PetscCall(Fail(run, broken ? "A species would go negative" : "The steps have become tiny, and stay so"));
+  run->refusal = RUN_REFUSED_NOTHING;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -231,17 +230,22 @@ static PetscErrorCode AfterStep(TS ts)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* PETSc's dense LU, which serves its types where there is no grid, takes a singular matrix for an error and not for a failed stage */
+/* PETSc's types take a NaN in the error estimate, and its dense LU a singular matrix, for an error and not for a failed step */
 static PetscErrorCode Solve(Run *run)
 {
-  PetscErrorCode code;
+  PetscErrorCode code = TSSolve(run->ts, NULL);
 
   PetscFunctionBegin;
-  code = TSSolve(run->ts, NULL);
-  if (code == PETSC_ERR_MAT_LU_ZRPVT && run->guard.last_good && !run->model->dim) {
+  while (run->guard.last_good && (code == PETSC_ERR_FP || (code == PETSC_ERR_MAT_LU_ZRPVT && !run->model->dim))) {
+    const char *cause = code == PETSC_ERR_FP ? "The next step gave a NaN or an infinity" : "The matrix of a stage is singular";
+    PetscBool   retry = PETSC_FALSE;
+    PetscReal   step;
+
+    PetscCall(TSGetTimeStep(run->ts, &step));
+    if (code == PETSC_ERR_FP && !run->fixed) PetscCall(RunGuardTakeBack(run, step, &retry));
     PetscCall(VecCopy(run->guard.last_good, run->now.state[0]));
-    PetscCall(Fail(run, "The matrix of a stage is singular"));
-    code = RunExplainFailure(run);
+    if (!retry) PetscCall(Fail(run, cause));
+    code = retry ? TSSolve(run->ts, NULL) : RunExplainFailure(run);
   }
   PetscCall(code);
   PetscFunctionReturn(PETSC_SUCCESS);

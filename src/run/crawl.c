@@ -1,6 +1,8 @@
 /*
   Rescues a run that chatters on a relay, such as (u > 0). It chatters if the steps are tiny, the solution stays within a few tolerances of the
-  relay's jump, and the stages flip the relay back and forth. The jump then becomes a ramp of that width. If that is no help, the run stops.
+  relay's jump, and the stages flip the relay back and forth. The jump then becomes a ramp of that width.
+
+  A run that is stuck all the same, on a relay, at a pole or before a NaN, stops. One that is stuck for another reason may yet finish, and only draws a warning.
 */
 #include "run/run.h"
 
@@ -12,9 +14,14 @@
 #define REVERSALS 10
 /* How near its jump the solution stays, in tolerances. Newton's method cannot follow a much narrower ramp. */
 #define RAMP_WIDTH 10
-/* A run stops if it goes on chattering for so many seconds with the end more than so many steps away */
+/* No ramp is narrower than this part of the species' largest size, so that the steps see where on it the solution is, and when it leaves */
+#define NARROWEST_RAMP 1e-8
+/* After so many slow windows those tolerances are taken at the largest size of each species, which widens the ramp of one that is now near zero */
+#define PATIENCE 4
+/* A run is stuck if the end stays more than so many steps away for so many seconds, and its pace does not grow by this factor */
 #define TRIAL_SECONDS  5
 #define HOPELESS_STEPS 1e9
+#define GAIN_IN_PACE   10
 
 struct RunRelay {
   PetscReal sum, direction; /* of its values at the last stage, and of their last change */
@@ -28,7 +35,6 @@ PetscErrorCode RunCrawlSetUp(Run *run)
   const PetscInt count = RDModelCountRelays(run->model);
 
   PetscFunctionBegin;
-  if (!count || run->fixed) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscCalloc3(count, &run->crawl.relays, RD_RELAY_SUMS * count, &run->crawl.sums, run->model->num_species, &run->crawl.slacks));
   run->crawl.window_start = run->now.time;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -48,8 +54,10 @@ static PetscErrorCode SumRelays(Run *run, PetscReal t, Vec Y)
 
   PetscFunctionBegin;
   for (PetscInt s = 0; s < run->model->num_species; s++) {
+    const PetscReal size = run->crawl.slow_windows > PATIENCE ? run->now.records[s].largest_size : RDRangeSize(run->ranges[s]);
+
     run->crawl.slacks[s] = species[s].slack;
-    species[s].slack     = RAMP_WIDTH * (run->tolerance.atol[s] + run->tolerance.rtol * RDRangeSize(run->ranges[s]));
+    species[s].slack     = RAMP_WIDTH * (run->tolerance.atol[s] + run->tolerance.rtol * size) + NARROWEST_RAMP * run->now.records[s].largest_size;
   }
   PetscCall(RDGridSumRelays(run->grid, t, Y, run->crawl.sums));
   for (PetscInt s = 0; s < run->model->num_species; s++) species[s].slack = run->crawl.slacks[s];
@@ -59,7 +67,7 @@ static PetscErrorCode SumRelays(Run *run, PetscReal t, Vec Y)
 PetscErrorCode RunCrawlSeeStage(Run *run, PetscReal t, Vec Y)
 {
   PetscFunctionBegin;
-  if (run->crawl.steps_to_go <= SLOW_STEPS) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!run->crawl.slow_windows || !RDModelCountRelays(run->model)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SumRelays(run, t, Y));
   for (PetscInt k = 0; k < RDModelCountRelays(run->model); k++) {
     struct RunRelay *relay = &run->crawl.relays[k];
@@ -86,6 +94,8 @@ static PetscErrorCode Soften(Run *run, PetscInt k)
   relay->width = relay->wanted_width;
   RDModelSoftenRelay(run->model, k, relay->width);
   run->smooth = PETSC_FALSE;
+  /* On the ramp the ends of a step can be right although the solution leaves it in between */
+  PetscCall(TSITSFOSetControlInterpolant(run->ts, PETSC_TRUE));
   PetscCall(TSRestartStep(run->ts));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -107,16 +117,35 @@ static PetscErrorCode EndWindow(Run *run, PetscInt *stubborn)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode RunCrawlCheckStep(Run *run, const char *expression[])
+/* Whether the end has been out of reach for the length of a trial, with no gain in pace */
+static PetscErrorCode IsStuck(Run *run, PetscBool *stuck)
 {
   RunCrawl *crawl = &run->crawl;
-  PetscInt  stubborn;
   double    seconds;
 
   PetscFunctionBegin;
-  *expression = NULL;
-  if (!crawl->relays) PetscFunctionReturn(PETSC_SUCCESS);
-  for (PetscInt k = 0; k < RDModelCountRelays(run->model) && crawl->steps_to_go > SLOW_STEPS; k++) {
+  if (crawl->steps_to_go <= HOPELESS_STEPS || crawl->trial_steps_to_go <= HOPELESS_STEPS ||
+      crawl->steps_to_go < crawl->trial_steps_to_go / GAIN_IN_PACE) {
+    crawl->trial_start       = RunNow();
+    crawl->trial_steps_to_go = crawl->steps_to_go;
+  }
+  seconds = RunNow() - crawl->trial_start;
+  PetscCallMPI(MPI_Bcast(&seconds, 1, MPI_DOUBLE, 0, run->comm));
+  *stuck = (PetscBool)(crawl->steps_to_go > HOPELESS_STEPS && seconds > TRIAL_SECONDS);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode RunCrawlCheckStep(Run *run, PetscBool *stop)
+{
+  RunCrawl *crawl = &run->crawl;
+  PetscInt  stubborn;
+  PetscBool stuck;
+
+  PetscFunctionBegin;
+  *stop = PETSC_FALSE;
+  if (run->fixed) PetscFunctionReturn(PETSC_SUCCESS);
+  if (run->refusal == RUN_REFUSED_POLE) crawl->steps_at_pole++;
+  for (PetscInt k = 0; k < RDModelCountRelays(run->model) && crawl->slow_windows; k++) {
     const PetscReal *sums = crawl->sums + RD_RELAY_SUMS * k, width = sums[RD_RELAY_SLACK] / sums[RD_RELAY_NEAR];
 
     if (isnan(width) || width > crawl->relays[k].wanted_width) crawl->relays[k].wanted_width = width;
@@ -125,9 +154,12 @@ PetscErrorCode RunCrawlCheckStep(Run *run, const char *expression[])
   PetscCall(EndWindow(run, &stubborn));
   crawl->steps_to_go  = WINDOW * (run->end_time - run->now.time) / (run->now.time - crawl->window_start);
   crawl->window_start = run->now.time;
-  if (stubborn < 0 || crawl->steps_to_go <= HOPELESS_STEPS) crawl->trial_start = RunNow();
-  seconds = RunNow() - crawl->trial_start;
-  PetscCallMPI(MPI_Bcast(&seconds, 1, MPI_DOUBLE, 0, run->comm));
-  if (stubborn >= 0 && seconds > TRIAL_SECONDS) *expression = RDModelRelayExpression(run->model, stubborn);
+  crawl->slow_windows = crawl->steps_to_go > SLOW_STEPS ? crawl->slow_windows + 1 : 0;
+  PetscCall(IsStuck(run, &stuck));
+  if (stuck && (!crawl->has_warned || stubborn >= 0 || crawl->steps_at_pole))
+    PetscCall(RunExplainCrawl(run, stubborn >= 0 ? RDModelRelayExpression(run->model, stubborn) : NULL, (PetscBool)(crawl->steps_at_pole > 0), stop));
+  if (stuck && !*stop && !crawl->has_warned) RunWarn(run, "at this pace the end is %.2g steps away. %s", crawl->steps_to_go, run->diagnosis);
+  if (stuck) crawl->has_warned = PETSC_TRUE;
+  crawl->steps_at_pole = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -122,6 +122,23 @@ static PetscErrorCode AllowAnyStep(TS ts)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* PETSc's line search cuts a Newton step to a length of 1e8, whatever the species' units */
+static PetscErrorCode AllowAnyCorrection(TS ts)
+{
+  SNESLineSearch linesearch;
+  SNES           snes;
+  PetscBool      given, searches;
+
+  PetscFunctionBegin;
+  PetscCall(PetscOptionsHasName(NULL, NULL, "-snes_linesearch_maxstep", &given));
+  PetscCall(TSGetSNES(ts, &snes));
+  PetscCall(PetscObjectTypeCompare((PetscObject)snes, SNESNEWTONLS, &searches));
+  if (given || !searches) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SNESGetLineSearch(snes, &linesearch));
+  PetscCall(SNESLineSearchLiftStepLimit(linesearch));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode RunGuardSetUp(Run *run)
 {
   PetscBool ours;
@@ -132,6 +149,7 @@ PetscErrorCode RunGuardSetUp(Run *run)
   if (ours) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecDuplicate(run->now.state[0], &run->guard.last_good));
   PetscCall(VecCopy(run->now.state[0], run->guard.last_good));
+  PetscCall(AllowAnyCorrection(run->ts));
   if (run->fixed) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(RetryFailedStages(run->ts));
   PetscCall(AllowAnyStep(run->ts));
@@ -182,13 +200,13 @@ PetscErrorCode RunGuardLimitFirstStep(Run *run)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The step to t is tried again from the last good state, shorter */
-static PetscErrorCode TakeBack(Run *run, PetscReal t, const char *cause[])
+PetscErrorCode RunGuardTakeBack(Run *run, PetscReal taken, PetscBool *retry)
 {
-  const PetscReal step = (t - run->now.time) / 4;
+  const PetscReal step = taken / 4;
 
   PetscFunctionBegin;
-  if (step <= RunRoundOff(run, t) || ++run->guard.taken_back > MAX_REJECTIONS) *cause = "The step was rejected again and again";
+  *retry = (PetscBool)(!run->fixed || run->refusal == RUN_REFUSED_SIGN);
+  if (step <= RunRoundOff(run, run->now.time) || ++run->guard.taken_back > MAX_REJECTIONS) *retry = PETSC_FALSE;
   PetscCall(TSSetTime(run->ts, run->now.time));
   PetscCall(TSSetStepNumber(run->ts, (PetscInt)run->now.statistics.steps));
   PetscCall(TSSetTimeStep(run->ts, step));
@@ -199,7 +217,7 @@ static PetscErrorCode TakeBack(Run *run, PetscReal t, const char *cause[])
 PetscErrorCode RunGuardCheckStep(Run *run, PetscReal t, PetscBool *stands, const char *cause[])
 {
   const Vec         U = run->now.state[0], last_good = run->guard.last_good;
-  PetscBool         finite = PETSC_TRUE;
+  PetscBool         finite = PETSC_TRUE, retry = PETSC_TRUE;
   TSConvergedReason reason;
 
   PetscFunctionBegin;
@@ -215,7 +233,8 @@ PetscErrorCode RunGuardCheckStep(Run *run, PetscReal t, PetscBool *stands, const
   if (!*cause && !RunMayOverstep(run) && t > run->stop.time + RunSlack(run, t)) *cause = "The method stepped past a frame, a breakpoint or the end";
   if (*cause) *stands = PETSC_FALSE;
   else PetscCall(RunCheckDomain(run, t, U, stands));
-  if (!*stands && !*cause) PetscCall(TakeBack(run, t, cause));
+  if (!*stands && !*cause) PetscCall(RunGuardTakeBack(run, t - run->now.time, &retry));
+  if (!retry) *cause = "The next step was refused";
   PetscCall(*stands ? VecCopy(U, last_good) : VecCopy(last_good, U));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

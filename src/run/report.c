@@ -2,10 +2,10 @@
 #include <unistd.h>
 #include "run/run.h"
 
-#define BAR_WIDTH    20
-#define BAR_INTERVAL 0.2  /* seconds between two drawings of the bar */
-#define LISTED_SPECIES 8 /* whose tolerances the summary shows */
-#define PACE_WINDOW  20.0 /* the time left follows the pace of the last one or two such periods */
+#define BAR_WIDTH      20
+#define BAR_INTERVAL   0.2  /* seconds between two drawings of the bar */
+#define LISTED_SPECIES 8    /* whose tolerances the summary shows */
+#define PACE_WINDOW    20.0 /* the time left follows the pace of the last one or two such periods */
 
 static PetscBool HasOneGivenTolerance(const Run *run)
 {

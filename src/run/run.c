@@ -93,7 +93,8 @@ static PetscErrorCode WarnOfSpike(const Run *run)
   PetscFunctionBegin;
   PetscCall(RDModelFindSpike(run->model, &region, &spike));
   if (spike.expression)
-    RunWarn(run, "%s has a feature%s that is too thin for the spacing %.3g along %c, so the grid may miss it or overrate it. Refine the grid, or widen it",
+    RunWarn(run,
+            "%s has a feature%s that is too thin for the spacing %.3g along %c, so the grid may miss it or overrate it. Refine the grid, or widen it",
             spike.expression, RDDescribePlace(run->model, spike.x).text, run->layout.spacing[spike.axis], (char)('x' + spike.axis));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

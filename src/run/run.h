@@ -79,7 +79,7 @@ typedef struct {
   PetscObjectState state;
   PetscReal        time;
   PetscBool        stages_are_increments; /* as in TSROSW */
-  RDRange         *between, *earlier; /* scratch */
+  RDRange         *between, *earlier;     /* scratch */
   PetscReal       *negligible;
 } RunWatch;
 
@@ -97,13 +97,17 @@ typedef enum {
 } RunRefusal;
 
 typedef struct {
-  struct RunRelay *relays; /* NULL if the run is not watched */
+  struct RunRelay *relays;
   PetscReal       *sums;   /* of RDGridSumRelays(), at the last stage */
   PetscReal       *slacks; /* scratch */
   PetscInt64       steps;
-  PetscReal        window_start; /* in the model's time */
-  PetscReal        steps_to_go;  /* at the pace of the last window */
-  double           trial_start; /* on the wall clock */
+  PetscInt64       slow_windows;      /* in a row, up to now */
+  PetscReal        window_start;      /* in the model's time */
+  PetscReal        steps_to_go;       /* at the pace of the last window */
+  PetscInt         steps_at_pole;     /* in this window: those of which a try was refused for a pole */
+  double           trial_start;       /* on the wall clock */
+  PetscReal        trial_steps_to_go; /* then */
+  PetscBool        has_warned;
 } RunCrawl;
 
 typedef struct {
@@ -122,7 +126,7 @@ typedef struct {
   TSExactFinalTimeOption final_mode;
   PetscBool              fixed; /* steps */
 
-  RDCheckpoint now; /* the last good state. Its step is the one wanted, before any stop shortens it. */
+  RDCheckpoint now;    /* the last good state. Its step is the one wanted, before any stop shortens it. */
   RDRange     *ranges; /* of each species in it */
   RunGuard     guard;
   RunTolerance tolerance;
@@ -130,8 +134,8 @@ typedef struct {
   RunWatch     watch;
   RunCrawl     crawl;
   RunDomain    domain;
-  RunRefusal   refusal; /* the last of this step */
-  RDFault      refused; /* and its place */
+  RunRefusal   refusal;  /* the last of this step */
+  RDFault      refused;  /* and its place */
   RDStatistics counted;  /* the TS's own counters at the last step */
   RunStop      stop;     /* the next */
   PetscInt     interval; /* between breakpoints: how many have passed */
@@ -141,7 +145,7 @@ typedef struct {
   PetscBool     started; /* the input has been accepted */
   RunState      state;
   RunExitStatus exit_status;
-  char          cause[512]; /* of a stop or a failure */
+  char          cause[512];      /* of a stop or a failure */
   char          diagnosis[2048]; /* of a failure: what is at fault, and where */
   const char   *advice;
   RunClock      clock;
@@ -164,6 +168,7 @@ PetscErrorCode RunAdvance(Run *run);
 PetscErrorCode RunGuardSetUp(Run *run);
 PetscErrorCode RunGuardChooseFirstStep(Run *run);
 PetscErrorCode RunGuardLimitFirstStep(Run *run);
+PetscErrorCode RunGuardTakeBack(Run *run, PetscReal taken, PetscBool *retry); /* sets up a shorter try, for PETSc's types */
 PetscErrorCode RunGuardCheckStep(Run *run, PetscReal t, PetscBool *stands, const char *cause[]);
 
 /*
@@ -193,16 +198,16 @@ PetscErrorCode RunSignsFollow(Run *run, const RDRange earlier[], PetscBool *remo
 PetscErrorCode RunSignsCleanFrame(Run *run, Vec frame);
 PetscErrorCode RunSignsWarn(Run *run);
 
-/* crawl.c. The check gives the expression on which the run chatters, or NULL if it may go on. */
+/* crawl.c. A check that stops the run has explained why. */
 PetscErrorCode RunCrawlSetUp(Run *run);
 PetscErrorCode RunCrawlDestroy(Run *run);
 PetscErrorCode RunCrawlSeeStage(Run *run, PetscReal t, Vec Y);
-PetscErrorCode RunCrawlCheckStep(Run *run, const char *expression[]);
+PetscErrorCode RunCrawlCheckStep(Run *run, PetscBool *stop);
 
-/* failure.c. Each sets the diagnosis and the advice. */
+/* failure.c. An explanation sets the diagnosis and the advice. A crawl is `explained` if no further steps can end it. */
 PetscErrorCode RunExplainFailure(Run *run);
 void           RunExplainBrokenDeclaration(Run *run);
-void           RunExplainChatter(Run *run, const char expression[]);
+PetscErrorCode RunExplainCrawl(Run *run, const char relay[], PetscBool at_pole, PetscBool *explained);
 
 /* save.c. All do what they can without an output file. */
 PetscErrorCode RunSaveFrame(Run *run);

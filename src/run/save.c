@@ -36,19 +36,19 @@ PetscErrorCode RunMeasureError(Run *run)
 
 PetscErrorCode RunCommit(Run *run)
 {
-  const double start      = RunNow();
-  RDCheckpoint checkpoint = run->now;
-  RDReport     report     = {.program      = run->app->name,
-                             .command_line = run->options.command_line,
-                             .options      = run->options.settings,
-                             .method       = run->method,
-                             .status       = state_names[run->state],
-                             .rtol = run->tolerance.rtol,
-.atol = run->tolerance.atol,
-.end_time     = run->end_time,
-                             .max_error    = run->max_error,
-                             .l2_error     = run->l2_error};
-  double       seconds;
+  const double   start      = RunNow();
+  RDCheckpoint   checkpoint = run->now;
+  RDReport       report     = {.program      = run->app->name,
+                               .command_line = run->options.command_line,
+                               .options      = run->options.settings,
+                               .method       = run->method,
+                               .status       = state_names[run->state],
+                               .rtol         = run->tolerance.rtol,
+                               .atol         = run->tolerance.atol,
+                               .end_time     = run->end_time,
+                               .max_error    = run->max_error,
+                               .l2_error     = run->l2_error};
+  double         seconds;
   PetscErrorCode code;
 
   PetscFunctionBegin;

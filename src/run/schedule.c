@@ -43,8 +43,10 @@ static PetscErrorCode FindNextSwitch(const Run *run)
   PetscFunctionBegin;
   PetscCall(RDModelFindSwitches(run->model, present, run->end_time + RunRoundOff(run, run->end_time), run->end_time - run->start_time, &gave_up));
   if (gave_up)
-    RunWarn(run, "after t = %.15g a condition on t switches too often to follow, or its sides are too close to tell apart. "
-                           "Steps may pass over its switches, unless they are listed as breakpoints", t);
+    RunWarn(run,
+            "after t = %.15g a condition on t switches too often to follow, or its sides are too close to tell apart. "
+            "Steps may pass over its switches, unless they are listed as breakpoints",
+            t);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

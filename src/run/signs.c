@@ -103,7 +103,8 @@ PetscErrorCode RunSignsCheckInput(Run *run)
     if (!species->nonnegative || run->ranges[s].low >= -Tolerated(run, s)) continue;
     PetscCall(RDGridFindLowest(run->grid, run->now.time, run->now.state[0], s, &fault));
     SETERRQ(run->comm, PETSC_ERR_USER_INPUT, "%s: '%s' is declared nonnegative, but starts from %.6g%s",
-            species->initial.origin ? species->initial.origin : run->model->name, species->name, fault.value, RDDescribePlace(run->model, fault.x).text);
+            species->initial.origin ? species->initial.origin : run->model->name, species->name, fault.value,
+            RDDescribePlace(run->model, fault.x).text);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -143,6 +144,8 @@ PetscErrorCode RunSignsFollow(Run *run, const RDRange earlier[], PetscBool *remo
 {
   const Vec U      = run->now.state[0];
   PetscBool looked = PETSC_FALSE;
+  /* A pole can lie closer below zero than the tolerance */
+  const PetscReal tolerated = run->refusal == RUN_REFUSED_POLE ? 0 : 1;
 
   PetscFunctionBegin;
   *broken = *removed = PETSC_FALSE;
@@ -150,7 +153,7 @@ PetscErrorCode RunSignsFollow(Run *run, const RDRange earlier[], PetscBool *remo
     const PetscReal lowest = run->ranges[s].low;
 
     if (lowest >= 0) run->now.records[s].is_signed = 0;
-    if (lowest >= 0 || !IsWatched(run, s) || (earlier[s].low < 0 && (lowest >= -Tolerated(run, s) || !IsEnforced(run, s)))) continue;
+    if (lowest >= 0 || !IsWatched(run, s) || (earlier[s].low < 0 && (lowest >= -tolerated * Tolerated(run, s) || !IsEnforced(run, s)))) continue;
     if (!looked) PetscCall(FindHeldSpecies(run, run->now.time, U));
     looked                        = PETSC_TRUE;
     run->now.records[s].is_signed = !run->signs.held[s];
@@ -160,7 +163,7 @@ PetscErrorCode RunSignsFollow(Run *run, const RDRange earlier[], PetscBool *remo
     PetscCall(RDGridFindLowest(run->grid, run->now.time, U, s, &run->refused));
     run->refused.rate = run->signs.rates[s];
   }
-  if (looked) PetscCall(RemoveUndershoots(run, 1, U, removed));
+  if (looked) PetscCall(RemoveUndershoots(run, tolerated, U, removed));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

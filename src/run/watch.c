@@ -59,6 +59,8 @@ static PetscErrorCode CheckPoles(Run *run, PetscReal t, Vec Y, PetscBool *accept
   *accept      = PETSC_FALSE;
   run->refusal = RUN_REFUSED_POLE;
   run->refused = fault;
+  /* Near a pole the stages of a long step have false roots, which only an error estimate tells from the true one */
+  if (run->fixed && run->domain == RUN_GUARDING_STEPS) PetscCall(TSSetConvergedReason(run->ts, TS_DIVERGED_STEP_REJECTED));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -90,8 +92,8 @@ PetscErrorCode RunWatchSetUp(Run *run)
   RunWatch      *watch   = &run->watch;
 
   PetscFunctionBegin;
-  PetscCall(PetscCalloc6(species, &run->ranges, species, &run->now.records, species, &watch->stage, species, &watch->between, species, &watch->earlier,
-                         species, &watch->negligible));
+  PetscCall(PetscCalloc6(species, &run->ranges, species, &run->now.records, species, &watch->stage, species, &watch->between, species,
+                         &watch->earlier, species, &watch->negligible));
   PetscCall(RunToleranceSetUp(run));
   PetscCall(TSSetApplicationContext(run->ts, run));
   PetscCall(TSSetPostStage(run->ts, AfterStage));
@@ -127,10 +129,10 @@ PetscErrorCode RunWatchStep(Run *run, PetscReal earlier_time, PetscBool *broken)
   PetscBool removed;
 
   PetscFunctionBegin;
-  run->refusal = RUN_REFUSED_NOTHING;
   PetscCall(PetscArraycpy(watch->earlier, run->ranges, run->model->num_species));
   /* The new state is the last stage of itsfo, and has just been checked for PETSc's types */
-  if ((run->smooth || run->guard.last_good) && watch->time == run->now.time) PetscCall(PetscArraycpy(run->ranges, watch->stage, run->model->num_species));
+  if ((run->smooth || run->guard.last_good) && watch->time == run->now.time)
+    PetscCall(PetscArraycpy(run->ranges, watch->stage, run->model->num_species));
   else PetscCall(RDGridSurvey(run->grid, run->now.time, run->now.state[0], run->ranges));
   if (watch->stages_are_increments) PetscCall(RunCrawlSeeStage(run, run->now.time, run->now.state[0]));
   PetscCall(RunToleranceFollow(run, earlier_time, watch->earlier));

@@ -34,20 +34,18 @@ class Failures(ProgramTest):
         return stderr
 
     def test_a_nan_on_the_way(self):
-        for options, ranks in (("", 1), ("", 2), ("-ts_adapt_type none -ts_dt 0.3", 1)):
+        for options, ranks in (("", 1), ("", 2), ("-ts_adapt_type none -ts_dt 0.3", 1), ("-ts_type bdf", 1), ("-ts_type rk", 1)):
             with self.subTest(options, ranks=ranks):
-                self.assertRegex(self.explain(PLATE % "sqrt(a - 2*y + 3*x)", options, ranks=ranks).replace("-0 ", "0 "),
-                                 r"m.yaml:5:9: the definition 'rate', sqrt\(a - 2\*y \+ 3\*x\), takes the root of -\S+, in the equation of 'b' at x = 0, y = [12]")
-
-    def test_a_nan_after_some_time(self):
-        for options in ("", "-ts_type bdf", "-ts_type rk"):
-            stderr = self.explain(PLATE % "acos(1.5 - a/2 - y/4 + (1 - x)/9)*0.01 + 0*b", options)
-            self.assertRegex(stderr, r"m.yaml:5:9: .*outside its domain, in the equation of 'b' at x = 0, y = 0")
-            self.assertNotIn("-pc_type", stderr)
+                stderr = self.explain(PLATE % "sqrt(a - 1.25*y + 3*x)", options, ranks=ranks)
+                self.assertRegex(stderr, r"m.yaml:5:9: the definition 'rate', sqrt\(a - 1.25\*y \+ 3\*x\), takes the root of -\S+ "
+                                 r"in the equation of 'b' at x = 0, y = 2")
+                self.assertRegex(stderr, r"failed at t = 0\.[345]")
+                self.assertNotIn("-pc_type", stderr)
+        self.assertRegex(self.explain(PLATE % "acos(1 - a/4)"), r"m.yaml:5:9: .*outside its domain, in the equation of 'b' at x = 0, y = 0")
 
     def test_a_nan_at_the_start_and_on_a_wall(self):
         self.assertIn("m.yaml:7:15: the reaction of 'T', T/x, divides 1 by 0, in the equation of 'T' at x = 0,", self.explain(ROD % (11, "T/x", 1, 0)))
-        self.assertRegex(self.explain(ROD % (11, 0, 1, "sqrt(0.5 - t)")), r"m.yaml:9:49: the boundary of 'T', .* takes the root of -.* at x = 1,")
+        self.assertRegex(self.explain(ROD % (11, 0, 1, "sqrt(0.5 - t)")), r"m.yaml:9:49: the boundary of 'T', .* takes the root of -.* at x = 1\.")
 
     def test_a_blow_up(self):
         stderr = self.explain(PLATE % "b^2", ranks=2)

@@ -11,7 +11,7 @@ from harness import ProgramTest
 UPTAKES = ["s/(s + 1e-6)", "s/(1e-12 + s)", "s^2/(1e-8 + s^2)", "1/(1 + 1e-5/s)", "abs(s)/(1e-7 + abs(s))", "s/(1e-6 + s + s^2/1e3)"]
 
 DEAD_CORE = """domain: {x: [0, 1], y: [0, 0.6]}
-grid: [21, 9]
+grid: [11, 5]
 time: [0, 3]
 definitions: {uptake: (1 + x)*%s}
 species:
@@ -39,9 +39,15 @@ class Signs(ProgramTest):
             self.check_uptake(uptake)
             self.check_uptake(uptake, "-ts_atol 1e-6", conserved=3e-6)
 
-    def test_other_methods_and_fixed_steps(self):
-        for method in ("bdf", "arkimex", "rosw", "itsfo -ts_adapt_type none -ts_dt 0.3"):
+    def test_other_methods(self):
+        for method in ("bdf", "arkimex", "rosw"):
             self.check_uptake(UPTAKES[0], "-ts_type", method, conserved=1e-8)
+
+    def test_fixed_steps_fail_sooner_than_cross(self):
+        for method in ("itsfo", "gl4", "beuler"):
+            result = self.run_text(ode(10, s=f"initial: 1, reaction: -{UPTAKES[0]}"), "-ts_adapt_type none -ts_dt 0.3 -ts_type", method, status=2)
+            self.assertAlmostEqual(result["s"][-1], 0.1, delta=1e-4)
+            self.assertRegex(result.stderr, "divides by something that reaches zero.*\nTry a shorter -ts_dt")
 
     def test_a_pole_away_from_zero(self):
         for rate in ("(1 - u)/(1 - u + 1e-6)", "(300 - 300*u)*(300.003 - 300*u)^-1", "1 - 1e-12/(u - 1 - 1e-6)^2"):
@@ -90,8 +96,10 @@ class Signs(ProgramTest):
     def test_a_declaration_holds_for_fixed_steps(self):
         fixed = "-ts_adapt_type none -ts_dt 0.3"
         self.assertIn("fixed steps have made 's' negative", self.run_text(ode(10, s=f"initial: 1, reaction: -{UPTAKES[2]}"), fixed).stderr)
-        result = self.run_text(ode(10, s=f"initial: 1, reaction: -{UPTAKES[2]}, nonnegative: true"), fixed, "-output_interval 1")
-        self.assertEqual((result["s"].min() >= 0, result["s"][-1] < 1e-4), (True, True))
+        for declared in (False, True):
+            result = self.run_text(ode(3, s=f"initial: 1, reaction: -100*s, nonnegative: {declared}"), fixed, "-output_interval 0.3")
+            self.assertEqual(result["s"].min() >= 0, declared)
+            self.assertLess(abs(result["s"][-1]), 1e-9)
 
     def test_a_declaration_that_cannot_hold_is_an_error(self):
         self.refuse("heat", "-model", self.write("a.yaml", ode(1, u="initial: -2, nonnegative: true")), naming=["a.yaml:3:16", "starts from -2"])
@@ -107,8 +115,8 @@ class Signs(ProgramTest):
         for rate, exact in (("30*(u < 300) - (u - 285 - 12*sin(t))", 300), ('"if(u >= 290 or t < 0, -2, 3)"', 290), ("293.5 - floor(u)", 294),
                             ("sin(t) - 2*sign(u - 270)", 270), ("1 - 3*heaviside(u - 281)", 281), ('"if(not u > 285, 1, -1)"', 285)):
             with self.subTest(rate):
-                result = self.run_text(ode(20, u=f"initial: 280, reaction: {rate}"), "-ts_max_steps 20000")
-                self.assertEqual(result["time"][-1], 20)
+                result = self.run_text(ode(200, u=f"initial: 280, reaction: {rate}"), "-ts_max_steps 20000")
+                self.assertEqual(result["time"][-1], 200)
                 self.assertAlmostEqual(result["u"][-1], exact, delta=4e-3)
 
     def test_a_block_that_sticks_and_slips(self):

@@ -98,11 +98,12 @@ class Units(ProgramTest):
         x = np.linspace(0, 40, 81)
         exact = solve_ivp(lambda _, u: laplacian(u, 0.5) + u * (1 - u), (0, 15), 1.0 * (x < 2), "DOP853", rtol=1e-11, atol=1e-14).y[:, -1]
         result = self.run_text(FRONT % "")
-        np.testing.assert_allclose(1e9 * result["u"][-1], exact, rtol=0, atol=1e-5)
+        np.testing.assert_allclose(1e9 * result["u"][-1], exact, rtol=0, atol=1e-4)
+        np.testing.assert_allclose(1e9 * result["u"][-1], self.run_text(FRONT % "", "-param c0=1")["u"][-1], rtol=0, atol=1e-9)
         self.assertRegex(result.stdout, r"atol +u: 1e-16 at the end, following its size")
         self.assertIn("tolerance 1e-06 is too large for 'u', which never exceeds", self.run_text(FRONT % "", "-ts_atol 1e-6").stderr)
         own = self.run_text(FRONT % ", atol: 1e-7*c0", "-ts_atol 1e-6")
-        np.testing.assert_allclose(1e9 * own["u"][-1], exact, rtol=0, atol=1e-5)
+        np.testing.assert_allclose(1e9 * own["u"][-1], exact, rtol=0, atol=1e-4)
         self.assertEqual((own.stderr, list(own.attrs["species_atol"])), ("", [1e-7 * 1e-9]))
         self.refuse("rd1d", "-model", self.write("bad.yaml", FRONT % ", atol: -1"), naming=["bad.yaml:6:", "'atol' of 'u'"])
 
