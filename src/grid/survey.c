@@ -56,17 +56,28 @@ static PetscErrorCode Survey(RDSpace space, RDData data, Vec U, RDRange ranges[]
     for (PetscInt e = s + species; e < length; e += species)
       ranges[s] = (RDRange){PetscMax(ranges[s].low, -low[e]), PetscMax(ranges[s].high, high[e])};
   }
-  if (space->dim) PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, ranges, (PetscMPIInt)(2 * species), MPI_DOUBLE, MPI_MAX, space->comm));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, ranges, (PetscMPIInt)(2 * species), MPI_DOUBLE, MPI_MAX, space->comm));
   for (PetscInt s = 0; s < species; s++)
     ranges[s] = ranges[s].low < INFINITY && ranges[s].high < INFINITY ? (RDRange){-ranges[s].low, ranges[s].high} : (RDRange){-INFINITY, INFINITY};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SurveyPoint(RDSpace space, Vec U, RDRange ranges[])
+{
+  const PetscReal *u;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetArrayRead(U, &u));
+  for (PetscInt s = 0; s < space->species; s++) ranges[s] = isfinite(u[s]) ? (RDRange){u[s], u[s]} : (RDRange){-INFINITY, INFINITY};
+  PetscCall(VecRestoreArrayRead(U, &u));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode RDGridSurvey(RDGrid grid, PetscReal t, Vec U, RDRange ranges[])
 {
   PetscFunctionBegin;
-  PetscCall(RDSpaceUpdateWalls(grid->space, t));
-  PetscCall(Survey(grid->space, RD_DATA_VALUE, U, ranges));
+  if (grid->space->dim) PetscCall(RDSpaceUpdateWalls(grid->space, t));
+  PetscCall(grid->space->dim ? Survey(grid->space, RD_DATA_VALUE, U, ranges) : SurveyPoint(grid->space, U, ranges));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -78,6 +78,8 @@ typedef struct {
   PetscObjectId    id;    /* of that vector, with its state and its time */
   PetscObjectState state;
   PetscReal        time;
+  PetscBool        has_middle; /* the first stage is the middle of the step, as in TSITSFO */
+  Vec skipped; /* that stage, if it is to pass unseen */
   PetscBool        stages_are_increments; /* as in TSROSW */
   RDRange         *between, *earlier;     /* scratch */
   PetscReal       *negligible;

@@ -8,6 +8,10 @@
 
 /* The undershoot that may stay on a grid, in absolute tolerances. Those bound the mean error, and single points have more. */
 #define UNDERSHOOT_ON_GRID 10
+/* A negative value of this part of the species' size is looked into, however large the tolerance */
+#define NOTICEABLE 1e-3
+/* A stiff decay may change sign from one fixed step to the next as it vanishes, so only an undershoot of this part of the species draws a warning */
+#define SUSPECT_UNDERSHOOT 0.01
 
 static PetscReal Tolerated(const Run *run, PetscInt s)
 {
@@ -140,6 +144,12 @@ PetscErrorCode RunSignsCleanFrame(Run *run, Vec frame)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Values that are small beside the tolerance need not be small beside the species */
+static PetscBool HasTurnedNegative(RDRange earlier, RDRange now)
+{
+  return (PetscBool)(earlier.low >= -NOTICEABLE * RDRangeSize(earlier) && now.low < -NOTICEABLE * RDRangeSize(now));
+}
+
 PetscErrorCode RunSignsFollow(Run *run, const RDRange earlier[], PetscBool *removed, PetscBool *broken)
 {
   const Vec U      = run->now.state[0];
@@ -153,7 +163,7 @@ PetscErrorCode RunSignsFollow(Run *run, const RDRange earlier[], PetscBool *remo
     const PetscReal lowest = run->ranges[s].low;
 
     if (lowest >= 0) run->now.records[s].is_signed = 0;
-    if (lowest >= 0 || !IsWatched(run, s) || (earlier[s].low < 0 && (lowest >= -tolerated * Tolerated(run, s) || !IsEnforced(run, s)))) continue;
+    if (lowest >= 0 || !IsWatched(run, s) || (!HasTurnedNegative(earlier[s], run->ranges[s]) && (lowest >= -tolerated * Tolerated(run, s) || !IsEnforced(run, s)))) continue;
     if (!looked) PetscCall(FindHeldSpecies(run, run->now.time, U));
     looked                        = PETSC_TRUE;
     run->now.records[s].is_signed = !run->signs.held[s];
@@ -166,9 +176,6 @@ PetscErrorCode RunSignsFollow(Run *run, const RDRange earlier[], PetscBool *remo
   if (looked) PetscCall(RemoveUndershoots(run, tolerated, U, removed));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
-
-/* A stiff decay may change sign from one fixed step to the next as it vanishes, so only an undershoot of this part of the species counts */
-#define SUSPECT_UNDERSHOOT 0.01
 
 PetscErrorCode RunSignsWarn(Run *run)
 {

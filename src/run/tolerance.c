@@ -11,6 +11,8 @@
 #define DEEP 1e-12
 /* On a grid the share is a tenth of -ts_rtol, within DEEP and this. With no grid, -ts_rtol itself covers the present size. */
 #define LARGEST_SHARE 1e-7
+/* A species that has stopped falling this far above its tolerance is remembered as no more than so many times its size */
+#define SETTLED 1e4
 /* A tolerance is at least so many times the noise that round-off in the other species makes */
 #define NOISE_MARGIN 1e3
 /* A stage changes the tolerance of its own step if it shows a species that has grown by this factor, as one does from zero */
@@ -135,6 +137,7 @@ PetscErrorCode RunToleranceFollow(Run *run, PetscReal earlier_time, const RDRang
     PetscReal      *remembered = &run->now.records[s].remembered_size;
 
     if (size < earlier_size && earlier_time > run->start_time) *remembered *= PetscMax(fading, size / earlier_size);
+    if (size >= earlier_size && size > SETTLED * DEEP * *remembered) *remembered = PetscMin(*remembered, SETTLED * size);
     *remembered = PetscMax(*remembered, size);
   }
   PetscCall(ChooseTolerances(run));

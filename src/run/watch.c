@@ -26,6 +26,12 @@ static PetscErrorCode Survey(Run *run, PetscReal t, Vec Y)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The middle of a step of itsfo matters only to poles, to relays and to tolerances that follow the sizes */
+static PetscBool SkipsMiddle(const Run *run)
+{
+  return (PetscBool)(run->watch.has_middle && run->tolerance.given >= 0 && !RDModelMayHavePoles(run->model) && !run->crawl.slow_windows);
+}
+
 static PetscErrorCode AfterStage(TS ts, PetscReal t, PetscInt index, Vec Y[])
 {
   SNESConvergedReason reason;
@@ -36,6 +42,8 @@ static PetscErrorCode AfterStage(TS ts, PetscReal t, PetscInt index, Vec Y[])
   PetscCall(TSGetApplicationContext(ts, &run));
   PetscCall(TSGetSNES(ts, &snes));
   PetscCall(SNESGetConvergedReason(snes, &reason));
+  run->watch.skipped = index == 0 && reason > 0 && SkipsMiddle(run) ? Y[0] : NULL;
+  if (run->watch.skipped) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(Survey(run, t, Y[index]));
   PetscCall(RunToleranceSeeStage(run, run->watch.stage, (PetscBool)(reason >= 0)));
   if (!run->watch.stages_are_increments) PetscCall(RunCrawlSeeStage(run, t, Y[index]));
@@ -82,7 +90,8 @@ static PetscErrorCode CheckStageOrIterate(TS ts, PetscReal t, Vec Y, PetscBool *
   PetscFunctionBegin;
   PetscCall(TSGetApplicationContext(ts, &run));
   *accept = PETSC_TRUE;
-  if (!run->guard.last_good || run->domain != RUN_GUARDING_STEPS) PetscCall(RunCheckDomain(run, t, Y, accept));
+  if (Y == run->watch.skipped) run->watch.skipped = NULL;
+  else if (!run->guard.last_good || run->domain != RUN_GUARDING_STEPS) PetscCall(RunCheckDomain(run, t, Y, accept));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -99,6 +108,7 @@ PetscErrorCode RunWatchSetUp(Run *run)
   PetscCall(TSSetPostStage(run->ts, AfterStage));
   PetscCall(TSSetFunctionDomainError(run->ts, CheckStageOrIterate));
   PetscCall(PetscObjectTypeCompare((PetscObject)run->ts, TSROSW, &watch->stages_are_increments));
+  PetscCall(PetscObjectTypeCompare((PetscObject)run->ts, TSITSFO, &watch->has_middle));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
