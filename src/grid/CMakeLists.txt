@@ -1,5 +1,5 @@
 target_sources(itsfo_rd PRIVATE
-  assemble.c conserve.c dense.c diffusion.c dmda.c fault.c grid.c pages.c pointpc.c refine.c residual.c scales.c shell.c shifted.c signs.c
+  assemble.c branch.c conserve.c dense.c diffusion.c dmda.c fault.c grid.c pages.c pointpc.c refine.c residual.c scales.c shell.c shifted.c signs.c
   solvers.c space.c strip.c survey.c walls.c
   multigrid/coefficients.c multigrid/double.c multigrid/halo.c multigrid/levels.c multigrid/multigrid.c multigrid/pattern.c
   multigrid/single.c multigrid/solve.c multigrid/transfer.c)

@@ -31,7 +31,7 @@ RDPlace RDDescribePlace(RDModel model, const PetscReal x[3])
 }
 
 /* All ranks get the fault of the first among those with the highest score */
-static PetscErrorCode Share(RDSpace space, double score, RDFault *fault)
+PetscErrorCode RDShareFault(RDSpace space, double score, RDFault *fault)
 {
   struct {
     double score;
@@ -52,7 +52,7 @@ PetscErrorCode RDReportFault(RDSpace space, PetscBool in_diffusion, RDFault *fau
   const char      *origin;
 
   PetscFunctionBegin;
-  PetscCall(Share(space, 0, fault));
+  PetscCall(RDShareFault(space, 0, fault));
   if (fault->species < 0) PetscFunctionReturn(PETSC_SUCCESS);
   species = &space->model->species[fault->species];
   origin  = in_diffusion ? species->diffusion.origin : species->initial.origin;
@@ -61,7 +61,7 @@ PetscErrorCode RDReportFault(RDSpace space, PetscBool in_diffusion, RDFault *fau
           RDDescribePlace(space->model, fault->x).text);
 }
 
-static void Note(const RDStrip *strip, PetscInt i, PetscInt species, PetscReal value, PetscReal rate, RDFault *fault)
+void RDNoteFault(const RDStrip *strip, PetscInt i, PetscInt species, PetscReal value, PetscReal rate, RDFault *fault)
 {
   fault->species       = species;
   fault->value         = value;
@@ -92,11 +92,11 @@ PetscErrorCode RDGridFindPole(RDGrid grid, const PetscReal t[2], const Vec U[2],
     }
     PetscCall(RDModelFindPole(space->model, states, negligible, &pole));
     if (pole.point < 0) continue;
-    Note(&walk.strip, pole.point, pole.species, states[0].u[pole.species][pole.point], NAN, fault);
+    RDNoteFault(&walk.strip, pole.point, pole.species, states[0].u[pole.species][pole.point], NAN, fault);
     PetscCall(PetscStrncpy(fault->expression, pole.expression, sizeof(fault->expression)));
   }
   for (PetscInt k = 0; k < 2; k++) PetscCall(VecRestoreArrayRead(U[k], &u[k]));
-  PetscCall(Share(space, 0, fault));
+  PetscCall(RDShareFault(space, 0, fault));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -108,7 +108,7 @@ static PetscErrorCode NoteNaN(RDSpace space, const RDWalk *walk, PetscInt i, Pet
   const PetscReal **u;
 
   PetscFunctionBegin;
-  Note(&walk->strip, i, s, space->planar[s][i], NAN, fault);
+  RDNoteFault(&walk->strip, i, s, space->planar[s][i], NAN, fault);
   PetscCall(PetscMalloc1(space->species, &u));
   for (PetscInt other = 0; other < space->species; other++) u[other] = space->planar[other] + i;
   for (PetscInt axis = 0; axis < 3; axis++) point.x[axis] += i;
@@ -168,7 +168,7 @@ PetscErrorCode RDGridFindNaN(RDGrid grid, PetscReal t, Vec U, RDFault *fault)
     PetscCall(FindNaNOnStrip(space, &walk, fault));
   }
   PetscCall(VecRestoreArrayRead(U, &u));
-  PetscCall(Share(space, 0, fault));
+  PetscCall(RDShareFault(space, 0, fault));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -195,14 +195,14 @@ static PetscErrorCode FindHighestScore(RDGrid grid, PetscReal t, Vec U, ScoreFn 
     for (PetscInt e = 0; e < walk.strip.n * space->species; e++) {
       const PetscReal rate = f[walk.offset * space->species + e], next = score(e % space->species, strip[e], rate, ctx);
 
-      if (next > best) Note(&walk.strip, e / space->species, e % space->species, strip[e], rate, fault);
+      if (next > best) RDNoteFault(&walk.strip, e / space->species, e % space->species, strip[e], rate, fault);
       best = fmax(best, next);
     }
   }
   PetscCall(VecRestoreArrayRead(F, &f));
   PetscCall(VecRestoreArrayRead(U, &u));
   PetscCall(VecDestroy(&F));
-  PetscCall(Share(space, best, fault));
+  PetscCall(RDShareFault(space, best, fault));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -37,11 +37,11 @@ PetscErrorCode RDGridSumRelays(RDGrid grid, PetscReal t, Vec U, PetscReal sums[]
 
 /* scales.c */
 
-/* As RDModelForecastSizes() */
-PetscErrorCode RDGridForecastSizes(RDGrid grid, RDRange time, const RDRange species[], PetscReal sizes[]);
-
-/* The error that one round-off in the other species makes in each, in a step of length h */
-PetscErrorCode RDGridNoise(RDGrid grid, PetscReal t, Vec U, PetscReal h, PetscReal noise[]);
+/*
+  The error that round-off makes in each species in a step of length h, if a round-off has the relative size `unit`. The region begins at the
+  time of U and has its ranges. Up to its end, it is as for RDModelRounding().
+*/
+PetscErrorCode RDGridNoise(RDGrid grid, const RDRegion *region, Vec U, PetscReal h, PetscReal unit, PetscReal results[]);
 
 /* The largest entry on the diagonal of the Jacobian, in size */
 PetscErrorCode RDGridFastestDecay(RDGrid grid, PetscReal t, Vec U, PetscReal *rate);
@@ -59,6 +59,13 @@ PetscErrorCode RDGridRemoveUndershoots(RDGrid grid, const PetscReal limit[], Vec
   Negative Dirichlet data count as a rate of minus infinity.
 */
 PetscErrorCode RDGridRatesAtZero(RDGrid grid, PetscReal t, Vec U, const PetscBool chosen[], PetscReal rates[]);
+
+/* branch.c */
+
+PetscBool RDGridMayHaveBranches(RDGrid grid);
+
+/* An algebraic species that is on another root of its equations at the second time than at the first */
+PetscErrorCode RDGridFindBranchJump(RDGrid grid, const PetscReal t[2], const Vec U[2], PetscReal rtol, RDFault *fault);
 
 /* fault.c */
 

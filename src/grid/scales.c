@@ -1,4 +1,4 @@
-/* The scales that the equations set: how large a species will grow, how noisy it is, and how fast anything decays. */
+/* The scales that the equations set: how noisy a species is, and how fast anything decays. */
 #include "gridimpl.h"
 
 /* The rate at which diffusion removes a profile as wide as the domain, roughly */
@@ -11,64 +11,149 @@ static PetscReal SlowestDiffusion(RDSpace space, PetscInt s)
   return rate;
 }
 
-PetscErrorCode RDGridForecastSizes(RDGrid grid, RDRange time, const RDRange species[], PetscReal sizes[])
+/* The expressions themselves are examined at so many points of each axis, and one more */
+#define SAMPLED_INTERVALS 4
+
+typedef struct {
+  RDSpace           space;
+  PetscReal         ahead, h;
+  PetscReal        *noise, *gains; /* of each species, then of each entry of df/du: the change of its row's species by that of its column's */
+  PetscReal        *rounding;      /* scratch, for each species */
+  const PetscReal **point;
+} Noise;
+
+static PetscBool IsSampled(RDSpace space, const RDWalk *walk, PetscInt i)
 {
-  const RDRegion region = RDGridRegion(grid, time, species);
-  PetscReal     *drain;
+  for (PetscInt axis = 0; axis < PetscMin(space->dim, 3); axis++) {
+    const PetscInt index = space->layout.first[axis] + walk->at[axis] + (axis ? 0 : i), last = space->layout.points[axis] - 1;
+
+    if (index != last && index % PetscMax(last / SAMPLED_INTERVALS, 1)) return PETSC_FALSE;
+  }
+  return PETSC_TRUE;
+}
+
+/* Adds the round-off of the reactions at point i of the strip to the terms, and that of its boundary data to the noise */
+static PetscErrorCode AddRounding(Noise *noise, const RDWalk *walk, PetscInt i, PetscReal *const terms[])
+{
+  const RDSpace space = noise->space;
+  RDStripState  point = {walk->strip, noise->point};
 
   PetscFunctionBegin;
-  PetscCall(PetscMalloc1(grid->space->species, &drain));
-  for (PetscInt s = 0; s < grid->space->species; s++) drain[s] = SlowestDiffusion(grid->space, s);
-  PetscCall(RDModelForecastSizes(grid->space->model, &region, drain, sizes));
-  PetscCall(PetscFree(drain));
+  for (PetscInt s = 0; s < space->species; s++) noise->point[s] = space->planar[s] + i;
+  for (PetscInt axis = 0; axis < 3; axis++) point.strip.x[axis] += i;
+  PetscCall(RDModelRounding(space->model, 0, RD_ALL_SIDES, &point, noise->ahead, noise->rounding));
+  for (PetscInt s = 0; s < space->species; s++) terms[s][i] += noise->rounding[s];
+  for (PetscInt side = 0; side < 2 * space->dim; side++) {
+    const RDContact contact = RDWallContact(space, side, walk->at, walk->strip.n);
+
+    for (PetscInt s = 0; s < space->species && contact.first <= i && i < contact.end; s++) {
+      const RDBoundary *wall = &space->model->species[s].boundary[side];
+      const PetscReal   a = wall->type == RD_ROBIN ? wall->a : wall->type == RD_DIRICHLET, b = wall->type == RD_ROBIN ? wall->b : 1 - a;
+      PetscReal         rounding;
+
+      PetscCall(RDModelRounding(space->model, s, (RDSide)side, &point, noise->ahead, &rounding));
+      noise->noise[s] = PetscMax(noise->noise[s], rounding / (fabs(a) + fabs(b) / space->layout.spacing[side / 2]));
+    }
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static void RaiseToFinite(PetscInt n, const PetscReal numerators[], const PetscReal denominators[], PetscReal *largest)
+{
+  for (PetscInt i = 0; i < n; i++) {
+    const PetscReal ratio = fabs(numerators[i]) / denominators[i];
+
+    if (ratio > *largest && ratio < INFINITY) *largest = ratio;
+  }
 }
 
 /*
   The equation of species s has terms of the size T_s = sum over j != s of |df_s/du_j u_j|. An error of T_s in its rate moves it by
   T_s / (|df_s/du_s| + 1/h). An algebraic species may be fixed by any algebraic equation i, so it takes the least T_i / |df_i/du_s|.
 */
-static void AddStripNoise(RDSpace space, PetscInt n, PetscReal h, PetscReal noise[])
+static PetscErrorCode AddStripNoise(Noise *noise, const RDWalk *walk)
 {
-  const RDModel           model = space->model;
-  PetscReal *const *const u = space->planar, *const *const terms = u + space->species, *const *const response = terms + space->species;
-  PetscReal *const *const entries = space->planar + 4 * space->species;
+  const RDSpace     space = noise->space;
+  const RDModel     model = space->model;
+  const PetscInt    n     = walk->strip.n;
+  PetscReal *const *u = space->planar, *const *terms = u + space->species, *const *losses = terms + space->species;
+  PetscReal *const *response = losses + space->species, *const *entries = response + space->species;
 
-  for (PetscInt s = 0; s < space->species; s++) memset(terms[s], 0, sizeof(PetscReal) * (size_t)n);
-  for (PetscInt k = 0; k < model->num_entries; k++) {
-    const PetscInt row = model->entry_row[k], column = model->entry_column[k];
+  PetscFunctionBegin;
+  for (PetscInt s = 0; s < space->species; s++) {
+    const PetscReal loss = space->mass[s] / noise->h + SlowestDiffusion(space, s);
 
-    for (PetscInt i = 0; i < n && row != column; i++) terms[row][i] += fabs(entries[k][i] * u[column][i]);
+    for (PetscInt i = 0; i < n; i++) terms[s][i] = 0, losses[s][i] = loss;
   }
-  for (PetscInt s = 0; s < space->species; s++)
-    for (PetscInt i = 0; i < n; i++) response[s][i] = terms[s][i] / (space->mass[s] / h + SlowestDiffusion(space, s));
   for (PetscInt k = 0; k < model->num_entries; k++) {
     const PetscInt row = model->entry_row[k], column = model->entry_column[k];
 
-    if (row != column && !(model->species[row].algebraic && model->species[column].algebraic)) continue;
-    for (PetscInt i = 0; i < n; i++) response[column][i] = fmin(response[column][i], terms[row][i] / fabs(entries[k][i]));
+    for (PetscInt i = 0; i < n; i++) (row == column ? losses : terms)[row][i] += fabs(entries[k][i] * (row == column ? 1 : u[column][i]));
+  }
+  for (PetscInt i = 0; i < n; i++)
+    if (IsSampled(space, walk, i)) PetscCall(AddRounding(noise, walk, i, terms));
+  for (PetscInt s = 0; s < space->species; s++)
+    for (PetscInt i = 0; i < n; i++) response[s][i] = terms[s][i] / losses[s][i];
+  for (PetscInt k = 0; k < model->num_entries; k++) {
+    const PetscInt  row = model->entry_row[k], column = model->entry_column[k];
+    const PetscBool both_algebraic = (PetscBool)(model->species[row].algebraic && model->species[column].algebraic);
+
+    RaiseToFinite(n, entries[k], losses[row], &noise->gains[k]);
+    for (PetscInt i = 0; i < n && both_algebraic; i++) response[column][i] = fmin(response[column][i], terms[row][i] / fabs(entries[k][i]));
   }
   for (PetscInt s = 0; s < space->species; s++)
     for (PetscInt i = 0; i < n; i++)
-      if (isfinite(response[s][i])) noise[s] = PetscMax(noise[s], PETSC_MACHINE_EPSILON * response[s][i]);
+      if (isfinite(response[s][i])) noise->noise[s] = PetscMax(noise->noise[s], response[s][i]);
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode RDGridNoise(RDGrid grid, PetscReal t, Vec U, PetscReal h, PetscReal noise[])
+/* A species that is below its noise passes that on to those that it feeds. Each is reached only once, so that no loop can build it up. */
+static PetscErrorCode PassOn(RDModel model, const RDRange ranges[], const PetscReal gains[], PetscReal noise[])
+{
+  PetscInt *rounds; /* in which each was found to be below its noise, from 1 */
+  PetscBool reached = PETSC_TRUE;
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc1(model->num_species, &rounds));
+  for (PetscInt round = 1; reached; round++) {
+    reached = PETSC_FALSE;
+    for (PetscInt s = 0; s < model->num_species; s++) {
+      if (rounds[s] || noise[s] <= RDRangeSize(ranges[s])) continue;
+      rounds[s] = round;
+      reached   = PETSC_TRUE;
+    }
+    for (PetscInt k = 0; k < model->num_entries && reached; k++) {
+      const PetscInt row = model->entry_row[k], column = model->entry_column[k];
+
+      if (rounds[column] == round && !rounds[row]) noise[row] = PetscMax(noise[row], gains[k] * noise[column]);
+    }
+  }
+  PetscCall(PetscFree(rounds));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode RDGridNoise(RDGrid grid, const RDRegion *region, Vec U, PetscReal h, PetscReal unit, PetscReal results[])
 {
   const RDSpace    space = grid->space;
+  const PetscInt   count = space->species + space->model->num_entries;
+  Noise            noise = {.space = space, .ahead = PetscMin(region->time.high, space->latest), .h = h};
   const PetscReal *u;
   RDWalk           walk;
 
   PetscFunctionBegin;
-  PetscCall(PetscArrayzero(noise, space->species));
-  PetscCall(RDSpaceUpdateWalls(space, t));
+  PetscCall(PetscCalloc3(count, &noise.noise, space->species, &noise.rounding, space->species, &noise.point));
+  noise.gains = noise.noise + space->species;
+  PetscCall(RDSpaceUpdateWalls(space, region->time.low));
   PetscCall(VecGetArrayRead(U, &u));
-  for (RDWalkStartRows(space, t, &walk); space->species > 1 && RDWalkNext(&walk);) {
+  for (RDWalkStartRows(space, region->time.low, &walk); RDWalkNext(&walk);) {
     PetscCall(RDSpaceStripJacobian(space, &walk, u, space->planar + 4 * space->species));
-    AddStripNoise(space, walk.strip.n, h, noise);
+    PetscCall(AddStripNoise(&noise, &walk));
   }
   PetscCall(VecRestoreArrayRead(U, &u));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, noise, (PetscMPIInt)space->species, MPIU_REAL, MPI_MAX, space->comm));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, noise.noise, (PetscMPIInt)count, MPIU_REAL, MPI_MAX, space->comm));
+  for (PetscInt s = 0; s < space->species; s++) results[s] = unit * noise.noise[s];
+  PetscCall(PassOn(space->model, region->species, noise.gains, results));
+  PetscCall(PetscFree3(noise.noise, noise.rounding, noise.point));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

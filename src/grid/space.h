@@ -104,6 +104,8 @@ PetscErrorCode RDSpaceSetUpDiffusion(RDSpace space);
 
 /* fault.c */
 void           RDFindFault(PetscInt species, RDLattice lattice, PetscInt stride, const PetscReal values[], PetscReal lowest, RDFault *fault);
+void           RDNoteFault(const RDStrip *strip, PetscInt i, PetscInt species, PetscReal value, PetscReal rate, RDFault *fault);
+PetscErrorCode RDShareFault(RDSpace space, double score, RDFault *fault);
 PetscErrorCode RDReportFault(RDSpace space, PetscBool in_diffusion, RDFault *fault);
 
 /* walls.c */

@@ -51,13 +51,21 @@ enum {
 /* Adds these up over a strip, into sums[RD_RELAY_SUMS * relay + ...] */
 PetscErrorCode RDModelSumRelays(RDModel model, const RDStripState *state, PetscReal sums[]);
 
-/* forecast.c */
+/* rounding.c */
 
 /*
-  Gives the species whose range is zero a rough size that they will reach, on the low side; zero if none is found. The region is that of the run,
-  with the ranges of the species at its start. Diffusion drains species s at no less than `drain[s]` times its size.
+  The round-off of all reactions at the first point of a strip, over the machine's epsilon; or, for another side than RD_ALL_SIDES, that of a
+  species' boundary data. The tail of a pulse counts as round-off of the largest value that it takes up to the time `ahead`.
 */
-PetscErrorCode RDModelForecastSizes(RDModel model, const RDRegion *region, const PetscReal drain[], PetscReal sizes[]);
+PetscErrorCode RDModelRounding(RDModel model, PetscInt species, RDSide side, const RDStripState *point, PetscReal ahead, PetscReal results[]);
+
+/* growth.c */
+
+/* Whether each species may grow in proportion to itself while it is near zero, in a run whose region has the species' starts */
+PetscErrorCode RDModelFindSelfGrowth(RDModel model, const RDRegion *region, PetscBool grows[]);
+
+/* Whether an entry of df/du may depend on the species */
+PetscBool RDModelEntryMayVary(RDModel model, PetscInt entry);
 
 /* profiles.c */
 
@@ -67,5 +75,5 @@ typedef struct {
   PetscReal   x[3];
 } RDSpike;
 
-/* Finds a start, or a part of a reaction, that rises and falls again within about one spacing of the region */
+/* Finds a part of a start, a reaction, a diffusion or boundary data that rises and falls again within about one spacing of the region */
 PetscErrorCode RDModelFindSpike(RDModel model, const RDRegion *region, RDSpike *spike);

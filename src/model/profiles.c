@@ -50,13 +50,15 @@ static PetscBool UsesSpacing(const RDSubgraph *code)
 }
 
 /* Adds the parts of an expression that reach its value through sums, products and choices alone. What other functions hide does not count. */
-static PetscErrorCode AddProfiles(struct RDProfiles *profiles, RDGraph *graph, const RDSubgraph *code, double *work)
+static PetscErrorCode AddProfiles(struct RDProfiles *profiles, RDGraph *graph, const RDProgram *program, double *work)
 {
-  PetscBool *shows;
+  const RDSubgraph *code = &program->code;
+  RDSubgraph        profile;
+  PetscBool        *shows;
 
   PetscFunctionBegin;
   PetscCall(PetscCalloc1(code->count, &shows));
-  for (int r = 0; r < code->num_roots; r++) shows[code->roots[r]] = PETSC_TRUE;
+  for (int r = 0; r < program->num_values; r++) shows[code->roots[r]] = PETSC_TRUE;
   for (int i = code->count - 1; i > 0 && *work < MAX_WORK; i--) {
     const RDNode     *node      = &code->nodes[i];
     const RDOperation operation = node->operation;
@@ -66,11 +68,13 @@ static PetscErrorCode AddProfiles(struct RDProfiles *profiles, RDGraph *graph, c
     for (int k = 0; k < 3; k++)
       if (is_linear || operation == OP_IF || operation == OP_MAX || (operation == OP_DIVIDE && k == 0)) shows[node->operand[k]] = PETSC_TRUE;
     if (!MayMakeSpike(code, node)) continue;
-    PetscCall(RDArrayGrow((size_t)profiles->count, sizeof(RDSubgraph), &profiles->codes));
-    PetscCall(RDSubgraphCreate(graph, 1, &code->source[i], &profiles->codes[profiles->count]));
-    *work += profiles->codes[profiles->count].count;
-    if (UsesSpacing(&profiles->codes[profiles->count])) PetscCall(RDSubgraphDestroy(&profiles->codes[profiles->count]));
-    else profiles->count++;
+    PetscCall(RDSubgraphCreate(graph, 1, &code->source[i], &profile));
+    *work += profile.count;
+    if (UsesSpacing(&profile)) PetscCall(RDSubgraphDestroy(&profile));
+    else {
+      PetscCall(RDArrayGrow((size_t)profiles->count, sizeof(RDSubgraph), &profiles->codes));
+      profiles->codes[profiles->count++] = profile;
+    }
   }
   PetscCall(PetscFree(shows));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -82,10 +86,14 @@ PetscErrorCode RDModelSetProfiles(RDModel model, RDGraph *graph)
 
   PetscFunctionBegin;
   PetscCall(PetscNew(&model->profiles));
-  if (model->sharp.values) PetscCall(AddProfiles(model->profiles, graph, &model->sharp.values->code, &work));
-  for (const RDSpecies *species = model->species; species < model->species + model->num_species; species++)
-    if (species->initial.ctx && !species->algebraic)
-      PetscCall(AddProfiles(model->profiles, graph, &((RDProgram *)species->initial.ctx)->code, &work));
+  if (model->sharp.values) PetscCall(AddProfiles(model->profiles, graph, model->sharp.values, &work));
+  for (const RDSpecies *species = model->species; species < model->species + model->num_species; species++) {
+    const RDProgram *programs[2 + RD_ALL_SIDES] = {species->algebraic ? NULL : species->initial.ctx, species->diffusion.ctx};
+
+    for (int side = 0; side < RD_ALL_SIDES; side++) programs[2 + side] = species->boundary[side].ctx;
+    for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(programs); k++)
+      if (programs[k]) PetscCall(AddProfiles(model->profiles, graph, programs[k], &work));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

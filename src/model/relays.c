@@ -35,19 +35,39 @@ static RDExpr DistanceFromJump(RDGraph *graph, RDNode node)
   }
 }
 
-/* A ramp of the given width, which takes the relay's own value at the jump */
+/* Whether a node falls as its first species rises, going by its form. All spellings of one threshold must agree on that. */
+static PetscBool Falls(const RDGraph *graph, RDExpr expr)
+{
+  PetscBool falls = PETSC_FALSE;
+
+  for (RDNode node = RDGraphNode(graph, expr); RDOperandCount(node.operation) > 0;) {
+    const PetscBool varies[2] = {RDGraphNode(graph, node.operand[0]).varies & RD_VARIES_WITH_STATE ? PETSC_TRUE : PETSC_FALSE,
+                                 RDGraphNode(graph, node.operand[1]).varies & RD_VARIES_WITH_STATE ? PETSC_TRUE : PETSC_FALSE};
+    const int k = varies[1] && (!varies[0] || node.operand[1] < node.operand[0]);
+
+    if (node.operation == OP_NEGATE || (k == 1 && (node.operation == OP_SUBTRACT || node.operation == OP_DIVIDE))) falls = PetscNot(falls);
+    node = RDGraphNode(graph, node.operand[k]);
+  }
+  return falls;
+}
+
+/*
+  A ramp of the given width. It lies on the side of the jump where the species is larger, so that a sink such as (u > 0) ends at zero, and
+  so that (u < 1) and (u >= 1) still add up to 1.
+*/
 static RDExpr Ramp(RDGraph *graph, RDNode relay, RDExpr width)
 {
   const RDOperation operation = relay.operation;
-  const RDExpr      distance = DistanceFromJump(graph, relay), lowest = RDGraphConstant(graph, operation == OP_SIGN ? -1 : 0);
-  const RDExpr      at_jump = RDGraphConstant(graph, operation == OP_HEAVISIDE ? 0.5 : operation == OP_LESS_EQUAL || operation == OP_FLOOR ? 1 : 0);
+  const RDExpr      distance  = DistanceFromJump(graph, relay);
+  const PetscBool   rounds    = (PetscBool)(operation == OP_FLOOR || operation == OP_CEIL);
+  const RDExpr      at_jump   = Falls(graph, rounds ? relay.operand[0] : distance) ? RD_ONE : RD_ZERO;
   const RDExpr      ramp =
-      RDBinary(graph, MIN, RDBinary(graph, MAX, RDBinary(graph, ADD, at_jump, RDBinary(graph, DIVIDE, distance, width)), lowest), RD_ONE);
-  RDExpr nearest;
+      RDBinary(graph, MIN, RDBinary(graph, MAX, RDBinary(graph, ADD, at_jump, RDBinary(graph, DIVIDE, distance, width)), RD_ZERO), RD_ONE);
 
-  if (operation != OP_FLOOR && operation != OP_CEIL) return ramp;
-  nearest = RDUnary(graph, FLOOR, RDBinary(graph, ADD, relay.operand[0], RDGraphConstant(graph, 0.5)));
-  return RDBinary(graph, ADD, RDBinary(graph, SUBTRACT, nearest, at_jump), ramp);
+  if (operation == OP_SIGN) return RDBinary(graph, SUBTRACT, RDBinary(graph, ADD, ramp, ramp), RD_ONE);
+  if (!rounds) return ramp;
+  return RDBinary(graph, ADD,
+                  RDUnary(graph, FLOOR, RDBinary(graph, ADD, relay.operand[0], RDGraphConstant(graph, operation == OP_FLOOR ? -0.5 : 0.5))), ramp);
 }
 
 /* if(c, a, b) for a condition that may lie between 0 and 1 */

@@ -10,8 +10,9 @@
 #define WINDOW 100
 /* Relays are watched while the end is more than so many steps away */
 #define SLOW_STEPS 1e5
-/* A relay chatters if it turns back at least so often in a window */
-#define REVERSALS 10
+/* A relay chatters if it turns back at least so often in a window, or if so many tries fail, of which the flips go unseen */
+#define REVERSALS  6
+#define REJECTIONS 80
 /* How near its jump the solution stays, in tolerances. Newton's method cannot follow a much narrower ramp. */
 #define RAMP_WIDTH 10
 /* No ramp is narrower than this part of the species' largest size, so that the steps see where on it the solution is, and when it leaves */
@@ -19,9 +20,11 @@
 /* After so many slow windows those tolerances are taken at the largest size of each species, which widens the ramp of one that is now near zero */
 #define PATIENCE 4
 /* A run is stuck if the end stays more than so many steps away for so many seconds, and its pace does not grow by this factor */
-#define TRIAL_SECONDS  5
+#define TRIAL_SECONDS 5
+#define STUCK_STEPS   1e7
+#define GAIN_IN_PACE  10
+/* It stops only if the end is more than so many steps away */
 #define HOPELESS_STEPS 1e9
-#define GAIN_IN_PACE   10
 
 struct RunRelay {
   PetscReal sum, direction; /* of its values at the last stage, and of their last change */
@@ -94,6 +97,8 @@ static PetscErrorCode Soften(Run *run, PetscInt k)
   relay->width = relay->wanted_width;
   RDModelSoftenRelay(run->model, k, relay->width);
   run->smooth = PETSC_FALSE;
+  /* Steps as short as those of the chatter may not even reach the ramp */
+  PetscCall(TSSetTimeStep(run->ts, (run->stop.time - run->now.time) / SLOW_STEPS + RunRoundOff(run, run->now.time)));
   /* On the ramp the ends of a step can be right although the solution leaves it in between */
   PetscCall(TSITSFOSetControlInterpolant(run->ts, PETSC_TRUE));
   PetscCall(TSRestartStep(run->ts));
@@ -103,11 +108,15 @@ static PetscErrorCode Soften(Run *run, PetscInt k)
 /* Softens the relays that have chattered in the window, and gives one for which that is no help, or -1 */
 static PetscErrorCode EndWindow(Run *run, PetscInt *stubborn)
 {
+  const PetscBool is_hampered = (PetscBool)(run->now.statistics.rejections - run->crawl.rejections >= REJECTIONS);
+
   PetscFunctionBegin;
-  *stubborn = -1;
+  *stubborn             = -1;
+  run->crawl.rejections = run->now.statistics.rejections;
   for (PetscInt k = 0; k < RDModelCountRelays(run->model); k++) {
-    struct RunRelay *relay    = &run->crawl.relays[k];
-    const PetscBool  chatters = (PetscBool)(relay->reversals >= REVERSALS && relay->wanted_width > 0 && isfinite(relay->wanted_width));
+    struct RunRelay *relay = &run->crawl.relays[k];
+    const PetscBool  chatters =
+        (PetscBool)((relay->reversals >= REVERSALS || is_hampered) && relay->wanted_width > 0 && isfinite(relay->wanted_width));
 
     if (chatters && relay->wanted_width > 2 * relay->width) PetscCall(Soften(run, k));
     else if (chatters) *stubborn = k;
@@ -124,14 +133,13 @@ static PetscErrorCode IsStuck(Run *run, PetscBool *stuck)
   double    seconds;
 
   PetscFunctionBegin;
-  if (crawl->steps_to_go <= HOPELESS_STEPS || crawl->trial_steps_to_go <= HOPELESS_STEPS ||
-      crawl->steps_to_go < crawl->trial_steps_to_go / GAIN_IN_PACE) {
+  if (crawl->steps_to_go <= STUCK_STEPS || crawl->trial_steps_to_go <= STUCK_STEPS || crawl->steps_to_go < crawl->trial_steps_to_go / GAIN_IN_PACE) {
     crawl->trial_start       = RunNow();
     crawl->trial_steps_to_go = crawl->steps_to_go;
   }
   seconds = RunNow() - crawl->trial_start;
   PetscCallMPI(MPI_Bcast(&seconds, 1, MPI_DOUBLE, 0, run->comm));
-  *stuck = (PetscBool)(crawl->steps_to_go > HOPELESS_STEPS && seconds > TRIAL_SECONDS);
+  *stuck = (PetscBool)(crawl->steps_to_go > STUCK_STEPS && seconds > TRIAL_SECONDS);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -139,7 +147,7 @@ PetscErrorCode RunCrawlCheckStep(Run *run, PetscBool *stop)
 {
   RunCrawl *crawl = &run->crawl;
   PetscInt  stubborn;
-  PetscBool stuck;
+  PetscBool stuck, hopeless;
 
   PetscFunctionBegin;
   *stop = PETSC_FALSE;
@@ -156,8 +164,10 @@ PetscErrorCode RunCrawlCheckStep(Run *run, PetscBool *stop)
   crawl->window_start = run->now.time;
   crawl->slow_windows = crawl->steps_to_go > SLOW_STEPS ? crawl->slow_windows + 1 : 0;
   PetscCall(IsStuck(run, &stuck));
-  if (stuck && (!crawl->has_warned || stubborn >= 0 || crawl->steps_at_pole))
+  hopeless = (PetscBool)(crawl->steps_to_go > HOPELESS_STEPS);
+  if (stuck && (!crawl->has_warned || hopeless))
     PetscCall(RunExplainCrawl(run, stubborn >= 0 ? RDModelRelayExpression(run->model, stubborn) : NULL, (PetscBool)(crawl->steps_at_pole > 0), stop));
+  if (!hopeless) *stop = PETSC_FALSE;
   if (stuck && !*stop && !crawl->has_warned) RunWarn(run, "at this pace the end is %.2g steps away. %s", crawl->steps_to_go, run->diagnosis);
   if (stuck) crawl->has_warned = PETSC_TRUE;
   crawl->steps_at_pole = 0;

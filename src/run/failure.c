@@ -50,6 +50,9 @@ static void ExplainRefusal(Run *run, RunRefusal refusal)
                        : "The solution runs into a pole, where the equation has no meaning. Check the signs and the constants of that denominator.",
             "%s divides by something that reaches zero, in the equation of '%s'%s, where '%s' is %.6g", fault->expression, NameOf(run, fault),
             place.text, NameOf(run, fault), fault->value);
+  else if (refusal == RUN_REFUSED_BRANCH)
+    Explain(run, "Two roots meet there, so the equations no longer fix that species. Give it a rate of its own, with a short time constant.",
+            "%s: the algebraic equations become singular%s, where '%s' is %.6g", OriginOf(run, fault), place.text, NameOf(run, fault), fault->value);
   else if (isinf(fault->rate))
     Explain(run, "Change those data, or leave out 'nonnegative'.", "%s: '%s' is declared nonnegative, but its Dirichlet data are %.6g%s",
             OriginOf(run, fault), NameOf(run, fault), fault->value, place.text);

@@ -71,23 +71,23 @@ static PetscErrorCode CheckEachStage(Run *run)
 }
 
 /* TSROSW freezes the Jacobian from its first stage to its last. If a stage between them fails, it stays frozen for good, with the old step in it. */
-static PetscErrorCode ThawJacobian(TS ts, PETSC_UNUSED PetscReal t)
+PetscErrorCode RunGuardBeforeStage(Run *run)
 {
   PetscInt rejections;
-  Run     *run;
   SNES     snes;
 
   PetscFunctionBegin;
-  PetscCall(TSGetApplicationContext(ts, &run));
-  PetscCall(TSGetStepRejections(ts, &rejections));
-  PetscCall(TSGetSNES(ts, &snes));
+  if (!run->guard.freezes_jacobian) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(TSGetStepRejections(run->ts, &rejections));
+  PetscCall(TSGetSNES(run->ts, &snes));
   if (rejections != run->guard.rejections) PetscCall(SNESSetLagJacobian(snes, 1));
   run->guard.rejections = rejections;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode RetryFailedStages(TS ts)
+static PetscErrorCode RetryFailedStages(Run *run)
 {
+  const TS  ts = run->ts;
   PetscBool given, rosenbrock;
   PetscInt  lag;
   SNES      snes;
@@ -101,7 +101,7 @@ static PetscErrorCode RetryFailedStages(TS ts)
   if (!rosenbrock) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(TSGetSNES(ts, &snes));
   PetscCall(SNESGetLagJacobian(snes, &lag));
-  if (lag == 1) PetscCall(TSSetPreStage(ts, ThawJacobian));
+  run->guard.freezes_jacobian = (PetscBool)(lag == 1);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -151,7 +151,7 @@ PetscErrorCode RunGuardSetUp(Run *run)
   PetscCall(VecCopy(run->now.state[0], run->guard.last_good));
   PetscCall(AllowAnyCorrection(run->ts));
   if (run->fixed) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(RetryFailedStages(run->ts));
+  PetscCall(RetryFailedStages(run));
   PetscCall(AllowAnyStep(run->ts));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -160,7 +160,7 @@ PetscErrorCode RunGuardSetUp(Run *run)
 PetscErrorCode RunGuardChooseFirstStep(Run *run)
 {
   PetscReal step = FIRST_OF_RUN * (run->end_time - run->now.time), decay = 0;
-  PetscBool given, is_explicit;
+  PetscBool given;
   RDRange  *rates = run->watch.between;
 
   PetscFunctionBegin;
@@ -173,8 +173,7 @@ PetscErrorCode RunGuardChooseFirstStep(Run *run)
 
     if (!run->model->species[s].algebraic && duration > 0) step = PetscMin(step, FIRST_CHANGE * duration);
   }
-  PetscCall(PetscObjectTypeCompareAny((PetscObject)run->ts, &is_explicit, TSRK, TSSSP, TSEULER, ""));
-  if (is_explicit) PetscCall(RDGridFastestDecay(run->grid, run->now.time, run->now.state[0], &decay));
+  if (run->is_explicit) PetscCall(RDGridFastestDecay(run->grid, run->now.time, run->now.state[0], &decay));
   if (step * decay > 1) step = 1 / decay;
   run->now.step_size = PetscMax(step, RunRoundOff(run, run->now.time));
   PetscCall(TSSetTimeStep(run->ts, PetscMin(run->now.step_size, run->stop.time - run->now.time)));
@@ -205,7 +204,7 @@ PetscErrorCode RunGuardTakeBack(Run *run, PetscReal taken, PetscBool *retry)
   const PetscReal step = taken / 4;
 
   PetscFunctionBegin;
-  *retry = (PetscBool)(!run->fixed || run->refusal == RUN_REFUSED_SIGN);
+  *retry = (PetscBool)(!run->fixed || run->refusal != RUN_REFUSED_POLE);
   if (step <= RunRoundOff(run, run->now.time) || ++run->guard.taken_back > MAX_REJECTIONS) *retry = PETSC_FALSE;
   PetscCall(TSSetTime(run->ts, run->now.time));
   PetscCall(TSSetStepNumber(run->ts, (PetscInt)run->now.statistics.steps));

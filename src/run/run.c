@@ -65,6 +65,7 @@ static PetscErrorCode ReadTS(Run *run)
   PetscCall(TSSetUp(run->ts));
   PetscCall(TSGetAdapt(run->ts, &adapt));
   PetscCall(PetscObjectTypeCompare((PetscObject)adapt, TSADAPTNONE, &run->fixed));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)run->ts, &run->is_explicit, TSRK, TSSSP, TSEULER, ""));
   PetscCall(RunDescribeMethod(run));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

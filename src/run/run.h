@@ -49,22 +49,25 @@ typedef struct {
 } RunProgress;
 
 typedef struct {
-  Vec       last_good;    /* NULL for itsfo and gl4 */
-  PetscInt  rejections;   /* at the last stage */
-  PetscInt  taken_back;   /* tries of this step that have left the domain */
-  PetscReal restart_time; /* at which the method last began afresh */
-  PetscReal checked[2];   /* the ends of the last step that was found to hide no pulse */
+  Vec       last_good;        /* NULL for itsfo and gl4 */
+  PetscInt  rejections;       /* at the last stage */
+  PetscBool freezes_jacobian; /* the method does, and the user has set no lag */
+  PetscInt  taken_back;       /* tries of this step that have left the domain */
+  PetscReal restart_time;     /* at which the method last began afresh */
+  PetscReal checked[2];       /* the ends of the last step that was found to hide no pulse */
 } RunGuard;
 
 typedef struct {
   PetscReal  rtol;
-  PetscReal  given;       /* by -ts_atol; negative if it is not */
-  PetscReal  share;       /* of a species' present size that is its tolerance */
-  PetscReal *atol;        /* of each species, as in use */
-  Vec        Atol;        /* the same for the TS; NULL if one number serves */
-  PetscReal *solved_size; /* of each species, in the stages that the tries of this step have solved */
-  PetscReal *noise;       /* scratch */
-  PetscInt   rejections;  /* at the last stage */
+  PetscReal  given;        /* by -ts_atol; negative if it is not */
+  PetscReal  share;        /* of a species' present size that is its tolerance */
+  PetscReal *atol;         /* of each species, as in use */
+  Vec        Atol;         /* the same for the TS; NULL if one number serves */
+  PetscReal *newborn_size; /* of a species that is still below its tolerance: the largest in any stage that has been solved */
+  PetscReal *noise;        /* of each species */
+  PetscBool *grows;        /* it may grow in proportion to itself */
+  PetscInt   noise_age;    /* in steps */
+  PetscInt   rejections;   /* at the last stage */
 } RunTolerance;
 
 /* Scratch of signs.c, for each species */
@@ -78,8 +81,9 @@ typedef struct {
   PetscObjectId    id;    /* of that vector, with its state and its time */
   PetscObjectState state;
   PetscReal        time;
-  PetscBool        has_middle; /* the first stage is the middle of the step, as in TSITSFO */
-  Vec skipped; /* that stage, if it is to pass unseen */
+  PetscBool        has_middle;            /* the first stage is the middle of the step, as in TSITSFO */
+  Vec              skipped;               /* that stage, if it is to pass unseen */
+  PetscBool        may_branch;            /* the algebraic equations */
   PetscBool        stages_are_increments; /* as in TSROSW */
   RDRange         *between, *earlier;     /* scratch */
   PetscReal       *negligible;
@@ -95,6 +99,7 @@ typedef enum {
 typedef enum {
   RUN_REFUSED_NOTHING,
   RUN_REFUSED_POLE,
+  RUN_REFUSED_BRANCH,
   RUN_REFUSED_SIGN
 } RunRefusal;
 
@@ -103,6 +108,7 @@ typedef struct {
   PetscReal       *sums;   /* of RDGridSumRelays(), at the last stage */
   PetscReal       *slacks; /* scratch */
   PetscInt64       steps;
+  PetscInt64       rejections;        /* of the run, when this window began */
   PetscInt64       slow_windows;      /* in a row, up to now */
   PetscReal        window_start;      /* in the model's time */
   PetscReal        steps_to_go;       /* at the pace of the last window */
@@ -126,7 +132,8 @@ typedef struct {
   PetscReal              start_time, end_time;
   PetscReal              first_step; /* -ts_dt, or its default */
   TSExactFinalTimeOption final_mode;
-  PetscBool              fixed; /* steps */
+  PetscBool              fixed;       /* steps */
+  PetscBool              is_explicit; /* the method */
 
   RDCheckpoint now;    /* the last good state. Its step is the one wanted, before any stop shortens it. */
   RDRange     *ranges; /* of each species in it */
@@ -168,6 +175,7 @@ PetscErrorCode RunAdvance(Run *run);
 
 /* guard.c. If the step that has just ended at t does not stand, the check leaves the last good state, and gives a cause unless it is to be retried. */
 PetscErrorCode RunGuardSetUp(Run *run);
+PetscErrorCode RunGuardBeforeStage(Run *run);
 PetscErrorCode RunGuardChooseFirstStep(Run *run);
 PetscErrorCode RunGuardLimitFirstStep(Run *run);
 PetscErrorCode RunGuardTakeBack(Run *run, PetscReal taken, PetscBool *retry); /* sets up a shorter try, for PETSc's types */
@@ -188,7 +196,8 @@ Vec            RunPresentState(const Run *run); /* also while a method works in 
 PetscErrorCode RunToleranceSetUp(Run *run);
 PetscErrorCode RunToleranceDestroy(Run *run);
 PetscErrorCode RunToleranceBegin(Run *run, PetscBool afresh);
-PetscErrorCode RunToleranceSeeStage(Run *run, const RDRange ranges[], PetscBool solved);
+PetscErrorCode RunToleranceSeeStage(Run *run, const RDRange ranges[]);
+PetscErrorCode RunToleranceBeforeStage(Run *run);
 PetscErrorCode RunToleranceFollow(Run *run, PetscReal earlier_time, const RDRange earlier[]);
 PetscErrorCode RunToleranceWarn(const Run *run);
 PetscBool      RunToleranceIsGiven(const Run *run, PetscInt s);

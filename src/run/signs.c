@@ -163,7 +163,9 @@ PetscErrorCode RunSignsFollow(Run *run, const RDRange earlier[], PetscBool *remo
     const PetscReal lowest = run->ranges[s].low;
 
     if (lowest >= 0) run->now.records[s].is_signed = 0;
-    if (lowest >= 0 || !IsWatched(run, s) || (!HasTurnedNegative(earlier[s], run->ranges[s]) && (lowest >= -tolerated * Tolerated(run, s) || !IsEnforced(run, s)))) continue;
+    if (lowest >= 0 || !IsWatched(run, s) ||
+        (!HasTurnedNegative(earlier[s], run->ranges[s]) && (lowest >= -tolerated * Tolerated(run, s) || !IsEnforced(run, s))))
+      continue;
     if (!looked) PetscCall(FindHeldSpecies(run, run->now.time, U));
     looked                        = PETSC_TRUE;
     run->now.records[s].is_signed = !run->signs.held[s];

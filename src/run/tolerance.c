@@ -3,7 +3,7 @@
 
     atol = max(share of its present size, DEEP * remembered size).
 
-  The remembered size is the largest so far. While the species falls it fades, but no faster than 1/t^2. So a decay like a power of t is followed
+  It is also at least the species' noise. The remembered size is the largest so far. While the species falls it fades, but no faster than 1/t^2. So a decay like a power of t is followed
   through any number of decades, and an exponential one through about a dozen.
 */
 #include "run/run.h"
@@ -13,10 +13,15 @@
 #define LARGEST_SHARE 1e-7
 /* A species that has stopped falling this far above its tolerance is remembered as no more than so many times its size */
 #define SETTLED 1e4
-/* A tolerance is at least so many times the noise that round-off in the other species makes */
-#define NOISE_MARGIN 1e3
-/* A stage changes the tolerance of its own step if it shows a species that has grown by this factor, as one does from zero */
-#define SUDDEN_GROWTH 1e3
+/* One that may grow again by itself is followed down to these parts of its largest size, unless its steps shrink to that part of the time */
+#define REGROWTH_DEPTH         1e-250
+#define REGROWTH_DEPTH_ON_GRID 1e-30
+#define FINITE_TIME_STEP       1e-9
+/* A tolerance is at least the noise that so many round-offs make. That is measured after a rejection, and once in so many steps. */
+#define NOISE_MARGIN   1e3
+#define NOISE_INTERVAL 16
+/* A species that grows by more than the inverse of DEEP in one stage is as new as one that was zero. Its tolerance is then this part of its stages. */
+#define NEWBORN_SHARE 1e-9
 /* In absolute tolerances, which bound only the mean error: single points at the foot of a front were seen at 33 */
 #define SLACK 100
 /* A tolerance above this part of a species' largest size draws a warning */
@@ -27,11 +32,14 @@ PetscBool RunToleranceIsGiven(const Run *run, PetscInt s)
   return (PetscBool)(run->model->species[s].atol >= 0 || run->tolerance.given >= 0);
 }
 
-static PetscReal WantedTolerance(const Run *run, PetscInt s, PetscReal size)
+static PetscReal WantedTolerance(const Run *run, PetscInt s)
 {
+  const RunTolerance *tolerance = &run->tolerance;
+
   if (run->model->species[s].atol >= 0) return run->model->species[s].atol;
-  if (run->tolerance.given >= 0) return run->tolerance.given;
-  return PetscMax(run->tolerance.share * size, DEEP * PetscMax(run->now.records[s].remembered_size, size));
+  if (tolerance->given >= 0) return tolerance->given;
+  return PetscMax(PetscMax(tolerance->share * RDRangeSize(run->ranges[s]), DEEP * run->now.records[s].remembered_size),
+                  PetscMax(tolerance->noise[s], NEWBORN_SHARE * tolerance->newborn_size[s]));
 }
 
 /* Hands run->tolerance.atol to the TS, as a vector unless one number serves */
@@ -54,7 +62,6 @@ static PetscErrorCode Apply(Run *run)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* For a step from the present */
 static PetscErrorCode ChooseTolerances(Run *run)
 {
   RunTolerance *tolerance = &run->tolerance;
@@ -64,14 +71,13 @@ static PetscErrorCode ChooseTolerances(Run *run)
   for (PetscInt s = 0; s < run->model->num_species; s++) {
     RDSpecies      *species = &run->model->species[s];
     RDRecord       *record  = &run->now.records[s];
-    const PetscReal size = RDRangeSize(run->ranges[s]), atol = WantedTolerance(run, s, size);
+    const PetscReal size = RDRangeSize(run->ranges[s]), atol = WantedTolerance(run, s);
 
     if (atol != tolerance->atol[s]) changed = PETSC_TRUE;
-    tolerance->atol[s]        = atol;
-    tolerance->solved_size[s] = 0;
-    record->largest_size      = PetscMax(record->largest_size, size);
-    species->scale            = size + atol / DEFAULT_RTOL;
-    species->slack            = SLACK * PetscMax(atol, RunToleranceIsGiven(run, s) ? 0 : DEFAULT_RTOL * record->largest_size);
+    tolerance->atol[s]   = atol;
+    record->largest_size = PetscMax(record->largest_size, size);
+    species->scale       = size + atol / DEFAULT_RTOL;
+    species->slack       = SLACK * PetscMax(atol, RunToleranceIsGiven(run, s) ? 0 : DEFAULT_RTOL * record->largest_size);
   }
   if (changed) PetscCall(Apply(run));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -91,7 +97,7 @@ PetscErrorCode RunToleranceSetUp(Run *run)
              tolerance->given);
   if (!given) tolerance->given = -1;
   if (run->model->dim) tolerance->share = tolerance->rtol > 0 ? PetscClipInterval(tolerance->rtol / 10, DEEP, LARGEST_SHARE) : LARGEST_SHARE;
-  PetscCall(PetscCalloc3(species, &tolerance->atol, species, &tolerance->solved_size, species, &tolerance->noise));
+  PetscCall(PetscCalloc4(species, &tolerance->atol, species, &tolerance->newborn_size, species, &tolerance->noise, species, &tolerance->grows));
   for (PetscInt s = 0; s < species; s++) {
     const RDSpecies *own = &run->model->species[s];
 
@@ -108,87 +114,100 @@ PetscErrorCode RunToleranceSetUp(Run *run)
 PetscErrorCode RunToleranceDestroy(Run *run)
 {
   PetscFunctionBegin;
-  PetscCall(PetscFree3(run->tolerance.atol, run->tolerance.solved_size, run->tolerance.noise));
+  PetscCall(PetscFree4(run->tolerance.atol, run->tolerance.newborn_size, run->tolerance.noise, run->tolerance.grows));
   PetscCall(VecDestroy(&run->tolerance.Atol));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+  The tail of a pulse need not be followed if the pulse itself comes before the next stop. That does not hold where a species can amplify the tail.
+*/
+static PetscErrorCode MeasureNoise(Run *run)
+{
+  RunTolerance *tolerance = &run->tolerance;
+  RDRegion      region    = RDGridRegion(run->grid, (RDRange){run->now.time, PetscMax(run->stop.time, run->now.time)}, run->ranges);
+  PetscReal     h;
+
+  PetscFunctionBegin;
+  tolerance->noise_age = 0;
+  for (PetscInt s = 0; s < run->model->num_species; s++)
+    if (tolerance->grows[s]) region.time.high = run->now.time;
+  PetscCall(TSGetTimeStep(run->ts, &h));
+  PetscCall(RDGridNoise(run->grid, &region, RunPresentState(run), h, NOISE_MARGIN * PETSC_MACHINE_EPSILON, tolerance->noise));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode RunToleranceBegin(Run *run, PetscBool afresh)
 {
-  PetscReal *const forecast = run->tolerance.noise;
+  RunTolerance  *tolerance = &run->tolerance;
+  const RDRegion region    = RDGridRegion(run->grid, (RDRange){run->start_time, run->end_time}, run->ranges);
 
   PetscFunctionBegin;
-  if (afresh) PetscCall(RDGridForecastSizes(run->grid, (RDRange){run->now.time, run->end_time}, run->ranges, forecast));
-  for (PetscInt s = 0; s < run->model->num_species && afresh; s++) {
-    run->now.records[s].remembered_size = PetscMax(RDRangeSize(run->ranges[s]), forecast[s]);
-    run->now.records[s].largest_size    = 0;
+  if (!run->started && tolerance->given < 0) PetscCall(RDModelFindSelfGrowth(run->model, &region, tolerance->grows));
+  for (PetscInt s = 0; s < run->model->num_species; s++) {
+    tolerance->newborn_size[s] = 0;
+    if (afresh) run->now.records[s] = (RDRecord){.remembered_size = RDRangeSize(run->ranges[s])};
   }
+  tolerance->noise_age = NOISE_INTERVAL;
   PetscCall(ChooseTolerances(run));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode RunToleranceFollow(Run *run, PetscReal earlier_time, const RDRange earlier[])
 {
-  const PetscReal fading = PetscSqr((earlier_time - run->start_time) / (run->now.time - run->start_time));
+  const PetscReal past  = (earlier_time - run->start_time) / (run->now.time - run->start_time);
+  const PetscReal depth = run->model->dim ? REGROWTH_DEPTH_ON_GRID : REGROWTH_DEPTH;
 
   PetscFunctionBegin;
   for (PetscInt s = 0; s < run->model->num_species; s++) {
     const PetscReal size = RDRangeSize(run->ranges[s]), earlier_size = RDRangeSize(earlier[s]);
     PetscReal      *remembered = &run->now.records[s].remembered_size;
 
-    if (size < earlier_size && earlier_time > run->start_time) *remembered *= PetscMax(fading, size / earlier_size);
+    if (size < earlier_size && past > 0) *remembered *= PetscMax(PetscSqr(past), size / earlier_size);
     if (size >= earlier_size && size > SETTLED * DEEP * *remembered) *remembered = PetscMin(*remembered, SETTLED * size);
+    if (run->tolerance.grows[s] && size > run->tolerance.atol[s] && past < 1 - FINITE_TIME_STEP)
+      *remembered = PetscMin(*remembered, PetscMax(size, depth * run->now.records[s].largest_size));
     *remembered = PetscMax(*remembered, size);
+    if (size > run->tolerance.atol[s]) run->tolerance.newborn_size[s] = 0;
   }
+  run->tolerance.noise_age++;
   PetscCall(ChooseTolerances(run));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A species that is a small difference of large ones is noise below some size, which no step can follow. Rejections are the sign of that. */
-static PetscErrorCode RememberNoise(Run *run)
+PetscErrorCode RunToleranceBeforeStage(Run *run)
 {
   RunTolerance *tolerance = &run->tolerance;
-  PetscReal     h;
+  PetscInt      rejections;
 
   PetscFunctionBegin;
-  PetscCall(TSGetTimeStep(run->ts, &h));
-  PetscCall(RDGridNoise(run->grid, run->now.time, RunPresentState(run), h, tolerance->noise));
-  for (PetscInt s = 0; s < run->model->num_species; s++)
-    run->now.records[s].remembered_size = PetscMax(run->now.records[s].remembered_size, NOISE_MARGIN * tolerance->noise[s] / DEEP);
+  PetscCall(TSGetStepRejections(run->ts, &rejections));
+  if (tolerance->given >= 0 || (rejections == tolerance->rejections && tolerance->noise_age < NOISE_INTERVAL)) PetscFunctionReturn(PETSC_SUCCESS);
+  tolerance->rejections = rejections;
+  PetscCall(MeasureNoise(run));
+  PetscCall(ChooseTolerances(run));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /*
-  A species that grows like a high power of t has the same relative error in a step of any length. So its size is that of the largest stage that
-  any try of this step has solved. Until one is solved, the last iterate must do.
+  A species that sets out from zero, like a high power of t or at a threshold, has the same relative error in a step of any length. So its size is
+  that of the largest stage that has been solved, also in rejected tries, until it exceeds its tolerance. An unstable explicit stage proves nothing.
 */
-PetscErrorCode RunToleranceSeeStage(Run *run, const RDRange ranges[], PetscBool solved)
+PetscErrorCode RunToleranceSeeStage(Run *run, const RDRange ranges[])
 {
   RunTolerance *tolerance = &run->tolerance;
-  PetscBool     changed   = PETSC_FALSE, was_rejected;
-  PetscInt      rejections;
+  PetscBool     changed   = PETSC_FALSE;
 
   PetscFunctionBegin;
-  if (tolerance->given >= 0) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(TSGetStepRejections(run->ts, &rejections));
-  was_rejected          = (PetscBool)(rejections != tolerance->rejections);
-  tolerance->rejections = rejections;
-  if (was_rejected) PetscCall(RememberNoise(run));
-  for (PetscInt s = 0; s < run->model->num_species; s++) {
-    const PetscReal size = RDRangeSize(ranges[s]), usual = WantedTolerance(run, s, RDRangeSize(run->ranges[s]));
-    PetscReal       raised, atol;
+  for (PetscInt s = 0; s < run->model->num_species && tolerance->given < 0; s++) {
+    const PetscReal size = RDRangeSize(run->ranges[s]), reached = RDRangeSize(ranges[s]);
+    const PetscBool is_new = (PetscBool)(size <= tolerance->atol[s] || (size < DEEP * reached && !run->is_explicit));
 
-    if (!isfinite(size)) continue;
-    if (solved) tolerance->solved_size[s] = PetscMax(tolerance->solved_size[s], size);
-    raised = WantedTolerance(run, s, tolerance->solved_size[s] > 0 ? tolerance->solved_size[s] : size);
-    atol   = raised > SUDDEN_GROWTH * usual ? raised : usual;
-    if (atol == tolerance->atol[s]) continue;
-    changed                      = PETSC_TRUE;
-    tolerance->atol[s]           = atol;
-    run->model->species[s].scale = PetscMax(size, atol / DEFAULT_RTOL);
-    run->model->species[s].slack = PetscMax(run->model->species[s].slack, SLACK * atol);
+    if (!is_new || !isfinite(reached) || reached <= tolerance->newborn_size[s]) continue;
+    tolerance->newborn_size[s] = reached;
+    changed                    = PETSC_TRUE;
   }
-  if (changed) PetscCall(Apply(run));
+  if (changed) PetscCall(ChooseTolerances(run));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,4 +1,4 @@
-/* Looks at each stage and each new state once, for the tolerances, the signs and the poles. No stage may lie beyond a pole. */
+/* Looks at each stage and each new state once, for the tolerances, the signs and the poles. No stage may lie beyond a pole, or on another root. */
 #include <petsc/private/petscimpl.h>
 #include "run/run.h"
 
@@ -32,6 +32,17 @@ static PetscBool SkipsMiddle(const Run *run)
   return (PetscBool)(run->watch.has_middle && run->tolerance.given >= 0 && !RDModelMayHavePoles(run->model) && !run->crawl.slow_windows);
 }
 
+static PetscErrorCode BeforeStage(TS ts, PETSC_UNUSED PetscReal t)
+{
+  Run *run;
+
+  PetscFunctionBegin;
+  PetscCall(TSGetApplicationContext(ts, &run));
+  PetscCall(RunGuardBeforeStage(run));
+  PetscCall(RunToleranceBeforeStage(run));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode AfterStage(TS ts, PetscReal t, PetscInt index, Vec Y[])
 {
   SNESConvergedReason reason;
@@ -45,7 +56,7 @@ static PetscErrorCode AfterStage(TS ts, PetscReal t, PetscInt index, Vec Y[])
   run->watch.skipped = index == 0 && reason > 0 && SkipsMiddle(run) ? Y[0] : NULL;
   if (run->watch.skipped) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(Survey(run, t, Y[index]));
-  PetscCall(RunToleranceSeeStage(run, run->watch.stage, (PetscBool)(reason >= 0)));
+  if (reason >= 0) PetscCall(RunToleranceSeeStage(run, run->watch.stage));
   if (!run->watch.stages_are_increments) PetscCall(RunCrawlSeeStage(run, t, Y[index]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -72,12 +83,28 @@ static PetscErrorCode CheckPoles(Run *run, PetscReal t, Vec Y, PetscBool *accept
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A start may choose any root */
+static PetscErrorCode CheckBranch(Run *run, PetscReal t, Vec Y, PetscBool *accept)
+{
+  RDFault fault;
+
+  PetscFunctionBegin;
+  if (t <= run->now.time + RunRoundOff(run, t)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(RDGridFindBranchJump(run->grid, (PetscReal[]){run->now.time, t}, (Vec[]){RunPresentState(run), Y}, run->tolerance.rtol, &fault));
+  if (fault.species < 0) PetscFunctionReturn(PETSC_SUCCESS);
+  *accept      = PETSC_FALSE;
+  run->refusal = RUN_REFUSED_BRANCH;
+  run->refused = fault;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode RunCheckDomain(Run *run, PetscReal t, Vec Y, PetscBool *accept)
 {
   PetscFunctionBegin;
   PetscCall(Survey(run, t, Y));
   for (PetscInt s = 0; s < run->model->num_species; s++) *accept = (PetscBool)((s == 0 || *accept) && run->watch.stage[s].high < INFINITY);
   if (*accept && run->domain != RUN_UNGUARDED && RDModelMayHavePoles(run->model)) PetscCall(CheckPoles(run, t, Y, accept));
+  if (*accept && run->watch.may_branch) PetscCall(CheckBranch(run, t, Y, accept));
   if (*accept) PetscCall(RunSignsCheckStage(run, t, Y, run->watch.stage, accept));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -105,6 +132,8 @@ PetscErrorCode RunWatchSetUp(Run *run)
                          &watch->earlier, species, &watch->negligible));
   PetscCall(RunToleranceSetUp(run));
   PetscCall(TSSetApplicationContext(run->ts, run));
+  watch->may_branch = RDGridMayHaveBranches(run->grid);
+  PetscCall(TSSetPreStage(run->ts, BeforeStage));
   PetscCall(TSSetPostStage(run->ts, AfterStage));
   PetscCall(TSSetFunctionDomainError(run->ts, CheckStageOrIterate));
   PetscCall(PetscObjectTypeCompare((PetscObject)run->ts, TSROSW, &watch->stages_are_increments));

@@ -136,7 +136,5 @@ PetscErrorCode ConsistentSolve(Equation *equation, ShiftedSolver linear, const S
   ShiftedSolverDiscard(linear);
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(vectors); k++) PetscCall(VecDestroy(vectors[k]));
   PetscCall(error);
-  PetscCheck(*outcome != START_HIGHER_INDEX, EquationComm(equation), PETSC_ERR_SUP,
-             "The equation is a DAE of index 2 or higher, and TS type " TSITSFO " handles index 1 at most");
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -47,7 +47,7 @@ static PetscErrorCode TryStep(TS ts, PetscBool *accept)
   PetscFunctionBegin;
   /* The method would carry an inconsistent algebraic value for ever */
   *accept = PETSC_TRUE;
-  if (ts->steprestart) PetscCall(StartDerivatives(ts, h, &gl4->start, &gl4->scratch, accept));
+  if (ts->steprestart) PetscCall(StartDerivatives(ts, h, PETSC_FALSE, &gl4->start, &gl4->scratch, accept));
   if (!*accept) {
     ts->reason = TS_DIVERGED_NONLINEAR_SOLVE;
     PetscFunctionReturn(PETSC_SUCCESS);

@@ -61,4 +61,4 @@ PETSC_INTERN PetscErrorCode StepSetCause(TS, const char[], ...) PETSC_ATTRIBUTE_
 
 /* start.c */
 PETSC_INTERN PetscErrorCode StartClassifyMass(Equation *, PetscReal, const Point *, Point *);
-PETSC_INTERN PetscErrorCode StartDerivatives(TS, PetscReal, Point *, Point *, PetscBool *);
+PETSC_INTERN PetscErrorCode StartDerivatives(TS, PetscReal, PetscBool, Point *, Point *, PetscBool *);

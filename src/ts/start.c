@@ -127,7 +127,16 @@ static PetscErrorCode MakeStateConsistent(Equation *equation, ShiftedSolver line
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode RefuseHigherIndex(TS ts, StartOutcome outcome)
+{
+  PetscFunctionBegin;
+  PetscCheck(outcome != START_HIGHER_INDEX, PetscObjectComm((PetscObject)ts), PETSC_ERR_SUP,
+             "The equation is a DAE of index 2 or higher, and TS type " TSITSFO " handles index 1 at most");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static const char *const causes[] = {
+    [START_HIGHER_INDEX]   = "the index seems to be above 1",
     [START_SINGULAR]       = "the Jacobian is singular, infinite or wrong, or its linear solver fails, at all guesses that were tried",
     [START_NO_ROOT]        = "the algebraic equations may have no solution nearby, or the Jacobian may be wrong",
     [START_OUTSIDE_DOMAIN] = "the algebraic equations lead out of the domain that the program allows",
@@ -135,8 +144,8 @@ static const char *const causes[] = {
     [START_TOO_SLOW]       = "Newton's method was still far from them after all its iterations; give a better guess",
 };
 
-/* Fills x for a step h from the solution and the time of the TS, and corrects the algebraic part of that solution */
-PetscErrorCode StartDerivatives(TS ts, PetscReal h, Point *x, Point *scratch, PetscBool *found)
+/* Fills x for a step h from the solution and the time of the TS, and corrects the algebraic part of that solution. A very long step can make the index seem higher, so that is no error if the step `may_be_too_long`. */
+PetscErrorCode StartDerivatives(TS ts, PetscReal h, PetscBool may_be_too_long, Point *x, Point *scratch, PetscBool *found)
 {
   Integrator       *integrator = TSIntegrator(ts);
   const StageSolver stages     = integrator->stages;
@@ -147,6 +156,7 @@ PetscErrorCode StartDerivatives(TS ts, PetscReal h, Point *x, Point *scratch, Pe
   PetscCall(MakeStateConsistent(&integrator->equation, StageSolverGetShiftedSolver(stages, 0), StageSolverGetJacobian(stages), h, PETSC_TRUE,
                                 ts->vec_sol, x, scratch, &outcome));
   StageSolverForgetRates(stages);
+  if (!may_be_too_long) PetscCall(RefuseHigherIndex(ts, outcome));
   *found = (PetscBool)(outcome == START_FOUND);
   if (outcome == START_NOT_FINITE) PetscCall(StepSetCause(ts, "the equation gives a NaN or an infinity at the start"));
   else if (!*found) PetscCall(StepSetCause(ts, "no consistent starting values were found; %s", causes[outcome]));
@@ -229,6 +239,7 @@ PetscErrorCode TSITSFOComputeConsistentState(TS ts, PetscReal t, Vec U, PetscBoo
   PetscCall(PointDestroy(&x));
   PetscCall(PointDestroy(&scratch));
   PetscCall(error);
+  PetscCall(RefuseHigherIndex(ts, outcome));
   *found = (PetscBool)(outcome == START_FOUND);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -67,8 +67,7 @@ static PetscErrorCode CanCarryOn(TS ts, PetscBool *carry_on)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Computes the derivatives at START for a step h */
-PetscErrorCode ITSFOStart(TS ts, PetscReal h)
+static PetscErrorCode Start(TS ts, PetscReal h, PetscBool may_be_too_long)
 {
   TS_ITSFO *itsfo = (TS_ITSFO *)ts->data;
   Point    *x     = &itsfo->points[START];
@@ -78,10 +77,16 @@ PetscErrorCode ITSFOStart(TS ts, PetscReal h)
   ITSFOForgetPoints(itsfo);
   itsfo->origin       = COMPUTED;
   itsfo->carried_step = h;
-  PetscCall(StartDerivatives(ts, h, x, &itsfo->points[MIDDLE], &itsfo->is_known[START]));
+  PetscCall(StartDerivatives(ts, h, may_be_too_long, x, &itsfo->points[MIDDLE], &itsfo->is_known[START]));
   if (itsfo->integrator.equation.is_frozen) x->t = 0;
   if (itsfo->is_known[START]) PetscCall(ResidualsRecordStart(&itsfo->residuals, &itsfo->integrator.equation, x));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Computes the derivatives at START for a step h */
+PetscErrorCode ITSFOStart(TS ts, PetscReal h)
+{
+  return Start(ts, h, PETSC_FALSE);
 }
 
 /* TSSolve() may have cut PETSc's default to the first stop */
@@ -103,7 +108,7 @@ static PetscErrorCode ChooseFirstStep(TS ts)
 
   PetscFunctionBegin;
   if (TSHasEndTime(ts)) longest = PetscMax(fallback, PetscMin(PetscMin(FIRST_OF_SPAN * span, to_stop), ts->adapt->dt_max));
-  if (!itsfo->is_known[START]) PetscCall(ITSFOStart(ts, longest));
+  if (!itsfo->is_known[START]) PetscCall(Start(ts, longest, (PetscBool)(longest > fallback)));
   if (!itsfo->is_known[START] && longest > fallback) PetscCall(ITSFOStart(ts, longest = fallback));
   if (!itsfo->is_known[START]) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ITSFOFirstStep(ts, longest, &h));

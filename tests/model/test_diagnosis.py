@@ -72,6 +72,8 @@ class ThinFeatures(ProgramTest):
                                 ("if(x > 0.41 and x < 0.411, 0, 1)", 0), (0, "(x < -0.5) + (abs(x - 0.707) < 1e-3)"), (0, "sech(1e5*(x + 0.33))")):
             with self.subTest(reaction=reaction, start=start):
                 self.assertIn("too thin", self.warning(ROD % (100, reaction, start, 0)))
+        self.assertIn("the diffusion of 'T'", self.warning((ROD % (100, 0, 0, 0)).replace("diffusion: 1", "diffusion: 1.001 - (abs(x) < 1e-3)")))
+        self.assertIn("the boundary of 'b'", self.warning(PLATE % 0 + "    diffusion: 1\n    boundary: {neumann: abs(y - 0.7) < 0.01}"))
         self.assertIn("too thin", self.warning(PLATE % "(x - 0.4)^2 + (y - 1.2)^2 < 1e-5"))
 
     def test_what_the_grid_resolves_draws_none(self):

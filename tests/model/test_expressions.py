@@ -185,9 +185,11 @@ class Expressions(unittest.TestCase):
 
     def test_the_pattern_holds_only_what_a_reaction_depends_on(self):
         text = """{time: [0, 1], parameters: {k: 0}, species: {
-            a: {initial: 1, reaction: b*c}, b: {initial: 1, reaction: "k*a + if(c > 1, t, 2)"}, c: {initial: 1, reaction: c}}}"""
+            a: {initial: 1, reaction: b*c}, b: {initial: 1, reaction: "k*a + if(t > 1, t, 2)"}, c: {initial: 1, reaction: c}}}"""
         self.assertEqual(probe([text])[0]["pattern"], [[0, 1], [0, 2], [2, 2]])
         self.assertEqual(probe([text], "-param", "k=2")[0]["pattern"], [[0, 1], [0, 2], [1, 0], [2, 2]])
+        # A switch on a species may become a ramp
+        self.assertEqual(probe([text.replace("t > 1", "c > 1")])[0]["pattern"], [[0, 1], [0, 2], [1, 2], [2, 2]])
 
     def test_a_shared_subexpression_is_computed_once(self):
         """Written out, this would have 2^200 terms"""

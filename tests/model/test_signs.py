@@ -71,6 +71,16 @@ class Signs(ProgramTest):
             np.testing.assert_allclose(result["s"], [exact.sol(x)[0]] * 2, rtol=0, atol=2e-4)
             self.assertEqual((result["s"].min() > 0, result.stderr), (True, ""))
 
+    def test_an_algebraic_species_stays_on_its_root(self):
+        titration = ode(100, Na="initial: 0, reaction: 0.002", H="algebraic: true, initial: 0.1, reaction: H + Na - OH - 0.1",
+                        OH="algebraic: true, initial: 1e-13, reaction: H*OH - 1e-14")
+        np.testing.assert_allclose(self.run_text(titration)["H"][-1], 1e-13, rtol=1e-5)
+        binding = "domain: {x: [0, 1]}\ngrid: 5\n" + ode(10, L="initial: 0, reaction: 1 + x", C="algebraic: true, reaction: (L - C)*(1 - C) - 1e-3*C")
+        result = self.run_text(binding, ranks=2)
+        total = 10 * (1 + result["x"])
+        np.testing.assert_allclose(result["C"][-1], (total + 1.001 - np.sqrt((total + 1.001)**2 - 4 * total)) / 2, rtol=1e-5)
+        self.assertAlmostEqual(self.run_text(ode(3, q="algebraic: true, initial: -1, reaction: (q - t + 1)*(q + 2*t - 2)"))["q"][-1], 2, delta=1e-5)
+
     def test_species_that_change_sign_are_not_hindered(self):
         cases = [(ode(9, x="initial: 1, reaction: -y", y="initial: 0, reaction: x"), math.cos(9)),
                  (ode(2, x="initial: 0, reaction: v", v="initial: 0, reaction: -1"), -2),
@@ -118,6 +128,12 @@ class Signs(ProgramTest):
                 result = self.run_text(ode(200, u=f"initial: 280, reaction: {rate}"), "-ts_max_steps 20000")
                 self.assertEqual(result["time"][-1], 200)
                 self.assertAlmostEqual(result["u"][-1], exact, delta=4e-3)
+
+    def test_two_spellings_of_one_threshold_agree(self):
+        for inflow, overflow in (("W < 100", "W >= 100"), ("W <= 100", "heaviside(2*W - 200)"), ("100 - W > 0", "not(-W > -100)")):
+            with self.subTest(overflow):
+                result = self.run_text(ode(20, W=f"initial: 95, reaction: 2*({inflow}) - 1", R=f"initial: 0, reaction: 2*({overflow})"))
+                self.assertAlmostEqual(result["R"][-1], 15, delta=2e-3)
 
     def test_a_block_that_sticks_and_slips(self):
         def rate(t, y):

@@ -123,6 +123,41 @@ class Units(ProgramTest):
             self.assertLess(abs(result["d"][-1]), 1e-10)
             self.assertLess(result.attrs["steps"], 2 * steps)
 
+    def test_no_bound_on_a_source_loosens_the_tolerance(self):
+        """The diode's current would be 1e70 if the capacitor did not charge"""
+        def current(t, v):
+            return 1e-14 * np.expm1(np.minimum((5 * math.sin(100 * math.pi * t) - v) / 0.02585, 50))
+
+        result = self.run_text("""time: [0, 0.025]\nspecies:\n  v: {initial: 0, reaction: (i - v/1e3)/1e-4}
+  i: {algebraic: true, reaction: 1e-14*(exp((5*sin(100*pi*t) - v)/0.02585) - 1) - i}""")
+        exact = solve_ivp(lambda t, v: (current(t, v) - v / 1e3) / 1e-4, (0, 0.025), [0], "LSODA", rtol=1e-10, atol=1e-12, max_step=1e-4).y[0, -1]
+        np.testing.assert_allclose(result["v"][-1], exact, rtol=1e-5)
+        result = self.run_text("time: [0, 100]\nspecies:\n  u: {initial: 0, reaction: exp(t) - u}", "-output_times 1,10")
+        np.testing.assert_allclose(result["u"], np.sinh(result["time"]), rtol=1e-5)
+        result = self.run_text("time: [0, 100]\nspecies:\n  u: {initial: 0, reaction: exp(t) + 2*u}")
+        np.testing.assert_allclose(result["u"][-1], math.exp(200), rtol=2e-3)
+
+    def test_the_tail_of_a_pulse_is_not_followed(self):
+        for domain in ("", "domain: {x: [0, 1]}\ngrid: 3\n"):
+            result = self.run_text(domain + "time: [0, 100]\nspecies:\n  u: {initial: 0, reaction: exp(-(t - 30)^2)/sqrt(pi)}\n  w: {initial: 0, reaction: u}")
+            np.testing.assert_allclose([result["u"][-1], result["w"][-1] / 70], 1, rtol=1e-5)
+            self.assertLess(result.attrs["steps"], 300)
+
+    def test_a_species_that_a_threshold_switches_on(self):
+        for domain in ("", "domain: {x: [0, 1]}\ngrid: 3\n"):
+            for rate, start, exact in (("1e-3*(T > 300)", 0, 1), ("1e-3*max(T - 300, 0)", 0, 5), ("1e-3*(T > 300)", 1e-30, 1)):
+                with self.subTest(rate, start=start, domain=domain):
+                    result = self.run_text(domain + f"time: [0, 2000]\nspecies:\n  T: {{initial: 290, reaction: 0.01}}\n  R: {{initial: {start}, reaction: '{rate}'}}")
+                    np.testing.assert_allclose(result["R"][-1], exact, rtol=1e-5)
+                    self.assertEqual(result.stderr, "")
+
+    def test_an_algebraic_species_whose_terms_cancel_at_zero(self):
+        for equation, exact in (("1e-3*(exp(q/0.05) - exp(-q/0.05)) - t", 0.05 * math.asinh(500)), ("5.67e-8*((300 + q)^4 - 300^4) - 100*t", (300**4 + 100 / 5.67e-8)**0.25 - 300)):
+            np.testing.assert_allclose(self.run_text(f"time: [0, 1]\nspecies:\n  q: {{algebraic: true, reaction: {equation}}}")["q"][-1], exact, rtol=1e-6)
+
+    def test_a_species_that_nearly_dies_out_grows_again(self):
+        np.testing.assert_allclose(self.run_text("time: [0, 200]\nspecies:\n  u: {initial: 1e9, reaction: 'if(t < 100, -1, 1)*u'}")["u"][-1], 1e9, rtol=1e-4)
+
     def test_a_restart_keeps_the_tolerances(self):
         whole = self.run_text(ROBERTSON)
         self.run_text(ROBERTSON, "-ts_max_steps 60")

@@ -127,7 +127,7 @@ class Failures(ProgramTest):
                 self.assertEqual(result.attrs["status"], "failed")
                 self.assertTrue(1e3 < result["u"][-1] < np.inf)
                 self.assertIn(f"failed at t = {result['time'][-1]:.15g}", result.stderr)
-                self.assertIn("-ts_rtol", result.stderr)
+                self.assertIn("model.yaml:5:15: 'u' blows up", result.stderr)
 
     def test_a_nan_leaves_the_last_good_state(self):
         for method in (*METHODS, "gl4", "euler", "beuler", "itsfo -ts_adapt_type none"):

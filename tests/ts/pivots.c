@@ -102,7 +102,7 @@ static PetscErrorCode GoesOnAfterASingularMatrix(void)
       PetscReal error;
       Decay     decay;
 
-      PetscCall(DecayCreate(&decay, types[k % 2], options[o], 2 * (k / 2), 2 * (k / 2) + 1));
+      PetscCall(DecayCreate(&decay, types[k % 2], options[o], k / 2, k / 2 + 1));
       PetscCall(PetscPushErrorHandler(CountError, &decay));
       ExpectEqual(TSSolve(decay.ts, decay.U), 0, "%s '%s', singular from call %d: the error code", types[k % 2], options[o],
                   (int)decay.first_singular);
