@@ -9,7 +9,9 @@
 #define PROBE 1e-13
 /* The time is exact, but for the place of a stage between two numbers. This part of it is ten round-offs at the run's margin. */
 #define MAGNITUDE_OF_TIME 1e-2
-/* The forcing is sampled so often, from the end of the time ahead backwards, at distances that shrink by this factor */
+/* The relative magnitude of a denominator counts up to this. Beyond it the tolerance would grow toward a pole, and hide it. */
+#define NEAR_POLE 1e6
+/* The forcing is sampled so often, at distances ahead that shrink by this factor. The end itself may be a pole. */
 #define SAMPLES_AHEAD 40
 #define SAMPLE_RATIO  0.75
 
@@ -29,7 +31,7 @@ static double Magnitude(const RDNode *node, double value, const double values[],
   case OP_MULTIPLY:
     return of_a * fabs(b) + fabs(a) * of_b;
   case OP_DIVIDE:
-    return (of_a + fabs(value) * of_b) / fabs(b);
+    return of_a / fabs(b) + fabs(value) * fmin(of_b / fabs(b), NEAR_POLE);
   case OP_IF:
     return magnitudes[k[a != 0 ? 1 : 2]];
   case OP_MIN:
@@ -68,7 +70,7 @@ static void MarkForcing(const RDSubgraph *code, PetscBool is_linear[])
 /* Raises the magnitudes of the forcing to values that it is seen to take up to the time `end`. Bounds would not do, since they can be far too high. */
 static void LookAhead(const RDSubgraph *code, const PetscBool is_forcing[], PetscReal now, PetscReal end, double values[], double peaks[])
 {
-  double distance = end - now;
+  double distance = SAMPLE_RATIO * (end - now);
 
   for (int sample = 0; sample < SAMPLES_AHEAD; sample++, distance *= SAMPLE_RATIO) {
     for (int i = 0; i < code->count; i++) {

@@ -63,10 +63,10 @@ typedef struct {
   PetscReal  share;        /* of a species' present size that is its tolerance */
   PetscReal *atol;         /* of each species, as in use */
   Vec        Atol;         /* the same for the TS; NULL if one number serves */
-  PetscReal *newborn_size; /* of a species that is still below its tolerance: the largest in any stage that has been solved */
+  PetscReal *newborn_size; /* of a species that is still below its tolerance: the largest in any faithful stage */
   PetscReal *noise;        /* of each species */
   PetscBool *grows;        /* it may grow in proportion to itself */
-  PetscInt   noise_age;    /* in steps */
+  PetscBool  noise_is_due; /* to be measured again */
   PetscInt   rejections;   /* at the last stage */
 } RunTolerance;
 
@@ -196,7 +196,7 @@ Vec            RunPresentState(const Run *run); /* also while a method works in 
 PetscErrorCode RunToleranceSetUp(Run *run);
 PetscErrorCode RunToleranceDestroy(Run *run);
 PetscErrorCode RunToleranceBegin(Run *run, PetscBool afresh);
-PetscErrorCode RunToleranceSeeStage(Run *run, const RDRange ranges[]);
+PetscErrorCode RunToleranceSeeStage(Run *run, PetscReal t, const RDRange ranges[]);
 PetscErrorCode RunToleranceBeforeStage(Run *run);
 PetscErrorCode RunToleranceFollow(Run *run, PetscReal earlier_time, const RDRange earlier[]);
 PetscErrorCode RunToleranceWarn(const Run *run);

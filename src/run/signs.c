@@ -73,7 +73,8 @@ PetscErrorCode RunSignsCheckStage(Run *run, PetscReal t, Vec Y, const RDRange ra
   PetscFunctionBegin;
   *accept = PETSC_TRUE;
   for (PetscInt s = 0; s < run->model->num_species && *accept; s++) {
-    if (ranges[s].low >= -2 * Tolerated(run, s) || !IsEnforced(run, s)) continue;
+    /* The undershoot that the step began with does not count, since the tolerance may have fallen below it */
+    if (ranges[s].low >= PetscMin(run->ranges[s].low, 0) - 2 * Tolerated(run, s) || !IsEnforced(run, s)) continue;
     if (!looked) PetscCall(FindHeldSpecies(run, t, Y));
     looked = PETSC_TRUE;
     /* Negative Dirichlet data are reported after the step */

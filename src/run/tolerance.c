@@ -20,8 +20,11 @@
 /* A tolerance is at least the noise that so many round-offs make. That is measured after a rejection, and once in so many steps. */
 #define NOISE_MARGIN   1e3
 #define NOISE_INTERVAL 16
-/* A species that grows by more than the inverse of DEEP in one stage is as new as one that was zero. Its tolerance is then this part of its stages. */
-#define NEWBORN_SHARE 1e-9
+/* A species that sets out from zero has this part of its stages as its tolerance, if they last no more than so many times the fastest decay */
+#define NEWBORN_SHARE      1e-9
+#define FAITHFUL_STIFFNESS 10
+/* A species that grows so many times in one stage is as new as one that was zero */
+#define NEWBORN_GROWTH 1e6
 /* In absolute tolerances, which bound only the mean error: single points at the foot of a front were seen at 33 */
 #define SLACK 100
 /* A tolerance above this part of a species' largest size draws a warning */
@@ -129,7 +132,7 @@ static PetscErrorCode MeasureNoise(Run *run)
   PetscReal     h;
 
   PetscFunctionBegin;
-  tolerance->noise_age = 0;
+  tolerance->noise_is_due = PETSC_FALSE;
   for (PetscInt s = 0; s < run->model->num_species; s++)
     if (tolerance->grows[s]) region.time.high = run->now.time;
   PetscCall(TSGetTimeStep(run->ts, &h));
@@ -148,7 +151,7 @@ PetscErrorCode RunToleranceBegin(Run *run, PetscBool afresh)
     tolerance->newborn_size[s] = 0;
     if (afresh) run->now.records[s] = (RDRecord){.remembered_size = RDRangeSize(run->ranges[s])};
   }
-  tolerance->noise_age = NOISE_INTERVAL;
+  tolerance->noise_is_due = PETSC_TRUE;
   PetscCall(ChooseTolerances(run));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -170,7 +173,7 @@ PetscErrorCode RunToleranceFollow(Run *run, PetscReal earlier_time, const RDRang
     *remembered = PetscMax(*remembered, size);
     if (size > run->tolerance.atol[s]) run->tolerance.newborn_size[s] = 0;
   }
-  run->tolerance.noise_age++;
+  if (run->now.statistics.steps % NOISE_INTERVAL == 0) run->tolerance.noise_is_due = PETSC_TRUE;
   PetscCall(ChooseTolerances(run));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -182,32 +185,46 @@ PetscErrorCode RunToleranceBeforeStage(Run *run)
 
   PetscFunctionBegin;
   PetscCall(TSGetStepRejections(run->ts, &rejections));
-  if (tolerance->given >= 0 || (rejections == tolerance->rejections && tolerance->noise_age < NOISE_INTERVAL)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (tolerance->given >= 0 || (rejections == tolerance->rejections && !tolerance->noise_is_due)) PetscFunctionReturn(PETSC_SUCCESS);
   tolerance->rejections = rejections;
   PetscCall(MeasureNoise(run));
   PetscCall(ChooseTolerances(run));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A step that is far longer than a transient can give any value, and so can a pole of the forcing at a stop */
+static PetscErrorCode IsFaithful(Run *run, PetscReal t, PetscBool *faithful)
+{
+  PetscReal rate, h;
+
+  PetscFunctionBegin;
+  PetscCall(RDGridFastestDecay(run->grid, t, RunPresentState(run), &rate));
+  PetscCall(TSGetTimeStep(run->ts, &h));
+  *faithful = (PetscBool)(h * rate <= FAITHFUL_STIFFNESS && t < run->stop.time - RunRoundOff(run, t));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /*
   A species that sets out from zero, like a high power of t or at a threshold, has the same relative error in a step of any length. So its size is
-  that of the largest stage that has been solved, also in rejected tries, until it exceeds its tolerance. An unstable explicit stage proves nothing.
+  that of the largest faithful stage, also in rejected tries, until it exceeds its tolerance. The noise of such a try is kept too, since
+  the far end of a chain of species is still zero in the stages.
 */
-PetscErrorCode RunToleranceSeeStage(Run *run, const RDRange ranges[])
+PetscErrorCode RunToleranceSeeStage(Run *run, PetscReal t, const RDRange ranges[])
 {
   RunTolerance *tolerance = &run->tolerance;
-  PetscBool     changed   = PETSC_FALSE;
+  PetscBool     faithful  = PETSC_FALSE;
 
   PetscFunctionBegin;
   for (PetscInt s = 0; s < run->model->num_species && tolerance->given < 0; s++) {
-    const PetscReal size = RDRangeSize(run->ranges[s]), reached = RDRangeSize(ranges[s]);
-    const PetscBool is_new = (PetscBool)(size <= tolerance->atol[s] || (size < DEEP * reached && !run->is_explicit));
+    const PetscReal size = RDRangeSize(run->ranges[s]), reached = PetscMax(RDRangeSize(ranges[s]), tolerance->noise[s] / NEWBORN_SHARE);
 
-    if (!is_new || !isfinite(reached) || reached <= tolerance->newborn_size[s]) continue;
+    if (size > PetscMax(tolerance->atol[s], reached / NEWBORN_GROWTH) || !isfinite(reached)) continue;
+    if (reached <= tolerance->newborn_size[s] || NEWBORN_SHARE * reached <= DEEP * run->now.records[s].remembered_size) continue;
+    if (!faithful) PetscCall(IsFaithful(run, t, &faithful));
+    if (!faithful) break;
     tolerance->newborn_size[s] = reached;
-    changed                    = PETSC_TRUE;
   }
-  if (changed) PetscCall(ChooseTolerances(run));
+  if (faithful) PetscCall(ChooseTolerances(run));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

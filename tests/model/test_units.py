@@ -145,7 +145,8 @@ class Units(ProgramTest):
 
     def test_a_species_that_a_threshold_switches_on(self):
         for domain in ("", "domain: {x: [0, 1]}\ngrid: 3\n"):
-            for rate, start, exact in (("1e-3*(T > 300)", 0, 1), ("1e-3*max(T - 300, 0)", 0, 5), ("1e-3*(T > 300)", 1e-30, 1)):
+            for rate, start, exact in (("1e-3*(T > 300)", 0, 1), ("1e-3*max(T - 300, 0)", 0, 5),
+                                       *(("1e-3*(T > 300)", seed, 1) for seed in (1e-30, 1e-14, 1e-12, 1e-10, 1e-8, 1e-7, 1e-6))):
                 with self.subTest(rate, start=start, domain=domain):
                     result = self.run_text(domain + f"time: [0, 2000]\nspecies:\n  T: {{initial: 290, reaction: 0.01}}\n  R: {{initial: {start}, reaction: '{rate}'}}")
                     np.testing.assert_allclose(result["R"][-1], exact, rtol=1e-5)
@@ -155,6 +156,17 @@ class Units(ProgramTest):
         for equation, exact in (("1e-3*(exp(q/0.05) - exp(-q/0.05)) - t", 0.05 * math.asinh(500)), ("5.67e-8*((300 + q)^4 - 300^4) - 100*t", (300**4 + 100 / 5.67e-8)**0.25 - 300)):
             np.testing.assert_allclose(self.run_text(f"time: [0, 1]\nspecies:\n  q: {{algebraic: true, reaction: {equation}}}")["q"][-1], exact, rtol=1e-6)
 
+    def test_a_wild_stage_does_not_set_the_tolerance_of_a_new_species(self):
+        """A step over the whole quench gives c = 1e48"""
+        exact = [1 - math.exp(-2), 2 * math.exp(-2) + (1 - math.exp(-4)) / 2]
+        for domain in ("", "domain: {x: [0, 1]}\ngrid: 3\n"):
+            for rate in (1e6, 1e12, 1e18):
+                with self.subTest(rate, domain=domain):
+                    result = self.run_text(domain + f"time: [0, 2e6]\ndefinitions: {{r: '{rate}*(t > 1e6)*a'}}\nspecies:\n"
+                                           "  a: {initial: 2, reaction: -r}\n  c: {initial: 0, reaction: r*(1 - c)}\n"
+                                           "  d: {initial: 0, reaction: r*c^2}")
+                    np.testing.assert_allclose([np.max(result["c"][-1]), np.max(result["d"][-1])], exact, rtol=1e-5)
+
     def test_a_species_that_nearly_dies_out_grows_again(self):
         np.testing.assert_allclose(self.run_text("time: [0, 200]\nspecies:\n  u: {initial: 1e9, reaction: 'if(t < 100, -1, 1)*u'}")["u"][-1], 1e9, rtol=1e-4)
 
@@ -163,7 +175,7 @@ class Units(ProgramTest):
         self.run_text(ROBERTSON, "-ts_max_steps 60")
         self.execute("heat", "-restart result.h5")
         continued = read(self.folder / "result.h5")
-        np.testing.assert_allclose(continued.attrs["species_atol"], whole.attrs["species_atol"], rtol=1e-4)
+        np.testing.assert_allclose(continued.checkpoint.remembered_size, whole.checkpoint.remembered_size, rtol=1e-4)
         np.testing.assert_allclose(continued.checkpoint.largest_size, whole.checkpoint.largest_size, rtol=1e-4)
 
     def test_a_tolerance_far_below_the_species_costs_the_cycle_no_steps(self):
