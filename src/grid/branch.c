@@ -98,7 +98,7 @@ PetscErrorCode RDGridFindBranchJump(RDGrid grid, const PetscReal t[2], const Vec
   PetscCall(RDSpaceUpdateWalls(space, t[1]));
   for (PetscInt k = 0; k < 2; k++) PetscCall(VecGetArrayRead(U[k], &u[k]));
   for (RDWalkStartRows(space, t[1], &walk); fault->species < 0 && RDWalkNext(&walk);) {
-    int signs[RD_STRIP_MAX];
+    int signs[RD_STRIP_MAX] = {0};
 
     for (PetscInt i = 0; i < walk.strip.n; i++) signs[i] = 1;
     for (PetscInt k = 0; k < 2; k++) {

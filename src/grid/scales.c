@@ -171,8 +171,10 @@ PetscErrorCode RDGridFastestDecay(RDGrid grid, PetscReal t, Vec U, PetscReal *ra
   PetscCall(VecGetArrayRead(U, &u));
   for (RDWalkStartRows(space, t, &walk); RDWalkNext(&walk);) {
     PetscCall(RDSpaceStripJacobian(space, &walk, u, entries));
-    for (PetscInt k = 0; k < model->num_entries; k++)
-      for (PetscInt i = 0; i < walk.strip.n && model->entry_row[k] == model->entry_column[k] && space->mass[model->entry_row[k]] > 0; i++) *rate = fmax(*rate, fabs(entries[k][i]));
+    for (PetscInt k = 0; k < model->num_entries; k++) {
+      if (model->entry_row[k] != model->entry_column[k] || model->species[model->entry_row[k]].algebraic) continue;
+      for (PetscInt i = 0; i < walk.strip.n; i++) *rate = fmax(*rate, fabs(entries[k][i]));
+    }
   }
   PetscCall(VecRestoreArrayRead(U, &u));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, rate, 1, MPIU_REAL, MPI_MAX, space->comm));

@@ -70,9 +70,10 @@ static void MarkForcing(const RDSubgraph *code, PetscBool is_linear[])
 /* Raises the magnitudes of the forcing to values that it is seen to take up to the time `end`. Bounds would not do, since they can be far too high. */
 static void LookAhead(const RDSubgraph *code, const PetscBool is_forcing[], PetscReal now, PetscReal end, double values[], double peaks[])
 {
-  double distance = SAMPLE_RATIO * (end - now);
+  double distance = end - now;
 
-  for (int sample = 0; sample < SAMPLES_AHEAD; sample++, distance *= SAMPLE_RATIO) {
+  for (int sample = 0; sample < SAMPLES_AHEAD; sample++) {
+    distance *= SAMPLE_RATIO;
     for (int i = 0; i < code->count; i++) {
       const RDNode *node = &code->nodes[i];
       const int    *k    = node->operand;

@@ -15,12 +15,14 @@ static PetscErrorCode Survey(Run *run, PetscReal t, Vec Y)
 {
   RunWatch        *watch = &run->watch;
   PetscObjectState state;
+  PetscObjectId    id;
 
   PetscFunctionBegin;
   PetscCall(PetscObjectStateGet((PetscObject)Y, &state));
-  if (((PetscObject)Y)->id == watch->id && state == watch->state && t == watch->time) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscObjectGetId((PetscObject)Y, &id));
+  if (id == watch->id && state == watch->state && t == watch->time) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(RDGridSurvey(run->grid, t, Y, watch->stage));
-  watch->id    = ((PetscObject)Y)->id;
+  watch->id    = id;
   watch->state = state;
   watch->time  = t;
   PetscFunctionReturn(PETSC_SUCCESS);

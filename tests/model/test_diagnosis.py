@@ -44,7 +44,8 @@ class Failures(ProgramTest):
         self.assertRegex(self.explain(PLATE % "acos(1 - a/4)"), r"m.yaml:5:9: .*outside its domain, in the equation of 'b' at x = 0, y = 0")
 
     def test_a_nan_at_the_start_and_on_a_wall(self):
-        self.assertIn("m.yaml:7:15: the reaction of 'T', T/x, divides 1 by 0, in the equation of 'T' at x = 0,", self.explain(ROD % (11, "T/x", 1, 0)))
+        self.assertIn("m.yaml:7:15: the reaction of 'T', T/x, divides 1 by 0, in the equation of 'T' at x = 0,",
+                      self.explain(ROD % (11, "T/x", 1, 0)))
         self.assertRegex(self.explain(ROD % (11, 0, 1, "sqrt(0.5 - t)")), r"m.yaml:9:49: the boundary of 'T', .* takes the root of -.* at x = 1\.")
 
     def test_a_blow_up(self):
@@ -53,7 +54,8 @@ class Failures(ProgramTest):
         self.assertNotIn("-ts_rtol", stderr)
 
     def test_a_pole_that_the_solution_runs_into(self):
-        self.assertRegex(self.explain(PLATE % "-(1 + x)/(b - y/4)"), r"m.yaml:5:9: the definition 'rate'.* reaches zero, in the equation of 'b' at x = 0, y = 2")
+        self.assertRegex(self.explain(PLATE % "-(1 + x)/(b - y/4)"),
+                         r"m.yaml:5:9: the definition 'rate'.* reaches zero, in the equation of 'b' at x = 0, y = 2")
 
     def test_an_algebraic_equation_with_no_solution(self):
         stderr = self.explain(PLATE % "b^2 + x - 0.6" + "    algebraic: true")
@@ -67,7 +69,8 @@ class ThinFeatures(ProgramTest):
 
     def test_what_falls_between_the_points_or_on_a_single_one(self):
         for points in (100, 101):
-            self.assertRegex(self.warning(ROD % (points, "100*(abs(x) < 0.005)", 0, 0)), r"m.yaml:7:15: the reaction of 'T'.* too thin for the spacing")
+            self.assertRegex(self.warning(ROD % (points, "100*(abs(x) < 0.005)", 0, 0)),
+                             r"m.yaml:7:15: the reaction of 'T'.* too thin for the spacing")
         for reaction, start in (("(1 - T)*(x > 0.3)*(x < 0.30001)*(t > 0.7)", 0), ("1 + x + exp(-((x - 0.123)/1e-4)^2)", 0),
                                 ("if(x > 0.41 and x < 0.411, 0, 1)", 0), (0, "(x < -0.5) + (abs(x - 0.707) < 1e-3)"), (0, "sech(1e5*(x + 0.33))")):
             with self.subTest(reaction=reaction, start=start):

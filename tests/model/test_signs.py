@@ -29,7 +29,8 @@ class Signs(ProgramTest):
 
     def check_uptake(self, uptake, *options, conserved=1e-11):
         with self.subTest(uptake, options=options):
-            result = self.run_text(ode(10, s=f"initial: 1, reaction: -{uptake}", p=f"initial: 0, reaction: {uptake}"), "-output_times 0.5,4", *options)
+            result = self.run_text(ode(10, s=f"initial: 1, reaction: -{uptake}", p=f"initial: 0, reaction: {uptake}"),
+                                   "-output_times 0.5,4", *options)
             np.testing.assert_allclose(result["s"], [1, 0.5, 0, 0], rtol=0, atol=1e-3)
             self.assertGreaterEqual(result["s"].min(), 0)
             np.testing.assert_allclose(result["s"] + result["p"], 1, rtol=0, atol=conserved)
@@ -67,7 +68,8 @@ class Signs(ProgramTest):
             result = self.run_text(f"""domain: {{x: [0, 1]}}\ngrid: 101\ntime: [0, 1]\nspecies:
   s: {{algebraic: true, diffusion: 1, reaction: -10*{uptake}, initial: 1, boundary: {{left: {{dirichlet: 1}}, right: noflux}}}}""")
             x = result["x"]
-            exact = solve_bvp(lambda _, y, rate=rate: [y[1], 10 * rate(y[0])], lambda a, b: [a[0] - 1, b[1]], x, [np.exp(-5 * x), -5 * np.exp(-5 * x)], tol=1e-6)
+            exact = solve_bvp(lambda _, y, rate=rate: [y[1], 10 * rate(y[0])], lambda a, b: [a[0] - 1, b[1]], x,
+                              [np.exp(-5 * x), -5 * np.exp(-5 * x)], tol=1e-6)
             np.testing.assert_allclose(result["s"], [exact.sol(x)[0]] * 2, rtol=0, atol=2e-4)
             self.assertEqual((result["s"].min() > 0, result.stderr), (True, ""))
 
@@ -94,7 +96,8 @@ class Signs(ProgramTest):
                 np.testing.assert_allclose(self.run_text(text)["x"][-1], exact, rtol=1e-4)
 
     def test_a_wall_may_draw_a_species_below_zero(self):
-        for wall, start, exact in (("{dirichlet: 1 - 2*t}", "1 + 2*x - x^2", lambda x: -3 + 2 * x - x**2), ("{neumann: -2}", "1 + 2*x - x^2", lambda x: -3 + 2 * x - x**2)):
+        for wall, start, exact in (("{dirichlet: 1 - 2*t}", "1 + 2*x - x^2", lambda x: -3 + 2 * x - x**2),
+                                   ("{neumann: -2}", "1 + 2*x - x^2", lambda x: -3 + 2 * x - x**2)):
             result = self.run_text(f"""domain: {{x: [0, 1]}}\ngrid: 11\ntime: [0, 2]\nspecies:
   u: {{diffusion: 1, initial: {start}, boundary: {{left: {wall}, right: noflux}}}}""")
             np.testing.assert_allclose(result["u"][-1], exact(result["x"]), atol=1e-5)

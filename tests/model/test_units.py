@@ -139,7 +139,8 @@ class Units(ProgramTest):
 
     def test_the_tail_of_a_pulse_is_not_followed(self):
         for domain in ("", "domain: {x: [0, 1]}\ngrid: 3\n"):
-            result = self.run_text(domain + "time: [0, 100]\nspecies:\n  u: {initial: 0, reaction: exp(-(t - 30)^2)/sqrt(pi)}\n  w: {initial: 0, reaction: u}")
+            result = self.run_text(domain + "time: [0, 100]\nspecies:\n  u: {initial: 0, reaction: exp(-(t - 30)^2)/sqrt(pi)}\n"
+                                   "  w: {initial: 0, reaction: u}")
             np.testing.assert_allclose([result["u"][-1], result["w"][-1] / 70], 1, rtol=1e-5)
             self.assertLess(result.attrs["steps"], 300)
 
@@ -148,13 +149,16 @@ class Units(ProgramTest):
             for rate, start, exact in (("1e-3*(T > 300)", 0, 1), ("1e-3*max(T - 300, 0)", 0, 5),
                                        *(("1e-3*(T > 300)", seed, 1) for seed in (1e-30, 1e-14, 1e-12, 1e-10, 1e-8, 1e-7, 1e-6))):
                 with self.subTest(rate, start=start, domain=domain):
-                    result = self.run_text(domain + f"time: [0, 2000]\nspecies:\n  T: {{initial: 290, reaction: 0.01}}\n  R: {{initial: {start}, reaction: '{rate}'}}")
+                    result = self.run_text(domain + f"time: [0, 2000]\nspecies:\n  T: {{initial: 290, reaction: 0.01}}\n"
+                                           f"  R: {{initial: {start}, reaction: '{rate}'}}")
                     np.testing.assert_allclose(result["R"][-1], exact, rtol=1e-5)
                     self.assertEqual(result.stderr, "")
 
     def test_an_algebraic_species_whose_terms_cancel_at_zero(self):
-        for equation, exact in (("1e-3*(exp(q/0.05) - exp(-q/0.05)) - t", 0.05 * math.asinh(500)), ("5.67e-8*((300 + q)^4 - 300^4) - 100*t", (300**4 + 100 / 5.67e-8)**0.25 - 300)):
-            np.testing.assert_allclose(self.run_text(f"time: [0, 1]\nspecies:\n  q: {{algebraic: true, reaction: {equation}}}")["q"][-1], exact, rtol=1e-6)
+        for equation, exact in (("1e-3*(exp(q/0.05) - exp(-q/0.05)) - t", 0.05 * math.asinh(500)),
+                                ("5.67e-8*((300 + q)^4 - 300^4) - 100*t", (300**4 + 100 / 5.67e-8)**0.25 - 300)):
+            np.testing.assert_allclose(self.run_text(f"time: [0, 1]\nspecies:\n  q: {{algebraic: true, reaction: {equation}}}")["q"][-1],
+                                       exact, rtol=1e-6)
 
     def test_a_wild_stage_does_not_set_the_tolerance_of_a_new_species(self):
         """A step over the whole quench gives c = 1e48"""
@@ -168,7 +172,8 @@ class Units(ProgramTest):
                     np.testing.assert_allclose([np.max(result["c"][-1]), np.max(result["d"][-1])], exact, rtol=1e-5)
 
     def test_a_species_that_nearly_dies_out_grows_again(self):
-        np.testing.assert_allclose(self.run_text("time: [0, 200]\nspecies:\n  u: {initial: 1e9, reaction: 'if(t < 100, -1, 1)*u'}")["u"][-1], 1e9, rtol=1e-4)
+        np.testing.assert_allclose(self.run_text("time: [0, 200]\nspecies:\n  u: {initial: 1e9, reaction: 'if(t < 100, -1, 1)*u'}")["u"][-1],
+                                   1e9, rtol=1e-4)
 
     def test_a_restart_keeps_the_tolerances(self):
         whole = self.run_text(ROBERTSON)

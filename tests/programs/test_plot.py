@@ -84,7 +84,8 @@ class Pictures(ProgramTest):
     def test_a_stopped_run_is_shown_where_it_stood(self):
         for dim in range(3):
             model = self.write("ramp.yaml", ramp(dim))
-            process = self.launch("heat", "-model", model, "-output_overwrite -output result.h5 -ts_max_time 1e9 -ts_adapt_dt_max 1 -progress_interval 0")
+            process = self.launch("heat", "-model", model,
+                                  "-output_overwrite -output result.h5 -ts_max_time 1e9 -ts_adapt_dt_max 1 -progress_interval 0")
             self.wait_for(process, r"progress.* t = \d\d")
             process.send_signal(signal.SIGUSR1)
             process.communicate(timeout=60)
