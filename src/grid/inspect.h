@@ -37,11 +37,17 @@ PetscErrorCode RDGridSumRelays(RDGrid grid, PetscReal t, Vec U, PetscReal sums[]
 
 /* scales.c */
 
-/*
-  The error that round-off makes in each species in a step of length h, if a round-off has the relative size `unit`. The region begins at the
-  time of U and has its ranges. Up to its end, it is as for RDModelRounding().
-*/
-PetscErrorCode RDGridNoise(RDGrid grid, const RDRegion *region, Vec U, PetscReal h, PetscReal unit, PetscReal results[]);
+typedef struct {
+  PetscReal        t, h;     /* the start and the length of the step */
+  PetscReal        elapsed;  /* from the start of the run to the end of the step */
+  PetscReal        ahead;    /* as for RDModelRounding() */
+  PetscReal        margin;   /* how many round-offs are allowed for */
+  PetscReal        harmless; /* the part of a species' size that does no harm as an error */
+  const PetscReal *sizes;    /* of each species */
+} RDNoiseQuery;
+
+/* The error that round-off, and the uncontrolled foot of a front, make in each species in a step from U */
+PetscErrorCode RDGridNoise(RDGrid grid, const RDNoiseQuery *query, Vec U, PetscReal results[]);
 
 /* The largest entry on the diagonal of the Jacobian, in size */
 PetscErrorCode RDGridFastestDecay(RDGrid grid, PetscReal t, Vec U, PetscReal *rate);

@@ -16,7 +16,7 @@ static PetscReal SlowestDiffusion(RDSpace space, PetscInt s)
 
 typedef struct {
   RDSpace           space;
-  PetscReal         ahead, h;
+  RDNoiseQuery      query;
   PetscReal        *noise, *gains; /* of each species, then of each entry of df/du: the change of its row's species by that of its column's */
   PetscReal        *rounding;      /* scratch, for each species */
   const PetscReal **point;
@@ -41,7 +41,7 @@ static PetscErrorCode AddRounding(Noise *noise, const RDWalk *walk, PetscInt i, 
   PetscFunctionBegin;
   for (PetscInt s = 0; s < space->species; s++) noise->point[s] = space->planar[s] + i;
   for (PetscInt axis = 0; axis < 3; axis++) point.strip.x[axis] += i;
-  PetscCall(RDModelRounding(space->model, 0, RD_ALL_SIDES, &point, noise->ahead, noise->rounding));
+  PetscCall(RDModelRounding(space->model, 0, RD_ALL_SIDES, &point, noise->query.ahead, noise->rounding));
   for (PetscInt s = 0; s < space->species; s++) terms[s][i] += noise->rounding[s];
   for (PetscInt side = 0; side < 2 * space->dim; side++) {
     const RDContact contact = RDWallContact(space, side, walk->at, walk->strip.n);
@@ -51,7 +51,7 @@ static PetscErrorCode AddRounding(Noise *noise, const RDWalk *walk, PetscInt i, 
       const PetscReal   a = wall->type == RD_ROBIN ? wall->a : wall->type == RD_DIRICHLET, b = wall->type == RD_ROBIN ? wall->b : 1 - a;
       PetscReal         rounding;
 
-      PetscCall(RDModelRounding(space->model, s, (RDSide)side, &point, noise->ahead, &rounding));
+      PetscCall(RDModelRounding(space->model, s, (RDSide)side, &point, noise->query.ahead, &rounding));
       noise->noise[s] = PetscMax(noise->noise[s], rounding / (fabs(a) + fabs(b) / space->layout.spacing[side / 2]));
     }
   }
@@ -68,6 +68,37 @@ static void RaiseToFinite(PetscInt n, const PetscReal numerators[], const PetscR
 }
 
 /*
+  Where a species that diffuses is below its tolerance, it may be wrong by that much for the step or for its own lifetime. What it feeds
+  there can be no more exact.
+*/
+static void AddFeet(const Noise *noise, PetscInt n, PetscReal *const losses[], PetscReal *const entries[], PetscReal *const terms[])
+{
+  const RDModel model = noise->space->model;
+
+  for (PetscInt k = 0; k < model->num_entries; k++) {
+    const PetscInt   row = model->entry_row[k], column = model->entry_column[k];
+    const RDSpecies *source  = &model->species[column];
+    const PetscReal  as_term = source->tolerance / (noise->query.margin * PETSC_MACHINE_EPSILON);
+
+    if (row == column || !source->diffusion.evaluate) continue;
+    for (PetscInt i = 0; i < n; i++)
+      if (fabs(noise->space->planar[column][i]) < source->tolerance)
+        terms[row][i] += fabs(entries[k][i]) * as_term / (1 + noise->query.h * losses[column][i]);
+  }
+}
+
+/*
+  The time for which round-off in a rate counts. The bound on it can be far too high, since the equations of a fast equilibrium undo theirs. So a
+  species that is n times as large as all round-off of the run could make it is allowed only 1/n of that, or what is harmless.
+*/
+static PetscReal CountedTime(const RDNoiseQuery *query, PetscReal terms, PetscReal loss, PetscReal size)
+{
+  const PetscReal bound = PETSC_MACHINE_EPSILON * terms / (loss + 1 / query->elapsed);
+
+  return fmin(query->h, fmax(query->elapsed * bound / size, query->harmless * size / (PETSC_MACHINE_EPSILON * terms)) / query->margin);
+}
+
+/*
   The equation of species s has terms of the size T_s = sum over j != s of |df_s/du_j u_j|. An error of T_s in its rate moves it by
   T_s / (|df_s/du_s| + 1/h). An algebraic species may be fixed by any algebraic equation i, so it takes the least T_i / |df_i/du_s|.
 */
@@ -81,7 +112,7 @@ static PetscErrorCode AddStripNoise(Noise *noise, const RDWalk *walk)
 
   PetscFunctionBegin;
   for (PetscInt s = 0; s < space->species; s++) {
-    const PetscReal loss = space->mass[s] / noise->h + SlowestDiffusion(space, s);
+    const PetscReal loss = SlowestDiffusion(space, s);
 
     for (PetscInt i = 0; i < n; i++) terms[s][i] = 0, losses[s][i] = loss;
   }
@@ -90,10 +121,16 @@ static PetscErrorCode AddStripNoise(Noise *noise, const RDWalk *walk)
 
     for (PetscInt i = 0; i < n; i++) (row == column ? losses : terms)[row][i] += fabs(entries[k][i] * (row == column ? 1 : u[column][i]));
   }
+  AddFeet(noise, n, losses, entries, terms);
   for (PetscInt i = 0; i < n; i++)
     if (IsSampled(space, walk, i)) PetscCall(AddRounding(noise, walk, i, terms));
   for (PetscInt s = 0; s < space->species; s++)
-    for (PetscInt i = 0; i < n; i++) response[s][i] = terms[s][i] / losses[s][i];
+    for (PetscInt i = 0; i < n; i++) {
+      const PetscReal inertia = space->mass[s] ? 1 / CountedTime(&noise->query, terms[s][i], losses[s][i], noise->query.sizes[s]) : 0;
+
+      response[s][i] = terms[s][i] / (losses[s][i] + inertia);
+      losses[s][i] += space->mass[s] / noise->query.h;
+    }
   for (PetscInt k = 0; k < model->num_entries; k++) {
     const PetscInt  row = model->entry_row[k], column = model->entry_column[k];
     const PetscBool both_algebraic = (PetscBool)(model->species[row].algebraic && model->species[column].algebraic);
@@ -108,7 +145,7 @@ static PetscErrorCode AddStripNoise(Noise *noise, const RDWalk *walk)
 }
 
 /* A species that is below its noise passes that on to those that it feeds. Each is reached only once, so that no loop can build it up. */
-static PetscErrorCode PassOn(RDModel model, const RDRange ranges[], const PetscReal gains[], PetscReal noise[])
+static PetscErrorCode PassOn(RDModel model, const PetscReal sizes[], const PetscReal gains[], PetscReal noise[])
 {
   PetscInt *rounds; /* in which each was found to be below its noise, from 1 */
   PetscBool reached = PETSC_TRUE;
@@ -118,7 +155,7 @@ static PetscErrorCode PassOn(RDModel model, const RDRange ranges[], const PetscR
   for (PetscInt round = 1; reached; round++) {
     reached = PETSC_FALSE;
     for (PetscInt s = 0; s < model->num_species; s++) {
-      if (rounds[s] || noise[s] <= RDRangeSize(ranges[s])) continue;
+      if (rounds[s] || noise[s] <= sizes[s]) continue;
       rounds[s] = round;
       reached   = PETSC_TRUE;
     }
@@ -132,27 +169,28 @@ static PetscErrorCode PassOn(RDModel model, const RDRange ranges[], const PetscR
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode RDGridNoise(RDGrid grid, const RDRegion *region, Vec U, PetscReal h, PetscReal unit, PetscReal results[])
+PetscErrorCode RDGridNoise(RDGrid grid, const RDNoiseQuery *query, Vec U, PetscReal results[])
 {
   const RDSpace    space = grid->space;
   const PetscInt   count = space->species + space->model->num_entries;
-  Noise            noise = {.space = space, .ahead = PetscMin(region->time.high, space->latest), .h = h};
+  Noise            noise = {.space = space, .query = *query};
   const PetscReal *u;
   RDWalk           walk;
 
   PetscFunctionBegin;
   PetscCall(PetscCalloc3(count, &noise.noise, space->species, &noise.rounding, space->species, &noise.point));
-  noise.gains = noise.noise + space->species;
-  PetscCall(RDSpaceUpdateWalls(space, region->time.low));
+  noise.gains       = noise.noise + space->species;
+  noise.query.ahead = PetscMin(query->ahead, space->latest);
+  PetscCall(RDSpaceUpdateWalls(space, query->t));
   PetscCall(VecGetArrayRead(U, &u));
-  for (RDWalkStartRows(space, region->time.low, &walk); RDWalkNext(&walk);) {
+  for (RDWalkStartRows(space, query->t, &walk); RDWalkNext(&walk);) {
     PetscCall(RDSpaceStripJacobian(space, &walk, u, space->planar + 4 * space->species));
     PetscCall(AddStripNoise(&noise, &walk));
   }
   PetscCall(VecRestoreArrayRead(U, &u));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, noise.noise, (PetscMPIInt)count, MPIU_REAL, MPI_MAX, space->comm));
-  for (PetscInt s = 0; s < space->species; s++) results[s] = unit * noise.noise[s];
-  PetscCall(PassOn(space->model, region->species, noise.gains, results));
+  for (PetscInt s = 0; s < space->species; s++) results[s] = query->margin * PETSC_MACHINE_EPSILON * noise.noise[s];
+  PetscCall(PassOn(space->model, query->sizes, noise.gains, results));
   PetscCall(PetscFree3(noise.noise, noise.rounding, noise.point));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

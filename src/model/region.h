@@ -15,5 +15,5 @@ typedef struct {
 
 static inline double RDRangeSize(RDRange range)
 {
-  return fmax(-range.low, range.high);
+  return fmax(fabs(range.low), fabs(range.high));
 }

@@ -65,6 +65,7 @@ typedef struct {
   Vec        Atol;         /* the same for the TS; NULL if one number serves */
   PetscReal *newborn_size; /* of a species that is still below its tolerance: the largest in any faithful stage */
   PetscReal *noise;        /* of each species */
+  PetscReal *sizes;        /* scratch, for each species */
   PetscBool *grows;        /* it may grow in proportion to itself */
   PetscBool  noise_is_due; /* to be measured again */
   PetscInt   rejections;   /* at the last stage */
@@ -196,7 +197,7 @@ Vec            RunPresentState(const Run *run); /* also while a method works in 
 PetscErrorCode RunToleranceSetUp(Run *run);
 PetscErrorCode RunToleranceDestroy(Run *run);
 PetscErrorCode RunToleranceBegin(Run *run, PetscBool afresh);
-PetscErrorCode RunToleranceSeeStage(Run *run, PetscReal t, const RDRange ranges[]);
+PetscErrorCode RunToleranceSeeStage(Run *run, PetscReal t, const RDRange ranges[], Vec Unsolved);
 PetscErrorCode RunToleranceBeforeStage(Run *run);
 PetscErrorCode RunToleranceFollow(Run *run, PetscReal earlier_time, const RDRange earlier[]);
 PetscErrorCode RunToleranceWarn(const Run *run);

@@ -23,12 +23,15 @@
 /* A species that sets out from zero has this part of its stages as its tolerance, if they last no more than so many times the fastest decay */
 #define NEWBORN_SHARE      1e-9
 #define FAITHFUL_STIFFNESS 10
+/* In this part of the run, the equations of an algebraic species hardly change */
+#define BRIEF_STEP 1e-6
 /* A species that grows so many times in one stage is as new as one that was zero */
 #define NEWBORN_GROWTH 1e6
 /* In absolute tolerances, which bound only the mean error: single points at the foot of a front were seen at 33 */
 #define SLACK 100
-/* A tolerance above this part of a species' largest size draws a warning */
+/* A given tolerance above this part of a species' largest size draws a warning, and so does an automatic one above that part */
 #define SUSPECT_TOLERANCE 0.1
+#define NOISY_TOLERANCE   1e-3
 
 PetscBool RunToleranceIsGiven(const Run *run, PetscInt s)
 {
@@ -100,7 +103,8 @@ PetscErrorCode RunToleranceSetUp(Run *run)
              tolerance->given);
   if (!given) tolerance->given = -1;
   if (run->model->dim) tolerance->share = tolerance->rtol > 0 ? PetscClipInterval(tolerance->rtol / 10, DEEP, LARGEST_SHARE) : LARGEST_SHARE;
-  PetscCall(PetscCalloc4(species, &tolerance->atol, species, &tolerance->newborn_size, species, &tolerance->noise, species, &tolerance->grows));
+  PetscCall(PetscCalloc5(species, &tolerance->atol, species, &tolerance->sizes, species, &tolerance->newborn_size, species, &tolerance->noise,
+                         species, &tolerance->grows));
   for (PetscInt s = 0; s < species; s++) {
     const RDSpecies *own = &run->model->species[s];
 
@@ -117,7 +121,7 @@ PetscErrorCode RunToleranceSetUp(Run *run)
 PetscErrorCode RunToleranceDestroy(Run *run)
 {
   PetscFunctionBegin;
-  PetscCall(PetscFree4(run->tolerance.atol, run->tolerance.newborn_size, run->tolerance.noise, run->tolerance.grows));
+  PetscCall(PetscFree5(run->tolerance.atol, run->tolerance.sizes, run->tolerance.newborn_size, run->tolerance.noise, run->tolerance.grows));
   PetscCall(VecDestroy(&run->tolerance.Atol));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -128,15 +132,18 @@ PetscErrorCode RunToleranceDestroy(Run *run)
 static PetscErrorCode MeasureNoise(Run *run)
 {
   RunTolerance *tolerance = &run->tolerance;
-  RDRegion      region    = RDGridRegion(run->grid, (RDRange){run->now.time, PetscMax(run->stop.time, run->now.time)}, run->ranges);
-  PetscReal     h;
+  RDNoiseQuery  query     = {
+           .t = run->now.time, .ahead = run->stop.time, .margin = NOISE_MARGIN, .harmless = tolerance->rtol / 10, .sizes = tolerance->sizes};
 
   PetscFunctionBegin;
   tolerance->noise_is_due = PETSC_FALSE;
-  for (PetscInt s = 0; s < run->model->num_species; s++)
-    if (tolerance->grows[s]) region.time.high = run->now.time;
-  PetscCall(TSGetTimeStep(run->ts, &h));
-  PetscCall(RDGridNoise(run->grid, &region, RunPresentState(run), h, NOISE_MARGIN * PETSC_MACHINE_EPSILON, tolerance->noise));
+  for (PetscInt s = 0; s < run->model->num_species; s++) {
+    if (tolerance->grows[s]) query.ahead = query.t;
+    tolerance->sizes[s] = run->now.records[s].remembered_size;
+  }
+  PetscCall(TSGetTimeStep(run->ts, &query.h));
+  query.elapsed = query.t - run->start_time + query.h;
+  PetscCall(RDGridNoise(run->grid, &query, RunPresentState(run), tolerance->noise));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -192,24 +199,32 @@ PetscErrorCode RunToleranceBeforeStage(Run *run)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A step that is far longer than a transient can give any value, and so can a pole of the forcing at a stop */
-static PetscErrorCode IsFaithful(Run *run, PetscReal t, PetscBool *faithful)
+/* A step that is far longer than a transient can give any value. So can a diverging iteration, and a pole of the forcing at a stop. */
+static PetscErrorCode IsFaithful(Run *run, PetscReal t, const RDRange ranges[], Vec Unsolved, PetscBool *faithful)
 {
-  PetscReal rate, h;
+  PetscReal at_start, at_stage = 0, h;
 
   PetscFunctionBegin;
-  PetscCall(RDGridFastestDecay(run->grid, t, RunPresentState(run), &rate));
+  PetscCall(RDGridFastestDecay(run->grid, t, RunPresentState(run), &at_start));
+  if (Unsolved) PetscCall(RDGridFastestDecay(run->grid, t, Unsolved, &at_stage));
   PetscCall(TSGetTimeStep(run->ts, &h));
-  *faithful = (PetscBool)(h * rate <= FAITHFUL_STIFFNESS && t < run->stop.time - RunRoundOff(run, t));
+  *faithful = (PetscBool)(h * PetscMax(at_start, at_stage) <= FAITHFUL_STIFFNESS && t < run->stop.time - RunRoundOff(run, t));
+  /* The rates say nothing of the iterates of algebraic species. One may set out from zero if the step leaves the rest nearly as it was. */
+  for (PetscInt s = 0; s < run->model->num_species && Unsolved; s++) {
+    const RDSpecies *species = &run->model->species[s];
+
+    if (RDRangeSize(run->ranges[s]) <= species->tolerance && h <= BRIEF_STEP * (run->end_time - run->start_time)) continue;
+    if (species->algebraic && RDRangeSize(ranges[s]) > 2 * species->scale) *faithful = PETSC_FALSE;
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /*
   A species that sets out from zero, like a high power of t or at a threshold, has the same relative error in a step of any length. So its size is
   that of the largest faithful stage, also in rejected tries, until it exceeds its tolerance. The noise of such a try is kept too, since
-  the far end of a chain of species is still zero in the stages.
+  the far end of a chain of species is still zero in the stages. A stage that is `Unsolved` counts, since the tolerance may be why Newton's method failed.
 */
-PetscErrorCode RunToleranceSeeStage(Run *run, PetscReal t, const RDRange ranges[])
+PetscErrorCode RunToleranceSeeStage(Run *run, PetscReal t, const RDRange ranges[], Vec Unsolved)
 {
   RunTolerance *tolerance = &run->tolerance;
   PetscBool     faithful  = PETSC_FALSE;
@@ -220,12 +235,26 @@ PetscErrorCode RunToleranceSeeStage(Run *run, PetscReal t, const RDRange ranges[
 
     if (size > PetscMax(tolerance->atol[s], reached / NEWBORN_GROWTH) || !isfinite(reached)) continue;
     if (reached <= tolerance->newborn_size[s] || NEWBORN_SHARE * reached <= DEEP * run->now.records[s].remembered_size) continue;
-    if (!faithful) PetscCall(IsFaithful(run, t, &faithful));
+    if (!faithful) PetscCall(IsFaithful(run, t, ranges, Unsolved, &faithful));
     if (!faithful) break;
     tolerance->newborn_size[s] = reached;
   }
   if (faithful) PetscCall(ChooseTolerances(run));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static void WarnOfNoise(const Run *run)
+{
+  for (PetscInt s = 0; s < run->model->num_species && !run->fixed; s++) {
+    const PetscReal size = run->now.records[s].largest_size;
+
+    if (RunToleranceIsGiven(run, s) || size == 0 || run->tolerance.atol[s] < NOISY_TOLERANCE * size) continue;
+    RunWarn(run,
+            "'%s' never exceeds %.3g, which is too little beside the errors of the terms of its equation. Its values may be off by %.3g. If they "
+            "matter, give it an 'atol'",
+            run->model->species[s].name, size, run->tolerance.atol[s]);
+    return;
+  }
 }
 
 PetscErrorCode RunToleranceWarn(const Run *run)
@@ -234,6 +263,7 @@ PetscErrorCode RunToleranceWarn(const Run *run)
   PetscReal highest = SUSPECT_TOLERANCE;
 
   PetscFunctionBegin;
+  WarnOfNoise(run);
   for (PetscInt s = 0; s < run->model->num_species && !run->fixed; s++) {
     const PetscReal size = run->now.records[s].largest_size, ratio = run->tolerance.atol[s] / size;
 

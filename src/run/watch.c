@@ -58,7 +58,7 @@ static PetscErrorCode AfterStage(TS ts, PetscReal t, PetscInt index, Vec Y[])
   run->watch.skipped = index == 0 && reason > 0 && SkipsMiddle(run) ? Y[0] : NULL;
   if (run->watch.skipped) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(Survey(run, t, Y[index]));
-  if (reason >= 0) PetscCall(RunToleranceSeeStage(run, t, run->watch.stage));
+  PetscCall(RunToleranceSeeStage(run, t, run->watch.stage, reason < 0 ? Y[index] : NULL));
   if (!run->watch.stages_are_increments) PetscCall(RunCrawlSeeStage(run, t, Y[index]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

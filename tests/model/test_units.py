@@ -5,7 +5,7 @@ import unittest
 import numpy as np
 from scipy.integrate import solve_ivp
 
-from harness import ProgramTest, read
+from harness import SOURCE, ProgramTest, read
 
 UNITS = "parameters: {A: 1, B: 1, L: 1, T: 1}\n"
 SCALINGS = ["A=1e20,B=1e-20", "A=1e-20,B=1e20,L=1e20,T=1e-20", "A=1e-20,B=1e-20,L=1e-20,T=1e20"]
@@ -82,6 +82,12 @@ class Units(ProgramTest):
         self.check(CHAIN, exact, 3e-6)
         for method in ("rk -ts_rk_type 5dp", "rosw", "arkimex"):
             self.check(CHAIN, exact, 3e-5, "-ts_type", method)
+
+    def test_an_explicit_method_finds_its_first_step_at_a_hot_spot(self):
+        options = ("-model", SOURCE / "runs/models/hot-spot.yaml", "-da_grid_x 17 -da_grid_y 17")
+        explicit = self.solve("rd2d", *options, "-ts_type rk -ts_rtol 1e-8")
+        implicit = self.solve("rd2d", *options, "-ts_rtol 1e-9")
+        np.testing.assert_allclose(explicit["u"][-1], implicit["u"][-1], rtol=1e-4)
 
     def test_a_wall_that_is_switched_on(self):
         def rate(t, y):
@@ -170,6 +176,34 @@ class Units(ProgramTest):
                                            "  a: {initial: 2, reaction: -r}\n  c: {initial: 0, reaction: r*(1 - c)}\n"
                                            "  d: {initial: 0, reaction: r*c^2}")
                     np.testing.assert_allclose([np.max(result["c"][-1]), np.max(result["d"][-1])], exact, rtol=1e-5)
+
+    def test_the_round_off_of_a_fast_equilibrium_does_not_blur_a_slow_species(self):
+        """The equilibrium is reached at once, and adds 1 to dT"""
+        result = self.run_text("time: [0, 20]\ndefinitions: {net: 1e11*a - 1e11*b}\nspecies:\n  a: {initial: 1, reaction: -net}\n"
+                               "  b: {initial: 0, reaction: net}\n  dT: {initial: 0, reaction: 2*net + sin(3*t) - 0.1*dT}")
+        exact = (1 + 3 / 9.01) * math.exp(-2) + (0.1 * math.sin(60) - 3 * math.cos(60)) / 9.01
+        np.testing.assert_allclose(result["dT"][-1], exact, rtol=3e-5)
+
+    def test_a_species_below_the_round_off_of_its_terms_draws_a_warning(self):
+        text = "time: [0, 20]\nspecies:\n  a: {initial: 1e9, reaction: 0}\n  u: {initial: 0, reaction: 1e6*(a - 1e9) + 1e-3*cos(t)%s}"
+        self.assertRegex(self.run_text(text % "").stderr, "'u' never exceeds .* give it an 'atol'")
+        np.testing.assert_allclose(self.run_text(text % ", atol: 1e-10")["u"][-1], 1e-3 * math.sin(20), rtol=3e-5)
+
+    def test_a_product_that_sets_out_at_the_foot_of_a_front(self):
+        x = np.linspace(0, 1, 21)
+        for source, made in (("u*(x > 0.51)", lambda u: u * (x > 0.51)), ("u^2/(0.09 + u^2)", lambda u: u**2 / (0.09 + u**2)),
+                             ("max(u - 0.5, 0)^2", lambda u: np.maximum(u - 0.5, 0)**2)):
+            def rate(_, y, made=made):
+                u, v, _ = y.reshape(3, -1)
+                return np.concatenate([0.01 * laplacian(u, 0.05, 1), made(u), v**2])
+
+            exact = solve_ivp(rate, (0, 30), np.zeros(63), "DOP853", rtol=1e-10, atol=1e-13).y[:, -1].reshape(3, -1)[2]
+            for through in ("", "  r: {algebraic: true, reaction: made - r}\n"):
+                with self.subTest(source, through=through):
+                    result = self.run_text(f"domain: {{x: [0, 1]}}\ngrid: 21\ntime: [0, 30]\ndefinitions: {{made: '{source}'}}\nspecies:\n"
+                                           "  u: {initial: 0, diffusion: 0.01, boundary: {left: {neumann: 1}, right: noflux}}\n" + through +
+                                           f"  v: {{initial: 0, reaction: {'r' if through else 'made'}}}\n  w: {{initial: 0, reaction: v^2}}")
+                    np.testing.assert_allclose(result["w"][-1], exact, rtol=0, atol=3e-5 * exact.max())
 
     def test_a_species_that_nearly_dies_out_grows_again(self):
         np.testing.assert_allclose(self.run_text("time: [0, 200]\nspecies:\n  u: {initial: 1e9, reaction: 'if(t < 100, -1, 1)*u'}")["u"][-1],
