@@ -68,22 +68,23 @@ static void RaiseToFinite(PetscInt n, const PetscReal numerators[], const PetscR
 }
 
 /*
-  Where a species that diffuses is below its tolerance, it may be wrong by that much for the step or for its own lifetime. What it feeds
-  there can be no more exact.
+  Where a species is below its tolerance, it may be wrong by that much if it diffuses, and otherwise by its undershoot. That lasts for the step
+  or for its own lifetime. What it feeds there can be no more exact.
 */
 static void AddFeet(const Noise *noise, PetscInt n, PetscReal *const losses[], PetscReal *const entries[], PetscReal *const terms[])
 {
-  const RDModel model = noise->space->model;
+  const RDModel   model = noise->space->model;
+  const PetscReal unit  = noise->query.margin * PETSC_MACHINE_EPSILON;
 
   for (PetscInt k = 0; k < model->num_entries; k++) {
     const PetscInt   row = model->entry_row[k], column = model->entry_column[k];
-    const RDSpecies *source  = &model->species[column];
-    const PetscReal  as_term = source->tolerance / (noise->query.margin * PETSC_MACHINE_EPSILON);
+    const RDSpecies *source = &model->species[column];
 
-    if (row == column || !source->diffusion.evaluate) continue;
-    for (PetscInt i = 0; i < n; i++)
-      if (fabs(noise->space->planar[column][i]) < source->tolerance)
-        terms[row][i] += fabs(entries[k][i]) * as_term / (1 + noise->query.h * losses[column][i]);
+    for (PetscInt i = 0; i < n && row != column; i++) {
+      const PetscReal u = noise->space->planar[column][i], error = source->diffusion.evaluate ? source->tolerance : -u;
+
+      if (fabs(u) <= source->tolerance && error > 0) terms[row][i] += fabs(entries[k][i]) * error / (unit * (1 + noise->query.h * losses[column][i]));
+    }
   }
 }
 

@@ -3,8 +3,9 @@
 
     atol = max(share of its present size, DEEP * remembered size).
 
-  It is also at least the species' noise. The remembered size is the largest so far. While the species falls it fades, but no faster than 1/t^2. So a decay like a power of t is followed
-  through any number of decades, and an exponential one through about a dozen.
+  It is also at least the species' noise, which is the error that no shorter step would remove. The remembered size is the largest so far. While
+  the species falls it fades, but no faster than 1/t^2. So a decay like a power of t is followed through any number of decades, and an exponential
+  one through about a dozen.
 */
 #include "run/run.h"
 

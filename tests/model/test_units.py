@@ -205,6 +205,15 @@ class Units(ProgramTest):
                                            f"  v: {{initial: 0, reaction: {'r' if through else 'made'}}}\n  w: {{initial: 0, reaction: v^2}}")
                     np.testing.assert_allclose(result["w"][-1], exact, rtol=0, atol=3e-5 * exact.max())
 
+    def test_a_late_reaction_of_a_species_that_is_used_up(self):
+        result = self.run_text("""time: [0, 10]\nspecies:
+  a: {initial: 1, reaction: 280*c + 0.2*(t > 1)}
+  b: {initial: 1, reaction: -(38*b^2 + 580*b)*(t > 3) - 8.6e4*b/(0.05 + b)}
+  c: {initial: 0, reaction: (19*b^2 + 580*b)*(t > 3) - 289.3*c - 16*e*c}
+  d: {initial: 0, reaction: 9.3*c + 16*e*c}
+  e: {initial: 0, reaction: 8.6e4*b/(0.05 + b) - 16*e*c}""")
+        np.testing.assert_allclose([result[name][-1] for name in "abcde"], [2.8, 0, 0, 0, 1], rtol=0, atol=1e-9)
+
     def test_a_species_that_nearly_dies_out_grows_again(self):
         np.testing.assert_allclose(self.run_text("time: [0, 200]\nspecies:\n  u: {initial: 1e9, reaction: 'if(t < 100, -1, 1)*u'}")["u"][-1],
                                    1e9, rtol=1e-4)
