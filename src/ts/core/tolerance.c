@@ -19,29 +19,20 @@ PetscReal SmallSize(TS ts)
 */
 PetscErrorCode RoundOffTolerance(TS ts, Vec U, Vec *Storage, Tolerance *tolerance)
 {
-  const PetscReal  small = SmallSize(ts);
-  const PetscReal *u;
-  PetscReal       *largest, *atol;
-  PetscInt         fields, n;
+  const PetscReal small = SmallSize(ts);
+  PetscReal      *largest;
+  PetscInt        fields;
 
   PetscFunctionBegin;
   PetscCall(VecGetBlockSize(U, &fields));
-  PetscCall(VecGetLocalSize(U, &n));
-  PetscCall(PetscCalloc1(fields, &largest));
-  PetscCall(VecGetArrayRead(U, &u));
-  for (PetscInt i = 0; i < n; i += fields)
-    for (PetscInt f = 0; f < fields; f++) largest[f] = PetscMax(largest[f], PetscAbsReal(u[i + f]));
-  PetscCall(VecRestoreArrayRead(U, &u));
-  PetscCall(AllreduceInPlace(largest, fields, MPIU_REAL, MPIU_MAX, PetscObjectComm((PetscObject)U)));
+  PetscCall(PetscMalloc1(fields, &largest));
+  PetscCall(VecLargestInFields(U, largest));
   for (PetscInt f = 0; f < fields; f++) largest[f] = PETSC_MACHINE_EPSILON * PetscMin(largest[f], small);
 
   *tolerance = (Tolerance){.atol = largest[0], .rtol = PETSC_MACHINE_EPSILON};
   if (fields > 1) {
     PetscCall(VecDuplicateOnce(U, Storage));
-    PetscCall(VecGetArray(*Storage, &atol));
-    for (PetscInt i = 0; i < n; i += fields)
-      for (PetscInt f = 0; f < fields; f++) atol[i + f] = largest[f];
-    PetscCall(VecRestoreArray(*Storage, &atol));
+    PetscCall(VecSetFields(*Storage, largest));
     tolerance->vatol = *Storage;
   }
   PetscCall(PetscFree(largest));

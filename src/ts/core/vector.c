@@ -170,3 +170,37 @@ PetscErrorCode VecUnstack(Vec Stacked, const Vec Parts[2])
   PetscCall(VecRestoreArrayRead(Stacked, &stacked));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+/* The largest magnitude in each field of U, over all ranks. A field is one entry of each block. */
+PetscErrorCode VecLargestInFields(Vec U, PetscReal largest[])
+{
+  const PetscReal *u;
+  PetscInt         fields, n;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetBlockSize(U, &fields));
+  PetscCall(VecGetLocalSize(U, &n));
+  PetscCall(PetscArrayzero(largest, fields));
+  PetscCall(VecGetArrayRead(U, &u));
+  for (PetscInt i = 0; i < n; i += fields)
+    for (PetscInt f = 0; f < fields; f++) largest[f] = PetscMax(largest[f], PetscAbsReal(u[i + f]));
+  PetscCall(VecRestoreArrayRead(U, &u));
+  PetscCall(AllreduceInPlace(largest, fields, MPIU_REAL, MPIU_MAX, PetscObjectComm((PetscObject)U)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Sets each entry of U to the value for its field */
+PetscErrorCode VecSetFields(Vec U, const PetscReal values[])
+{
+  PetscReal *u;
+  PetscInt   fields, n;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetBlockSize(U, &fields));
+  PetscCall(VecGetLocalSize(U, &n));
+  PetscCall(VecGetArray(U, &u));
+  for (PetscInt i = 0; i < n; i += fields)
+    for (PetscInt f = 0; f < fields; f++) u[i + f] = values[f];
+  PetscCall(VecRestoreArray(U, &u));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

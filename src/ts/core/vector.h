@@ -18,6 +18,8 @@ static inline PetscErrorCode AllreduceInPlace(void *values, PetscInt count, MPI_
 PETSC_INTERN PetscErrorCode VecSetSum(Vec, PetscReal, Vec, PetscReal, Vec, Vec);
 PETSC_INTERN PetscErrorCode VecsLargest(PetscInt, const Vec[], PetscReal[]);
 PETSC_INTERN PetscErrorCode VecIsFinite(Vec, PetscBool *);
+PETSC_INTERN PetscErrorCode VecLargestInFields(Vec, PetscReal[]);
+PETSC_INTERN PetscErrorCode VecSetFields(Vec, const PetscReal[]);
 PETSC_INTERN PetscErrorCode VecSetNaN(Vec);
 PETSC_INTERN PetscErrorCode VecSetProbe(Vec, PetscReal);
 PETSC_INTERN PetscErrorCode VecsAreIdentical(Vec, Vec, PetscBool *);

@@ -31,20 +31,14 @@ PetscErrorCode SizesInclude(Vec Sizes, PetscReal factor, Vec X)
 /* Replaces each entry by the largest magnitude in its field */
 PetscErrorCode SizesOfFields(Vec Sizes)
 {
-  PetscReal *sizes, *largest;
-  PetscInt   fields, n;
+  PetscReal *largest;
+  PetscInt   fields;
 
   PetscFunctionBegin;
   PetscCall(VecGetBlockSize(Sizes, &fields));
-  PetscCall(VecGetLocalSize(Sizes, &n));
-  PetscCall(PetscCalloc1(fields, &largest));
-  PetscCall(VecGetArray(Sizes, &sizes));
-  for (PetscInt i = 0; i < n; i += fields)
-    for (PetscInt f = 0; f < fields; f++) largest[f] = PetscMax(largest[f], fabs(sizes[i + f]));
-  PetscCall(AllreduceInPlace(largest, fields, MPIU_REAL, MPIU_MAX, PetscObjectComm((PetscObject)Sizes)));
-  for (PetscInt i = 0; i < n; i += fields)
-    for (PetscInt f = 0; f < fields; f++) sizes[i + f] = largest[f];
-  PetscCall(VecRestoreArray(Sizes, &sizes));
+  PetscCall(PetscMalloc1(fields, &largest));
+  PetscCall(VecLargestInFields(Sizes, largest));
+  PetscCall(VecSetFields(Sizes, largest));
   PetscCall(PetscFree(largest));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
