@@ -7,6 +7,7 @@
 typedef struct _n_RDModel *RDModel;
 
 #define RD_STRIP_MAX 256
+#define RD_MAX_ORDER 16
 
 /* The points at which a callback is evaluated. Every array that comes with a strip has n entries, and no output overlaps an input. */
 typedef struct {
@@ -56,6 +57,7 @@ typedef PetscErrorCode RDReactionJacobianFn(const RDStrip *strip, const PetscRea
 PETSC_EXTERN PetscErrorCode RDModelCreate(MPI_Comm, const char[], RDModel *);
 PETSC_EXTERN PetscErrorCode RDModelDestroy(RDModel *);
 PETSC_EXTERN PetscErrorCode RDModelAddAxis(RDModel, PetscReal, PetscReal, PetscInt);
+PETSC_EXTERN PetscErrorCode RDModelSetOrder(RDModel, PetscInt);
 PETSC_EXTERN PetscErrorCode RDModelSetTimeInterval(RDModel, PetscReal, PetscReal);
 PETSC_EXTERN PetscErrorCode RDModelAddBreakpoint(RDModel, PetscReal);
 PETSC_EXTERN PetscErrorCode RDModelAddParameter(RDModel, const char[], PetscReal);

@@ -1,16 +1,20 @@
 target_sources(itsfo_rd PRIVATE
-  assemble.c branch.c conserve.c dense.c diffusion.c dmda.c fault.c grid.c pages.c pointpc.c refine.c residual.c scales.c shell.c shifted.c signs.c
-  solvers.c space.c strip.c survey.c walls.c
-  multigrid/coefficients.c multigrid/double.c multigrid/halo.c multigrid/levels.c multigrid/multigrid.c multigrid/pattern.c
-  multigrid/single.c multigrid/solve.c multigrid/transfer.c)
+  grid.c
+  mesh/dmda.c mesh/halo.c mesh/memory.c mesh/mesh.c
+  operator/assemble.c operator/differences.c operator/diffusion.c operator/fetch.c operator/highorder.c operator/nearest.c operator/residual.c
+  operator/space.c operator/strip.c operator/values.c operator/walk.c operator/walls.c
+  solve/conserve.c solve/cycle.c solve/dense.c solve/pointpc.c solve/refine.c solve/shell.c solve/shifted.c solve/solvers.c
+  solve/multigrid/coefficients.c solve/multigrid/double.c solve/multigrid/halo.c solve/multigrid/levels.c solve/multigrid/multigrid.c
+  solve/multigrid/pattern.c solve/multigrid/single.c solve/multigrid/solve.c solve/multigrid/transfer.c
+  inspect/branch.c inspect/fault.c inspect/scales.c inspect/signs.c inspect/survey.c)
 
 # The size of a vector type is fixed in its file, so the widest has a file of its own. The program uses it where the processor can.
 check_c_compiler_flag("-mavx512f -mavx512vl -mavx512dq -mfma" ITSFO_HAVE_AVX512)
 if(ITSFO_HAVE_AVX512)
-  target_sources(itsfo_rd PRIVATE multigrid/wide.c)
+  target_sources(itsfo_rd PRIVATE solve/multigrid/wide.c)
   target_compile_definitions(itsfo_rd PRIVATE ITSFO_HAVE_AVX512)
-  set_source_files_properties(multigrid/wide.c TARGET_DIRECTORY itsfo_rd PROPERTIES COMPILE_OPTIONS "-mavx512f;-mavx512vl;-mavx512dq;-mfma")
+  set_source_files_properties(solve/multigrid/wide.c TARGET_DIRECTORY itsfo_rd PROPERTIES COMPILE_OPTIONS "-mavx512f;-mavx512vl;-mavx512dq;-mfma")
 endif()
 
 # Vectors are passed only to functions that are always inlined, so no calling convention applies to them.
-set_source_files_properties(multigrid/single.c multigrid/double.c TARGET_DIRECTORY itsfo_rd PROPERTIES COMPILE_OPTIONS -Wno-psabi)
+set_source_files_properties(solve/multigrid/single.c solve/multigrid/double.c TARGET_DIRECTORY itsfo_rd PROPERTIES COMPILE_OPTIONS -Wno-psabi)

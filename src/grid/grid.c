@@ -13,7 +13,6 @@ static PetscErrorCode FinalizePackage(void)
 {
   PetscFunctionBegin;
   initialized = PETSC_FALSE;
-  RDAdviseHugePages(PETSC_FALSE);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -31,7 +30,6 @@ static PetscErrorCode InitializePackage(void)
   PetscFunctionBegin;
   if (initialized) PetscFunctionReturn(PETSC_SUCCESS);
   initialized = PETSC_TRUE;
-  RDAdviseHugePages(PETSC_TRUE);
   PetscCall(DMInitializePackage());
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(events); i++) PetscCall(PetscLogEventRegister(events[i].name, DM_CLASSID, events[i].event));
   PetscCall(PCRegister(PCRDMG, PCCreate_RDMG));
@@ -39,13 +37,53 @@ static PetscErrorCode InitializePackage(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* An axis that has too few points for an order, or -1 */
+static PetscInt FindShortAxis(RDModel model, const PetscInt points[3], PetscInt order)
+{
+  for (PetscInt axis = 0; axis < PetscMin(model->dim, 3); axis++)
+    if (points[axis] < RDFewestPoints(order, model->periodic[axis])) return axis;
+  return -1;
+}
+
+/* The model's own order gives way to a grid that the options have made too small for it */
+static PetscErrorCode ChooseOrder(DM dm, RDModel model, PetscInt *order)
+{
+  const MPI_Comm comm     = PetscObjectComm((PetscObject)dm);
+  char           text[64] = "", *end;
+  PetscInt       points[3], axis;
+  PetscBool      given;
+
+  PetscFunctionBegin;
+  PetscCall(PetscOptionsGetString(NULL, NULL, "-space_order", text, sizeof text, &given));
+  *order = given ? (PetscInt)PetscClipInterval(strtol(text, &end, 10), 0, PETSC_MAX_INT) : model->order;
+  PetscCheck(!given || (!*end && RDIsOrder(*order)), comm, PETSC_ERR_USER_INPUT, "-space_order needs an even number from 2 to %d, not '%s'",
+             RD_MAX_ORDER, text);
+  PetscCheck(!given || model->dim, comm, PETSC_ERR_USER_INPUT, "-space_order needs a model with a domain");
+  PetscCall(DMDAGetInfo(dm, NULL, &points[0], &points[1], &points[2], NULL, NULL, NULL, NULL, NULL, NULL, NULL, NULL, NULL));
+  while (!given && *order > 2 && FindShortAxis(model, model->points, *order) < 0 && FindShortAxis(model, points, *order) >= 0) *order -= 2;
+  axis = FindShortAxis(model, points, *order);
+  PetscCheck(axis < 0, comm, PETSC_ERR_USER_INPUT,
+             "order %" PetscInt_FMT " needs at least %" PetscInt_FMT " points along %c, but the grid has %" PetscInt_FMT
+             "; use a finer grid or a lower order",
+             *order, RDFewestPoints(*order, model->periodic[axis]), (char)('x' + axis), points[axis]);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode RDGridCreate(MPI_Comm comm, RDModel model, RDGrid *grid)
 {
+  PetscInt order = 2;
+  DM       dm;
+
   PetscFunctionBegin;
   PetscCall(InitializePackage());
   PetscCall(PetscNew(grid));
-  PetscCall(RDCreateDMDA(comm, model, &(*grid)->dm));
-  PetscCall(RDSpaceGet((*grid)->dm, &(*grid)->space));
+  PetscCall(RDCreateDMDA(comm, model->dim, model->points, model->periodic, model->num_species, &(*grid)->dm));
+  dm = (*grid)->dm;
+  PetscCall(DMDASetGetMatrix(dm, RDSpaceCreateMatrix));
+  PetscCall(DMSetApplicationContext(dm, model));
+  for (PetscInt s = 0; s < model->num_species; s++) PetscCall(DMDASetFieldName(dm, s, model->species[s].name));
+  PetscCall(ChooseOrder(dm, model, &order));
+  PetscCall(RDSpaceCreate(dm, order, &(*grid)->space));
   (*grid)->space->grid       = *grid;
   (*grid)->implicit_reaction = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -71,7 +109,7 @@ PetscErrorCode RDGridGetDM(RDGrid grid, DM *dm)
 PetscErrorCode RDGridGetLayout(RDGrid grid, RDLayout *layout)
 {
   PetscFunctionBegin;
-  *layout = grid->space->layout;
+  *layout = grid->space->mesh.layout;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -112,10 +150,10 @@ PetscErrorCode RDGridInitialState(RDGrid grid, PetscReal t, Vec U)
 
   PetscFunctionBegin;
   PetscCall(VecGetArrayWrite(U, &u));
-  for (PetscInt s = 0; s < space->species; s++)
-    PetscCall(RDSpaceSample(space, &space->model->species[s].initial, t, RDSpaceLattice(space), space->species, u + s));
+  for (PetscInt s = 0; s < space->mesh.species; s++)
+    PetscCall(RDSpaceSample(space, &space->model->species[s].initial, t, RDSpaceLattice(space), space->mesh.species, u + s));
   RDSpacePinAll(space, RD_DATA_ZERO, u); /* the start need not be defined where it is not used */
-  for (PetscInt s = 0; s < space->species; s++) RDFindFault(s, RDSpaceLattice(space), space->species, u + s, PETSC_MIN_REAL, &fault);
+  for (PetscInt s = 0; s < space->mesh.species; s++) RDFindFault(s, RDSpaceLattice(space), space->mesh.species, u + s, PETSC_MIN_REAL, &fault);
   PetscCall(VecRestoreArrayWrite(U, &u));
   PetscCall(RDReportFault(space, PETSC_FALSE, &fault));
   PetscCall(RDGridInsertBoundaryValues(grid, t, U));
@@ -132,22 +170,22 @@ static PetscErrorCode MeasureError(RDSpace space, PetscReal t, const PetscReal u
   PetscFunctionBegin;
   *largest = *squares = 0;
   for (RDWalkStartRows(space, t, &walk); RDWalkNext(&walk);) {
-    const PetscReal weight = RDSpaceWeight(space, 1, walk.at[1]) * RDSpaceWeight(space, 2, walk.at[2]);
+    const PetscReal weight = RDMeshWeight(&space->mesh, 1, walk.at[1]) * RDMeshWeight(&space->mesh, 2, walk.at[2]);
 
     PetscCall(exact->evaluate(&walk.strip, values, exact->ctx));
     RDSpaceLoadStrip(space, &walk, RD_DATA_VALUE, u, strip, NULL);
     for (PetscInt i = 0; i < walk.strip.n; i++) {
-      PetscReal error = PetscAbsReal(strip[i * space->species + s] - values[i]);
+      PetscReal error = PetscAbsReal(strip[i * space->mesh.species + s] - values[i]);
 
       if (PetscIsNanReal(error)) error = INFINITY; /* a maximum would drop a NaN */
       if (error > *largest) {
         *squares *= PetscSqr(*largest / error);
         *largest = error;
       }
-      if (error > 0) *squares += weight * RDSpaceWeight(space, 0, walk.at[0] + i) * PetscSqr(error / *largest);
+      if (error > 0) *squares += weight * RDMeshWeight(&space->mesh, 0, walk.at[0] + i) * PetscSqr(error / *largest);
     }
   }
-  for (PetscInt axis = 0; axis < space->dim; axis++) *squares *= space->layout.spacing[axis];
+  for (PetscInt axis = 0; axis < space->mesh.dim; axis++) *squares *= space->mesh.layout.spacing[axis];
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -159,15 +197,15 @@ PetscErrorCode RDGridError(RDGrid grid, PetscReal t, Vec U, PetscReal max_error[
   PetscFunctionBegin;
   PetscCall(RDSpaceUpdateWalls(space, t));
   PetscCall(VecGetArrayRead(U, &u));
-  for (PetscInt s = 0; s < space->species; s++) {
+  for (PetscInt s = 0; s < space->mesh.species; s++) {
     PetscReal largest, squares;
 
     max_error[s] = l2_error[s] = -1;
     if (!space->model->species[s].exact.evaluate) continue;
     PetscCall(MeasureError(space, t, u, s, &largest, &squares));
-    PetscCallMPI(MPI_Allreduce(&largest, &max_error[s], 1, MPIU_REAL, MPI_MAX, space->comm));
+    PetscCallMPI(MPI_Allreduce(&largest, &max_error[s], 1, MPIU_REAL, MPI_MAX, space->mesh.comm));
     if (largest > 0) squares *= PetscSqr(largest / max_error[s]);
-    PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &squares, 1, MPIU_REAL, MPI_SUM, space->comm));
+    PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &squares, 1, MPIU_REAL, MPI_SUM, space->mesh.comm));
     l2_error[s] = PetscIsInfReal(max_error[s]) ? max_error[s] : max_error[s] * PetscSqrtReal(squares);
   }
   PetscCall(VecRestoreArrayRead(U, &u));

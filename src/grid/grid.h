@@ -2,18 +2,12 @@
 #pragma once
 
 #include <petscdmda.h>
+#include "mesh/layout.h"
 #include "model/model.h"
 
 typedef struct _n_RDGrid *RDGrid;
 
-/* A state holds this rank's box of points, x fastest, with the species of a point side by side. A missing axis has one point. */
-typedef struct {
-  PetscInt  points[3];          /* of the whole grid */
-  PetscInt  first[3], count[3]; /* this rank's box */
-  PetscReal lower[3], spacing[3];
-} RDLayout;
-
-/* Honours -da_grid_x, -da_refine and their kin. A model with no domain has one point, and needs a communicator of one rank. */
+/* Honours -space_order, -da_grid_x and its kin. A model with no domain has one point, and needs a communicator of one rank. */
 PetscErrorCode RDGridCreate(MPI_Comm comm, RDModel model, RDGrid *grid);
 PetscErrorCode RDGridDestroy(RDGrid *grid);
 PetscErrorCode RDGridGetDM(RDGrid grid, DM *dm);

@@ -1,8 +1,8 @@
 /* The parts of a grid, and the solvers that it gives a TS. */
 #pragma once
 
-#include "dense.h"
-#include "multigrid/multigrid.h"
+#include "solve/cycle.h"
+#include "solve/dense.h"
 
 #define PCRDMG "rdmg"
 
@@ -18,7 +18,7 @@ typedef struct {
 typedef struct {
   RDComplex   shift;
   PetscReal  *entries; /* of df/du, if a part needs them stored */
-  RDMultigrid multigrid;
+  RDCycle     cycle;
   RDConserver conserver;
   RDRefiner   refiner;
   RDDense     dense;
@@ -33,7 +33,7 @@ struct _n_RDGrid {
   char        solver_name[128];
 };
 
-/* shifted.c; the context of the callbacks is the grid */
+/* solve/shifted.c; the context of the callbacks is the grid */
 TSITSFOShiftSetUpFn RDShiftSetUp;
 TSITSFOShiftSolveFn RDShiftSolve;
 TSITSFOShiftViewFn  RDShiftView;
@@ -42,24 +42,24 @@ PetscErrorCode      RDShiftedReset(RDShifted *shifted);
 PetscBool           RDCycleHasPivots(RDSpace space);
 PetscErrorCode      RDCycleSuffices(RDSpace space, PetscBool *suffices);
 
-/* shell.c: the Jacobian as a matrix-free operator, and the multigrid cycle as its preconditioner */
+/* solve/shell.c: the Jacobian as a matrix-free operator, and the multigrid cycle as its preconditioner */
 PetscErrorCode RDShellCreate(DM dm, Mat *A);
 PetscErrorCode RDShellLinearize(Mat A, PetscReal t, Vec U, PetscReal shift);
 PetscErrorCode RDShellConserve(KSP ksp, Vec B, Vec X, void *ctx);
 PetscErrorCode PCCreate_RDMG(PC pc);
 
-/* pointpc.c */
+/* solve/pointpc.c */
 PetscErrorCode RDSetPointSolver(PC pc, RDModel model);
 
-/* refine.c */
+/* solve/refine.c */
 PetscErrorCode RDRefinerSetUp(RDRefiner *refiner, RDSpace space, TS ts, Vec U);
 PetscErrorCode RDRefinerApply(RDShifted *shifted, RDSpace space, const PetscReal mix[4], const Vec B[2], const Vec X[2]);
 PetscErrorCode RDRefinerReset(RDRefiner *refiner);
 
-/* pages.c */
-void RDAdviseHugePages(PetscBool advise);
+/* inspect/fault.c */
+void RDNoteFault(const RDStrip *strip, PetscInt i, PetscInt species, PetscReal value, PetscReal rate, RDFault *fault);
 
-/* conserve.c */
+/* solve/conserve.c */
 PetscErrorCode RDConserverCreate(RDSpace space, RDConserver *created);
 PetscErrorCode RDConserverDestroy(RDConserver *conserver);
 PetscErrorCode RDConserverSetUp(RDConserver conserver, PetscReal t, Vec U);

@@ -56,6 +56,7 @@ PetscErrorCode RDModelCreate(MPI_Comm comm, const char name[], RDModel *model)
   PetscCheck(name, comm, PETSC_ERR_USER_INPUT, "A model needs a name");
   PetscCall(PetscNew(model));
   (*model)->comm        = comm;
+  (*model)->order       = 2;
   (*model)->end_time    = 1;
   (*model)->num_entries = PETSC_DETERMINE;
   for (PetscInt axis = 0; axis < 3; axis++) (*model)->points[axis] = 1;
@@ -148,6 +149,31 @@ PetscErrorCode RDModelAddAxis(RDModel model, PetscReal lower, PetscReal upper, P
   model->upper[axis]  = upper;
   model->points[axis] = points;
   model->dim++;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@C
+  RDModelSetOrder - Sets the order of the differences in space, which is 2 by default
+
+  Logically Collective
+
+  Input Parameters:
++ model - the model, which has its axes
+- order - an even number from 2 to `RD_MAX_ORDER`, unless `-space_order` gives another
+
+  Level: beginner
+
+  Note:
+  A smooth solution needs far fewer points at a high order. Next to walls the order is at most 8.
+
+.seealso: `RDModelAddAxis()`
+@*/
+PetscErrorCode RDModelSetOrder(RDModel model, PetscInt order)
+{
+  PetscFunctionBegin;
+  RDModelCheck(model, model->dim, "an order needs a domain");
+  RDModelCheck(model, RDIsOrder((PetscReal)order), "the order must be an even number from 2 to %d, not %" PetscInt_FMT, RD_MAX_ORDER, order);
+  model->order = order;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -5,6 +5,11 @@
 #include "compat.h"
 #include "region.h"
 
+static inline PetscBool RDIsOrder(PetscReal order)
+{
+  return (PetscBool)(order >= 2 && order <= RD_MAX_ORDER && fmod(order, 2) == 0);
+}
+
 /* With no function the field is zero, or for an exact solution, unknown */
 typedef struct {
   RDFieldFn *evaluate;
@@ -47,6 +52,7 @@ struct _n_RDModel {
   PetscInt   dim;  /* 0 for an ODE or DAE system */
   PetscReal  lower[3], upper[3];
   PetscInt   points[3];
+  PetscInt   order;       /* of the differences in space */
   PetscBool  periodic[3]; /* for all species alike */
   PetscReal  start_time, end_time;
   PetscInt   num_breakpoints;

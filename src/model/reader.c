@@ -14,11 +14,13 @@ enum {
   DESCRIPTION,
   EXTENT,
   GRID,
+  ORDER,
   TIME,
   BREAKPOINTS,
   NUM_KEYS
 };
-static const char *const keys[NUM_KEYS] = {"parameters", "definitions", "species", "name", "description", "domain", "grid", "time", "breakpoints"};
+static const char *const keys[NUM_KEYS] = {"parameters", "definitions", "species", "name", "description",
+                                           "domain",     "grid",        "order",   "time", "breakpoints"};
 
 static PetscErrorCode ReplaceText(RDReader *reader, RDItem item, const char what[], char *text[])
 {
@@ -79,6 +81,19 @@ static PetscErrorCode ReadAxes(RDReader *reader, RDItem domain, const RDItem axe
     PetscCall(ReadInterval(reader, axes[axis], "an axis", ends));
     PetscCall(RDModelAddAxis(reader->model, ends[0], ends[1], (PetscInt)points));
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ReadOrder(RDReader *reader, RDItem item)
+{
+  PetscReal order;
+
+  PetscFunctionBegin;
+  if (!item) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(RDReadConstant(reader, item, "'order'", &order));
+  RDCheckAt(&reader->document, item, RDIsOrder(order), "the order must be an even number from 2 to %d, not %.15g", RD_MAX_ORDER, (double)order);
+  RDDocumentPoint(&reader->document, item, NULL);
+  PetscCall(RDModelSetOrder(reader->model, (PetscInt)order));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -147,6 +162,7 @@ static PetscErrorCode Read(RDReader *reader, PetscInt dim)
   PetscCall(RDReadSymbols(reader, values));
   PetscCall(ResolveSection(reader, values[PARAMETERS]));
   PetscCall(ReadAxes(reader, values[EXTENT], axes, values[GRID]));
+  PetscCall(ReadOrder(reader, values[ORDER]));
   PetscCall(ResolveSection(reader, values[DEFINITIONS]));
   RDCheckAt(document, values[SPECIES] ? values[SPECIES] : root, RDItemCount(values[SPECIES]), "the model needs at least one entry in 'species'");
   PetscCall(RDReadSpecies(reader, values[SPECIES]));

@@ -66,15 +66,15 @@ PetscErrorCode ProblemSolve(Problem *problem, const char options[], PetscReal en
 
 PetscErrorCode FillNoise(RDSpace space, unsigned seed, Vec X)
 {
-  const RDLayout *box = &space->layout;
+  const RDLayout *box = &space->mesh.layout;
   PetscReal      *x;
 
   PetscFunctionBeginUser;
   PetscCall(VecGetArrayWrite(X, &x));
-  for (PetscInt e = 0; e < space->size * space->species; e++) {
-    uint64_t hash = seed * 1000U + (uint64_t)(e % space->species);
+  for (PetscInt e = 0; e < space->mesh.size * space->mesh.species; e++) {
+    uint64_t hash = seed * 1000U + (uint64_t)(e % space->mesh.species);
 
-    for (PetscInt axis = 0, rest = e / space->species; axis < 3; rest /= box->count[axis++]) {
+    for (PetscInt axis = 0, rest = e / space->mesh.species; axis < 3; rest /= box->count[axis++]) {
       hash = (hash + (uint64_t)(box->first[axis] + rest % box->count[axis]) + 1) * 6364136223846793005U;
       hash ^= hash >> 29;
     }

@@ -27,14 +27,14 @@ static const struct {
 /* By the trapezoidal rule */
 static PetscErrorCode Total(const Problem *problem, const PetscReal amounts[], PetscReal *total)
 {
-  const RDLayout  *box = &problem->space->layout;
+  const RDLayout  *box = &problem->space->mesh.layout;
   const PetscInt   n   = problem->model->num_species;
   const PetscReal *u;
 
   PetscFunctionBeginUser;
   *total = 0;
   PetscCall(VecGetArrayRead(problem->U, &u));
-  for (PetscInt e = 0; e < problem->space->size * n; e++) {
+  for (PetscInt e = 0; e < problem->space->mesh.size * n; e++) {
     PetscReal share = amounts[e % n];
 
     for (PetscInt axis = 0, rest = e / n; axis < problem->model->dim; rest /= box->count[axis++]) {

@@ -86,10 +86,10 @@ static const struct {
 };
 
 typedef struct {
-  Problem     problem;
-  RDMultigrid mg;
-  PetscReal  *entries, shift_re, shift_im;
-  Vec         Mass, Error[2], Residual[2], Correction[2];
+  Problem    problem;
+  RDCycle    mg;
+  PetscReal *entries, shift_re, shift_im;
+  Vec        Mass, Error[2], Residual[2], Correction[2];
 } Iteration;
 
 /* e <- e - cycle(A e); returns the norm of the new error */
@@ -105,7 +105,7 @@ static PetscErrorCode Iterate(Iteration *it, PetscReal *norm)
     PetscCall(VecAXPY(it->Residual[part], part ? it->shift_im : -it->shift_im, it->Correction[part]));
   }
   PetscCall(VecZeroEntries(it->Correction[1]));
-  PetscCall(RDMultigridSolve(it->mg, mix, it->Residual, it->Correction));
+  PetscCall(RDCycleSolve(it->mg, mix, it->Residual, it->Correction));
   for (PetscInt part = 0; part < 2; part++) {
     PetscCall(VecAXPY(it->Error[part], -1, it->Correction[part]));
     PetscCall(VecNorm(it->Error[part], NORM_2, &parts[part]));
@@ -134,7 +134,7 @@ static PetscErrorCode Poison(Iteration *it)
   PetscCall(VecSetValue(it->Error[0], 0, NAN, INSERT_VALUES));
   PetscCall(VecAssemblyBegin(it->Error[0]));
   PetscCall(VecAssemblyEnd(it->Error[0]));
-  PetscCall(RDMultigridSetUp(it->mg, 0, it->Error[0], NULL, it->shift_re, it->shift_im));
+  PetscCall(RDCycleSetUp(it->mg, 0, it->Error[0], NULL, it->shift_re, it->shift_im));
   PetscCall(VecScale(it->Error[0], INFINITY));
   PetscCall(Iterate(it, &norm));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -154,11 +154,11 @@ static PetscErrorCode Contraction(const Case *test, PetscReal shift, PetscReal s
   it.Mass = all[6];
   for (PetscInt part = 0; part < 2; part++) it.Error[part] = all[part], it.Residual[part] = all[2 + part], it.Correction[part] = all[4 + part];
   PetscCall(FindMass(&it));
-  PetscCall(PetscMalloc1(it.problem.space->size * it.problem.model->num_entries, &it.entries));
+  PetscCall(PetscMalloc1(it.problem.space->mesh.size * it.problem.model->num_entries, &it.entries));
   PetscCall(RDSpaceStoreJacobian(it.problem.space, 0, it.problem.U, it.entries));
-  PetscCall(RDMultigridCreate(it.problem.space, is_complex, PETSC_TRUE, precision, &it.mg));
+  PetscCall(RDCycleCreate(it.problem.space, is_complex, PETSC_TRUE, precision, &it.mg));
   PetscCall(Poison(&it));
-  PetscCall(RDMultigridSetUp(it.mg, 0, it.problem.U, is_complex ? NULL : it.entries, it.shift_re, it.shift_im));
+  PetscCall(RDCycleSetUp(it.mg, 0, it.problem.U, is_complex ? NULL : it.entries, it.shift_re, it.shift_im));
 
   PetscCall(FillNoise(it.problem.space, 1, it.Error[0]));
   PetscCall(VecShift(it.Error[0], 1));
@@ -169,7 +169,7 @@ static PetscErrorCode Contraction(const Case *test, PetscReal shift, PetscReal s
   for (PetscInt cycle = 0; cycle < cycles; cycle++) PetscCall(Iterate(&it, &last));
   *factor = PetscPowReal(last / first, 1.0 / (PetscReal)cycles);
 
-  PetscCall(RDMultigridDestroy(&it.mg));
+  PetscCall(RDCycleDestroy(&it.mg));
   PetscCall(PetscFree(it.entries));
   PetscCall(VecDestroyVecs(7, &all));
   PetscCall(ProblemDestroy(&it.problem));

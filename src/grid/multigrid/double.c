@@ -1,6 +1,0 @@
-/* The cycle in double precision, for the systems that single precision would spoil. */
-typedef double Real;
-
-#include "cycle.h"
-
-const Kernels RDDoubleKernels = KERNELS("double");

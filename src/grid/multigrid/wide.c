@@ -1,6 +1,0 @@
-/* The cycle in single precision, compiled for AVX-512. */
-typedef float Real;
-
-#include "cycle.h"
-
-const Kernels RDWideKernels = KERNELS("single");

@@ -1,0 +1,227 @@
+/* The residual M u' - L u - f, its time derivative and its linearization, each in one pass over the state. */
+#include "scheme.h"
+
+typedef enum {
+  SOURCE_NONE,
+  SOURCE_REACTION,  /* f, and f' for the second field */
+  SOURCE_LINEARIZED /* (df/du) u, from stored entries */
+} Source;
+
+/* out = weight M rate - L u - source, for one field or for a field and its time derivative */
+typedef struct {
+  const RDScheme  *scheme; /* NULL for the space's own */
+  PetscInt         fields;
+  Source           source;
+  PetscReal        t, weight;
+  RDData           data[2];
+  const PetscReal *in[3], *entries; /* u and its successive rates */
+  PetscReal       *out[2];
+  RDStripFn       *take; /* in place of `out`, if there is one */
+  void            *ctx;
+} Pass;
+
+static PetscBool NeedsHalo(RDSpace space, const RDWalk *walk)
+{
+  const RDLayout *box = &space->mesh.layout;
+
+  for (PetscInt axis = 0; axis < space->mesh.dim; axis++) {
+    RDSpan read;
+
+    if (space->mesh.ranks[axis] == 1) continue;
+    read = RDBandCover(&space->linear.differences.second, RDLineOf(box, axis), box->first[axis] + walk->at[axis], axis ? 1 : walk->strip.n);
+    if (read.first < box->first[axis] || read.first + read.count > box->first[axis] + box->count[axis]) return PETSC_TRUE;
+  }
+  return PETSC_FALSE;
+}
+
+VECTORIZED static void MultiplyEntries(RDSpace space, const RDWalk *walk, const PetscReal entries[], PetscReal *const x[], PetscReal *const y[])
+{
+  const PetscInt n = walk->strip.n;
+
+  for (PetscInt s = 0; s < space->mesh.species; s++) memset(y[s], 0, sizeof(PetscReal) * n);
+  for (PetscInt k = 0; k < space->model->num_entries; k++) {
+    const PetscReal *entry = entries + RDStoredEntry(space, walk, k), *column = x[space->model->entry_column[k]];
+    PetscReal       *row = y[space->model->entry_row[k]];
+
+#pragma omp simd
+    for (PetscInt i = 0; i < n; i++) row[i] += entry[i] * column[i];
+  }
+}
+
+/* From the first two groups of planar rows to the next two */
+static PetscErrorCode EvaluateSource(RDSpace space, const Pass *pass, const RDWalk *walk)
+{
+  const PetscReal *const *u = (const PetscReal *const *)space->planar;
+  PetscReal *const       *f = space->planar + 2 * space->mesh.species;
+
+  PetscFunctionBegin;
+  if (pass->source == SOURCE_LINEARIZED) MultiplyEntries(space, walk, pass->entries, space->planar, f);
+  else if (pass->fields == 1) PetscCall(RDModelReaction(space->model, &walk->strip, u, f));
+  else PetscCall(RDModelReactionDerivative(space->model, &walk->strip, u, u + space->mesh.species, f, f + space->mesh.species));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Asks for `count` values ahead of their use */
+static void Prefetch(const PetscReal values[], PetscInt count)
+{
+  for (PetscInt e = 0; e < count; e += RD_CACHE_LINE / sizeof(PetscReal)) __builtin_prefetch(values + e, 0, 2);
+}
+
+/* The reaction needs no memory but the cache, so the next strip's rows are asked for between its parts, and travel meanwhile */
+static PetscErrorCode SubtractSource(RDSpace space, const Pass *pass, const RDWalk *walk, const RDRows rows[])
+{
+  const RDLayout *box     = &space->mesh.layout;
+  const PetscInt  species = space->mesh.species, n = walk->strip.n, length = n * species;
+  /* The only row that the stencil of the next strip reads for the first time */
+  const PetscInt fresh = walk->offset + n + box->order / 2 * box->count[0] * (space->mesh.dim == 3 ? box->count[1] : 1);
+
+  PetscFunctionBegin;
+  for (PetscInt field = 0; field < pass->fields; field++) {
+    if (space->mesh.dim > 1 && fresh < space->mesh.size) Prefetch(pass->in[field] + fresh * species, length);
+    RDDeinterleave(species, n, rows[field].u, space->planar + field * species);
+  }
+  Prefetch(rows[pass->fields - 1].rate + length, length);
+  PetscCall(EvaluateSource(space, pass, walk));
+  for (PetscInt field = 0; field < pass->fields; field++) {
+    if (!pass->take) Prefetch(rows[field].out + length, length);
+    RDSubtractRows(species, n, space->planar + (2 + field) * species, rows[field].out);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static RDOperand OperandOf(const Pass *pass, PetscInt field)
+{
+  return (RDOperand){field, pass->data[field], pass->in[field]};
+}
+
+/* At Dirichlet points, which prevail on an edge, the equation is u' = 0 */
+static PetscErrorCode BalanceStrip(RDSpace space, const Pass *pass, const RDWalk *walk)
+{
+  const PetscInt first = walk->offset * space->mesh.species, n = walk->strip.n, fields = PetscMin(pass->fields, 2);
+  RDRows         rows[2] = {0};
+
+  PetscFunctionBegin;
+  for (PetscInt f = 0; f < fields; f++) {
+    rows[f] = (RDRows){OperandOf(pass, f), RDWorkRow(space, f), pass->in[f + 1] + first,
+                       pass->take ? RDWorkRow(space, RD_WORK_RESULTS + f) : pass->out[f] + first};
+    RDSpaceLoadStrip(space, walk, pass->data[f], pass->in[f], rows[f].u, NULL);
+  }
+  pass->scheme->balance(space, walk, pass->weight, fields, rows);
+  if (pass->source != SOURCE_NONE) PetscCall(SubtractSource(space, pass, walk, rows));
+  for (PetscInt f = 0; f < fields; f++) {
+    RDSpaceAddWallFluxes(space, walk->at, n, pass->data[f], rows[f].u, rows[f].out);
+    RDSpaceScalePinned(space, walk->at, n, pass->weight, rows[f].rate, 0, RDWorkRow(space, RD_WORK_ZEROS), rows[f].out);
+  }
+  if (pass->take) PetscCall(pass->take(pass->ctx, walk->at, n, rows[0].out, rows[1].out));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The halo travels while the inside of the box is worked on, unless the scheme must first see all of the field */
+static PetscErrorCode BalanceStrips(RDSpace space, const Pass *pass)
+{
+  const PetscBool overlaps = (PetscBool)(space->halo.gather.sf && !pass->scheme->prepare);
+  RDWalk          walk;
+
+  PetscFunctionBegin;
+  for (PetscInt field = 0; field < pass->fields; field++) PetscCall(RDHaloBegin(&space->halo, field, pass->in[field]));
+  for (RDWalkStartRows(space, pass->t, &walk); overlaps && RDWalkNext(&walk);)
+    if (!NeedsHalo(space, &walk)) PetscCall(BalanceStrip(space, pass, &walk));
+  for (PetscInt field = 0; field < pass->fields; field++) {
+    const RDOperand operand = OperandOf(pass, field);
+
+    PetscCall(RDHaloEnd(&space->halo, field, pass->in[field]));
+    if (pass->scheme->prepare) pass->scheme->prepare(space, &operand);
+  }
+  for (RDWalkStartRows(space, pass->t, &walk); RDWalkNext(&walk);)
+    if (!overlaps || NeedsHalo(space, &walk)) PetscCall(BalanceStrip(space, pass, &walk));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* `in` holds u and its successive rates, one more than `out` */
+static PetscErrorCode Run(RDSpace space, PetscLogEvent event, Pass pass, const Vec in[], const Vec out[])
+{
+  const RDMesh *mesh = &space->mesh;
+
+  PetscFunctionBegin;
+  PetscCall(PetscLogEventBegin(event, 0, 0, 0, 0));
+  if (!pass.scheme) pass.scheme = space->scheme;
+  if (pass.source != SOURCE_NONE && !(pass.source == SOURCE_REACTION ? !!space->model->reaction : !!pass.entries)) pass.source = SOURCE_NONE;
+  if (pass.data[0] != RD_DATA_ZERO) PetscCall(RDSpaceUpdateWalls(space, pass.t));
+  for (PetscInt i = 0; i <= pass.fields; i++) PetscCall(VecGetArrayRead(in[i], &pass.in[i]));
+  for (PetscInt i = 0; i < pass.fields && !pass.take; i++) PetscCall(VecGetArrayWrite(out[i], &pass.out[i]));
+  PetscCall(BalanceStrips(space, &pass));
+  for (PetscInt i = 0; i <= pass.fields; i++) PetscCall(VecRestoreArrayRead(in[i], &pass.in[i]));
+  for (PetscInt i = 0; i < pass.fields && !pass.take; i++) PetscCall(VecRestoreArrayWrite(out[i], &pass.out[i]));
+  PetscCall(PetscLogFlops((4.0 + (1.0 + 2.0 * mesh->layout.order) * mesh->dim) * pass.fields * mesh->size * mesh->species));
+  PetscCall(PetscLogEventEnd(event, 0, 0, 0, 0));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode RDSpaceResidual(RDSpace space, PetscReal t, Vec U, Vec Udot, PetscBool with_reaction, Vec R)
+{
+  const Pass pass = {.fields = 1, .source = with_reaction ? SOURCE_REACTION : SOURCE_NONE, .t = t, .weight = Udot ? 1 : 0, .data = {RD_DATA_VALUE}};
+
+  PetscFunctionBegin;
+  PetscCall(Run(space, RD_Residual, pass, (Vec[]){U, Udot ? Udot : U}, &R));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode RDSpaceMonotoneResidual(RDSpace space, PetscReal t, Vec U, Vec R)
+{
+  const Pass pass = {.scheme = &RDNearestScheme, .fields = 1, .source = SOURCE_REACTION, .t = t, .data = {RD_DATA_VALUE}};
+
+  PetscFunctionBegin;
+  PetscCall(Run(space, RD_Residual, pass, (Vec[]){U, U}, &R));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static Pass DerivativePass(PetscReal t, RDStripFn *take, void *ctx)
+{
+  return (Pass){.fields = 2, .source = SOURCE_REACTION, .t = t, .weight = 1, .data = {RD_DATA_VALUE, RD_DATA_RATE}, .take = take, .ctx = ctx};
+}
+
+PetscErrorCode RDSpaceTimeDerivative(RDSpace space, PetscReal t, Vec U, Vec Udot, Vec Uddot, Vec R, Vec Rdot)
+{
+  PetscFunctionBegin;
+  PetscCall(Run(space, RD_Derivative, DerivativePass(t, NULL, NULL), (Vec[]){U, Udot, Uddot}, (Vec[]){R, Rdot}));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode RDSpaceStreamDerivative(RDSpace space, PetscReal t, const Vec state[3], RDStripFn *take, void *ctx)
+{
+  PetscFunctionBegin;
+  PetscCall(Run(space, RD_MGResidual, DerivativePass(t, take, ctx), state, (Vec[]){NULL, NULL}));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode RDSpaceApply(RDSpace space, PetscReal shift, const PetscReal entries[], Vec X, Vec Y)
+{
+  const Pass pass = {.fields = 1, .source = SOURCE_LINEARIZED, .weight = shift, .data = {RD_DATA_ZERO}, .entries = entries};
+
+  PetscFunctionBegin;
+  PetscCall(Run(space, RD_Apply, pass, (Vec[]){X, X}, &Y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* f alone, and zero at Dirichlet points */
+PetscErrorCode RDSpaceReaction(RDSpace space, PetscReal t, Vec U, Vec F)
+{
+  const Pass       pass = {.fields = 1, .source = SOURCE_REACTION};
+  const PetscReal *u;
+  PetscReal       *f;
+  RDWalk           walk;
+
+  PetscFunctionBegin;
+  PetscCall(RDSpaceUpdateWalls(space, t));
+  PetscCall(VecGetArrayRead(U, &u));
+  PetscCall(VecGetArrayWrite(F, &f));
+  for (RDWalkStartRows(space, t, &walk); RDWalkNext(&walk);) {
+    RDSpaceLoadStrip(space, &walk, RD_DATA_VALUE, u, RDWorkRow(space, 0), space->planar);
+    PetscCall(EvaluateSource(space, &pass, &walk));
+    RDInterleave(space->mesh.species, walk.strip.n, space->planar + 2 * space->mesh.species, f + walk.offset * space->mesh.species);
+  }
+  RDSpacePinAll(space, RD_DATA_ZERO, f);
+  PetscCall(VecRestoreArrayWrite(F, &f));
+  PetscCall(VecRestoreArrayRead(U, &u));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,175 @@
+/* The solver for the Jacobian at a shift: dense LU at a single point, and on a grid a multigrid cycle that is made conservative. */
+#include "grid/gridimpl.h"
+
+/* The cycle is tried at the shift of a step as long as the run, for this many cycles, of which the last must gain this factor */
+#define TRIAL_SHIFT  6
+#define TRIAL_CYCLES 5
+#define TRIAL_FACTOR 0.3
+
+PetscErrorCode RDShiftedReset(RDShifted *shifted)
+{
+  PetscFunctionBegin;
+  PetscCall(RDCycleDestroy(&shifted->cycle));
+  PetscCall(RDConserverDestroy(&shifted->conserver));
+  PetscCall(RDRefinerReset(&shifted->refiner));
+  PetscCall(RDDenseDestroy(&shifted->dense));
+  PetscCall(PetscFree(shifted->entries));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode StoreEntries(RDSpace space, RDShifted *shifted, PetscReal t, Vec U)
+{
+  PetscFunctionBegin;
+  if (!shifted->entries) PetscCall(PetscMalloc1((size_t)space->mesh.size * space->model->num_entries, &shifted->entries));
+  PetscCall(RDSpaceStoreJacobian(space, t, U, shifted->entries));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* To refine a solution, or to make it conservative, takes all of it, and df/du */
+static PetscBool NeedsWholeSolution(const RDShifted *shifted)
+{
+  return (PetscBool)(shifted->refiner.active || RDConserverIsActive(shifted->conserver));
+}
+
+PetscErrorCode RDShiftSetUp(TS ts, PetscReal t, Vec U, PETSC_UNUSED Vec Udot, PetscReal shift_re, PetscReal shift_im, void *ctx)
+{
+  RDGrid     grid    = ctx;
+  RDSpace    space   = grid->space;
+  RDShifted *shifted = &grid->shifted;
+
+  PetscFunctionBegin;
+  shifted->shift = (RDComplex){shift_re, shift_im};
+  if (!space->mesh.dim) {
+    if (!shifted->dense) PetscCall(RDDenseCreate(space->model, &shifted->dense));
+    PetscCall(StoreEntries(space, shifted, t, U));
+    PetscCall(RDDenseFactor(shifted->dense, shifted->shift, space->linear.mass, shifted->entries));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  if (!shifted->cycle) {
+    PetscCall(RDCycleCreate(space, PETSC_TRUE, PETSC_TRUE, grid->precision, &shifted->cycle));
+    PetscCall(RDConserverCreate(space, &shifted->conserver));
+  }
+  PetscCall(RDConserverSetUp(shifted->conserver, t, U));
+  PetscCall(RDRefinerSetUp(&shifted->refiner, space, ts, U));
+  if (NeedsWholeSolution(shifted)) PetscCall(StoreEntries(space, shifted, t, U));
+  else PetscCall(PetscFree(shifted->entries));
+  PetscCall(RDCycleSetUp(shifted->cycle, t, U, shifted->entries, shift_re, shift_im));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode RDShiftSolve(PETSC_UNUSED TS ts, const PetscReal mix[4], const Vec B[2], const Vec X[2], void *ctx)
+{
+  RDShifted       *shifted = &((RDGrid)ctx)->shifted;
+  const PetscReal *b[2];
+  PetscReal       *x[2];
+
+  PetscFunctionBegin;
+  if (shifted->cycle) {
+    PetscCall(RDCycleSolve(shifted->cycle, mix, B, X));
+    PetscCall(RDRefinerApply(shifted, ((RDGrid)ctx)->space, mix, B, X));
+    PetscCall(RDConserverApply(shifted->conserver, shifted->shift, shifted->entries, mix, B, X));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  for (PetscInt i = 0; i < 2; i++) {
+    PetscCall(VecGetArrayRead(B[i], &b[i]));
+    PetscCall(VecGetArrayWrite(X[i], &x[i]));
+  }
+  PetscCall(RDDenseSolve(shifted->dense, mix, b, x));
+  for (PetscInt i = 0; i < 2; i++) {
+    PetscCall(VecRestoreArrayWrite(X[i], &x[i]));
+    PetscCall(VecRestoreArrayRead(B[i], &b[i]));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode RDShiftView(PETSC_UNUSED TS ts, PetscViewer viewer, void *ctx)
+{
+  RDGrid grid = ctx;
+
+  PetscFunctionBegin;
+  PetscCall(PetscViewerASCIIPrintf(viewer, "%s\n", grid->solver_name));
+  if (grid->shifted.cycle) PetscCall(RDCycleView(grid->shifted.cycle, viewer));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode RDShiftSolveFused(TS ts, PetscReal t, Vec U, Vec Udot, Vec Uddot, const PetscReal mix[4], PetscBool *done, void *ctx)
+{
+  const RDShifted *shifted = &((RDGrid)ctx)->shifted;
+
+  PetscFunctionBegin;
+  *done = PetscNot(NeedsWholeSolution(shifted));
+  if (*done) PetscCall(RDCycleCorrect(shifted->cycle, ts, t, (Vec[]){U, Udot, Uddot}, mix));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The cycle factors its blocks without pivoting, so an algebraic equation must contain its own species */
+PetscBool RDCycleHasPivots(RDSpace space)
+{
+  RDModel model = space->model;
+
+  for (PetscInt s = 0; s < space->mesh.species; s++) {
+    PetscBool has_pivot = (PetscBool)(!model->species[s].algebraic || space->linear.strongest[s] > 0);
+
+    for (PetscInt k = 0; k < model->num_entries; k++)
+      if (model->entry_row[k] == s && model->entry_column[k] == s) has_pivot = PETSC_TRUE;
+    if (!has_pivot) return PETSC_FALSE;
+  }
+  return PETSC_TRUE;
+}
+
+/* A rough error with a smooth part, the same on any number of ranks */
+static PetscErrorCode FillTrialError(RDSpace space, Vec E)
+{
+  PetscReal *error;
+  RDWalk     walk;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetArrayWrite(E, &error));
+  for (RDWalkStartRows(space, 0, &walk); RDWalkNext(&walk);) {
+    for (PetscInt e = 0; e < walk.strip.n * space->mesh.species; e++) {
+      PetscReal phase = 0;
+
+      for (PetscInt axis = 0; axis < space->mesh.dim; axis++)
+        phase += (PetscReal)(axis + 1) * (PetscReal)(space->mesh.layout.first[axis] + walk.at[axis] + (axis ? 0 : e / space->mesh.species));
+      error[walk.offset * space->mesh.species + e] = 1 + PetscSinReal(phase * phase);
+    }
+  }
+  PetscCall(VecRestoreArrayWrite(E, &error));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+  Coarse grids blur a thin barrier or a sharp jump in the diffusion, and a few errors then shrink too slowly for Newton's iteration
+  to do without a Krylov method. No rule on the coefficient tells these cases apart as well as a trial does.
+*/
+PetscErrorCode RDCycleSuffices(RDSpace space, PetscBool *suffices)
+{
+  const PetscReal shift = TRIAL_SHIFT / (space->model->end_time - space->model->start_time), mix[4] = {1, 0, 0, 0};
+  PetscReal       norm = 0, previous = 0;
+  RDCycle         mg;
+  Vec             E, R, X;
+
+  PetscFunctionBegin;
+  *suffices = PETSC_TRUE;
+  if (!space->linear.varies || PetscIsInfOrNanReal(shift) || shift <= 0) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(DMCreateGlobalVector(space->mesh.dm, &E));
+  PetscCall(VecDuplicate(E, &R));
+  PetscCall(VecDuplicate(E, &X));
+  PetscCall(FillTrialError(space, E));
+  PetscCall(RDCycleCreate(space, PETSC_FALSE, PETSC_FALSE, RD_PRECISION_DOUBLE, &mg));
+  PetscCall(RDCycleSetUp(mg, space->model->start_time, E, NULL, shift, 0));
+  for (PetscInt cycle = 0; cycle < TRIAL_CYCLES; cycle++) {
+    PetscCall(RDSpaceApply(space, shift, NULL, E, R));
+    PetscCall(RDCycleSolve(mg, mix, (Vec[]){R, R}, (Vec[]){X, NULL}));
+    PetscCall(VecAXPY(E, -1, X));
+    previous = norm;
+    PetscCall(VecNorm(X, NORM_2, &norm));
+  }
+  *suffices = (PetscBool)(norm <= TRIAL_FACTOR * previous);
+  PetscCall(PetscInfo(space->mesh.dm, "In a trial the multigrid cycle shrank its correction from %g to %g\n", (double)previous, (double)norm));
+  PetscCall(RDCycleDestroy(&mg));
+  PetscCall(VecDestroy(&E));
+  PetscCall(VecDestroy(&R));
+  PetscCall(VecDestroy(&X));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
