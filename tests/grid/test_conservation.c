@@ -22,9 +22,15 @@ static const struct {
     {{"3D", {14, 17, 12}, HEAT("0.1*(1 + x*z)", BUMP "*y*z", "noflux")}, {1}},
     {{"2D, binding", {40, 33}, BINDING("3")}, {1, 2, 0}},
     {{"2D, stiff binding", {40, 33}, BINDING("1e5")}, {1, 2, 0}},
+    {{"1D, order 4", {200}, "order: 4\n" HEAT("0.1*(1 + 5*x^2)", BUMP, "noflux")}, {1}},
+    {{"1D, order 8, barrier", {200}, "order: 8\n" HEAT("if(abs(x - 0.02) < 0.01, 1e-4, 1)", BUMP, "noflux")}, {1}},
+    {{"2D, order 16", {30, 37}, "order: 16\n" HEAT("0.1", BUMP "*y", "noflux")}, {1}},
+    {{"2D, order 12, periodic", {31, 26}, "order: 12\n" HEAT("1e-3*(2 + sin(2*pi*x))", BUMP "*y", "periodic")}, {1}},
+    {{"2D, order 8, stiff binding", {40, 33}, "order: 8\n" BINDING("1e5")}, {1, 2, 0}},
+    {{"3D, order 6", {14, 17, 12}, "order: 6\n" HEAT("0.1*(1 + x*z)", BUMP "*y*z", "noflux")}, {1}},
 };
 
-/* By the trapezoidal rule */
+/* In the grid's quadrature, which tests/programs/test_order.py checks */
 static PetscErrorCode Total(const Problem *problem, const PetscReal amounts[], PetscReal *total)
 {
   const RDLayout  *box = &problem->space->mesh.layout;
@@ -37,11 +43,8 @@ static PetscErrorCode Total(const Problem *problem, const PetscReal amounts[], P
   for (PetscInt e = 0; e < problem->space->mesh.size * n; e++) {
     PetscReal share = amounts[e % n];
 
-    for (PetscInt axis = 0, rest = e / n; axis < problem->model->dim; rest /= box->count[axis++]) {
-      const PetscInt index = box->first[axis] + rest % box->count[axis];
-
-      if (!problem->model->periodic[axis] && (index == 0 || index == box->points[axis] - 1)) share /= 2;
-    }
+    for (PetscInt axis = 0, rest = e / n; axis < problem->model->dim; rest /= box->count[axis++])
+      share *= RDQuadratureWeight(box, axis, box->first[axis] + rest % box->count[axis]);
     *total += share * u[e];
   }
   PetscCall(VecRestoreArrayRead(problem->U, &u));

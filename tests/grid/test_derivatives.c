@@ -22,6 +22,19 @@ static const Case cases[] = {
      REACTIONS(PINNED_LEFT  PERIODIC_Y ", back: {dirichlet: t*x}, front: {robin: [1, 1, y*t^2]}}",
                PINNED_RIGHT PERIODIC_Y ", back: noflux, front: {dirichlet: sin(t)}}", "noflux", "2 + sin(x + z)*cos(2*pi*y)")},
     {"3D, one species", {4, 5, 3}, "species:\n  u: {diffusion: 1, reaction: u^2*t, initial: x + y*z, boundary: {dirichlet: cos(t + x)}}\n"},
+    {"1D, order 4, a rank sees the far wall", {6}, "order: 4\n" REACTIONS(PINNED_LEFT "}", PINNED_RIGHT "}", "noflux", "1 + x")},
+    {"1D, order 16, fewest points", {18}, "order: 16\n" REACTIONS(PINNED_LEFT "}", PINNED_RIGHT "}", "noflux", "1 + x")},
+    {"1D, order 16, uniform", {19}, "order: 16\n" REACTIONS(PINNED_LEFT "}", PINNED_RIGHT "}", "noflux", "2")},
+    {"1D, order 14, around the axis", {15}, "order: 14\n" REACTIONS("periodic", "periodic", "periodic", "2 + sin(2*pi*x)")},
+    {"1D, order 10, several strips", {1027}, "order: 10\ndomain: {x: [0, 2]}\n" REACTIONS("{robin: [1, 2, t]}", "noflux", "noflux", "1e-4*(1 + x)")},
+    {"2D, order 8",
+     {19, 21},
+     "order: 8\n" REACTIONS(PINNED_LEFT ", bottom: {neumann: x*t}, top: {dirichlet: x + t^2}}", "{dirichlet: x*y*t}", "noflux", "1 + x*y")},
+    {"2D, order 12, uniform", {261, 18}, "order: 12\n" REACTIONS("{robin: [1, 2, t*x]}", "{dirichlet: x*y*t}", "noflux", "1e-2")},
+    {"3D, order 6",
+     {11, 7, 10},
+     "order: 6\n" REACTIONS(PINNED_LEFT  PERIODIC_Y ", back: {dirichlet: t*x}, front: {robin: [1, 1, y*t^2]}}",
+                            PINNED_RIGHT PERIODIC_Y ", back: noflux, front: {dirichlet: sin(t)}}", "noflux", "2 + sin(x + z)*cos(2*pi*y)")},
 };
 
 static const PetscReal now = 0.7, shift = 13, delta = 1e-5;

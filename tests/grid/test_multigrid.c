@@ -7,6 +7,9 @@
 /* Where the diffusion jumps the cycle is slower, and a Krylov method takes it as its preconditioner; it must still converge */
 #define ROUGH 0.75
 
+/* The bound above order 2 */
+#define HIGH 0.12
+
 #define HEAT(diffusion, walls) "species:\n  u:\n    diffusion: " diffusion "\n    initial: 1\n    boundary: " walls "\n"
 #define PAIR(u_walls, v_walls)                                                                                                                       \
   "species:\n"                                                                                                                                       \
@@ -76,6 +79,28 @@ static const struct {
     {{"1D wiggles", {400}, HEAT("1.01 + sin(100*x)", WALL)}, 10, 1, ROUGH},
     {{"3D diffusion", {24, 20, 22}, HEAT("1 + 5*x*y + z", "{robin: [2, 1, 0]}")}, 10, 1, 0.1},
     {{"slow feeds fast", {100, 100}, FED("50")}, 10, 1, 0.08},
+    {{"order 4, 1D", {1009}, "order: 4\n" HEAT("1", WALL)}, 10, 1, HIGH},
+    {{"order 8, 1D", {400}, "order: 8\n" HEAT("1", "noflux")}, 10, 1, HIGH},
+    {{"order 16, 1D, fewest points", {18}, "order: 16\n" HEAT("1", "noflux")}, 1, 1, HIGH},
+    {{"order 8, periodic", {96, 96}, "order: 8\n" PAIR("periodic", "periodic")}, 50, 1, HIGH},
+    {{"order 16, periodic", {75, 75}, "order: 16\n" HEAT("1", "periodic")}, 1, 1, HIGH},
+    {{"order 6, walls", {64, 65}, "order: 6\n" PAIR(WALL, "noflux")}, 20, 1, HIGH},
+    {{"order 8, pinned", {65, 65}, "order: 8\n" HEAT("1", WALL)}, 20, 1, HIGH},
+    {{"order 8, no flux", {60, 60}, "order: 8\n" HEAT("1", "noflux")}, 1, 1, HIGH},
+    {{"order 16, Robin", {47, 61}, "order: 16\n" PAIR("{robin: [5, 1, 0]}", "{robin: [1000, 1, 0]}")}, 20, 1, HIGH},
+    {{"order 8, flat cells", {200, 20}, "order: 8\n" PAIR(WALL, "noflux")}, 20, 1, HIGH},
+    {{"order 8, narrow domain", {18, 60}, "order: 8\ndomain: {x: [0, 1e-3], y: [0, 1]}\n" PAIR(ONE_WALL, "noflux")}, 20, 1, HIGH},
+    {{"order 8, shift 3e3", {64, 64}, "order: 8\n" HEAT("1", "noflux")}, 3e3, 1, HIGH},
+    {{"order 8, shift 3e4", {64, 64}, "order: 8\n" HEAT("1", WALL)}, 3e4, 1, HIGH},
+    {{"order 8, shift 1e5", {64, 64}, "order: 8\n" HEAT("1", "noflux")}, 1e5, 1, HIGH},
+    {{"order 8, shift 1e12", {64, 64}, "order: 8\n" PAIR(WALL, "noflux")}, 1e12, 1, 1e-6},
+    {{"order 8, algebraic", {40, 40}, "order: 8\n" ELLIPTIC(ONE_WALL)}, 100, 1, HIGH},
+    {{"order 8, steep diffusion", {60, 60}, "order: 8\n" HEAT("exp(5*x*y)", "noflux")}, 10, 1, HIGH},
+    {{"order 12, vanishing diffusion", {60, 40}, "order: 12\n" HEAT("x^2", WALL)}, 10, 1, HIGH},
+    {{"order 8, 3D", {20, 23, 21}, "order: 8\n" PAIR("noflux", WALL)}, 10, 1, HIGH},
+    {{"order 4, 3D diffusion", {24, 10, 22}, "order: 4\n" HEAT("1 + 5*x*y + z", "{robin: [2, 1, 0]}")}, 10, 1, HIGH},
+    {{"order 8, smooth", {128, 128}, "order: 8\n" WAVE("0.02", "-20", "periodic")}, 50, SMOOTH, 0.01},
+    {{"order 8, smooth, walls", {75, 61}, "order: 8\n" WAVE("0.02", "-20", "noflux")}, 50, SMOOTH, 0.01},
     /* Most of the error of a guess is smooth, and one cycle must nearly remove it */
     {{"smooth, 1D", {128}, WAVE("0.02", "-10", "periodic")}, 50, SMOOTH, 0.01},
     {{"smooth, 2D", {128, 128}, WAVE("0.02", "-20", "periodic")}, 50, SMOOTH, 0.01},

@@ -2,14 +2,15 @@
 #include "support.h"
 
 /* Each exact solution is quadratic in space, so the grid adds no error to it */
-static const Case pair = {"pair",
-                          {21, 21},
-                          "definitions:\n  U: sin(3*t)*(1 + x^2 + y^2)\n  V: exp(-t)*(2 - x^2)\n"
-                          "species:\n"
-                          "  u:\n    diffusion: 0.1\n    reaction: u*v - U*V + 3*cos(3*t)*(1 + x^2 + y^2) - 0.4*sin(3*t)\n"
-                          "    initial: U\n    exact: U\n    boundary: {dirichlet: U}\n"
-                          "  v:\n    diffusion: 0.05\n    reaction: U^2 - u^2 - v + 0.1*exp(-t)\n    initial: V\n    exact: V\n"
-                          "    boundary: {left: noflux, right: {neumann: -2*exp(-t)}, bottom: noflux, top: noflux}\n"};
+#define PAIR                                                                                                                                         \
+  "definitions:\n  U: sin(3*t)*(1 + x^2 + y^2)\n  V: exp(-t)*(2 - x^2)\n"                                                                            \
+  "species:\n"                                                                                                                                       \
+  "  u:\n    diffusion: 0.1\n    reaction: u*v - U*V + 3*cos(3*t)*(1 + x^2 + y^2) - 0.4*sin(3*t)\n"                                                  \
+  "    initial: U\n    exact: U\n    boundary: {dirichlet: U}\n"                                                                                     \
+  "  v:\n    diffusion: 0.05\n    reaction: U^2 - u^2 - v + 0.1*exp(-t)\n    initial: V\n    exact: V\n"                                             \
+  "    boundary: {left: noflux, right: {neumann: -2*exp(-t)}, bottom: noflux, top: noflux}\n"
+static const Case pair = {"pair", {21, 21}, PAIR}, pair_8 = {"pair at order 8", {21, 21}, "order: 8\n" PAIR};
+static const Case pair_16 = {"pair at order 16", {21, 19}, "order: 16\n" PAIR};
 
 static const Case elliptic = {"elliptic",
                               {13, 10},
@@ -81,6 +82,11 @@ static const struct {
     {&pair, "-ts_type rosw", PETSC_FALSE},
     {&pair, "-ts_type cn -ts_dt 0.002", PETSC_FALSE},
     {&pair, "-ts_type rk -ts_rk_type 5dp", PETSC_FALSE},
+    {&pair_16, "", PETSC_FALSE},
+    {&pair_16, "-pc_type lu -ksp_type preonly", PETSC_FALSE},
+    {&pair_16, "-pc_type asm", PETSC_FALSE},
+    {&pair_16, "-ts_type bdf -ts_bdf_order 4", PETSC_FALSE},
+    {&pair_16, "-ts_type rk -ts_rk_type 5dp", PETSC_FALSE},
     {&elliptic, "", PETSC_FALSE},
     {&elliptic, "-pc_type lu", PETSC_FALSE},
     {&elliptic, "-ts_type gl4 -ts_dt 0.02", PETSC_FALSE},
@@ -149,6 +155,7 @@ PetscErrorCode RunTests(void)
   PetscFunctionBeginUser;
   PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &ranks));
   FOR_EACH(i, runs) if (ranks == 1 || !runs[i].serial) PetscCall(CheckRun(runs[i].test, runs[i].options));
+  FOR_EACH(i, runs) if (runs[i].test == &pair && (ranks == 1 || !runs[i].serial)) PetscCall(CheckRun(&pair_8, runs[i].options));
   FOR_EACH(i, refusals) PetscCall(CheckRefusal(refusals[i].test, refusals[i].options));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

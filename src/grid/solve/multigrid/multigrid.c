@@ -104,20 +104,20 @@ static PetscErrorCode UseKernels(RDMultigrid mg, const Kernels *kernels)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* What diffusion adds to the diagonal of a species, at most */
-static PetscReal Outflow(RDMultigrid mg, const Level *level, PetscInt s)
+/* What diffusion adds to the diagonal of a species, at most: at the level's own order, or at order 2 */
+static PetscReal Outflow(RDMultigrid mg, const Level *level, PetscInt s, PetscBool own_order)
 {
   PetscReal sum = 0;
 
   for (PetscInt a = 0; a < 3; a++)
-    if (level->axis[a].ghost) sum += 2 * level->axis[a].inner_stiffness * RDCoupling(mg, level, a, s);
+    if (level->axis[a].ghost) sum += 2 * (own_order ? level->axis[a].inner_stiffness : 1) * RDCoupling(mg, level, a, s);
   return sum;
 }
 
-/* The modulus of that diagonal, without the reaction */
-static PetscReal Diagonal(RDMultigrid mg, const Level *level, PetscInt s)
+/* The modulus of a diagonal with this outflow, without the reaction */
+static PetscReal Diagonal(RDMultigrid mg, PetscInt s, PetscReal outflow)
 {
-  return PetscHypotReal(Outflow(mg, level, s) + mg->linear->mass[s] * mg->shift[0], mg->linear->mass[s] * mg->shift[1]);
+  return PetscHypotReal(outflow + mg->linear->mass[s] * mg->shift[0], mg->linear->mass[s] * mg->shift[1]);
 }
 
 /* A bound on the spectral radius of Jacobi's iteration, without the reaction */
@@ -125,8 +125,11 @@ static PetscReal JacobiRadius(RDMultigrid mg, const Level *level)
 {
   PetscReal radius = 0;
 
-  for (PetscInt s = 0; s < mg->species; s++)
-    if (Outflow(mg, level, s) > 0) radius = PetscMax(radius, Outflow(mg, level, s) / Diagonal(mg, level, s));
+  for (PetscInt s = 0; s < mg->species; s++) {
+    const PetscReal outflow = Outflow(mg, level, s, PETSC_TRUE);
+
+    if (outflow > 0) radius = PetscMax(radius, outflow / Diagonal(mg, s, outflow));
+  }
   return radius;
 }
 
@@ -201,6 +204,7 @@ static PetscBool StateAllowsSingle(RDMultigrid mg)
 /*
   An entry of df/du must be small beside the diagonal of its row, and also of its column: what this level solves of a species, the coarser
   ones never see. Each species counts in units of its own size. An algebraic one has no shift to keep a small omission small.
+  The omission matters most for smooth errors, which a higher order does not change.
 */
 static PetscBool MayOmitReaction(RDMultigrid mg, const Level *level)
 {
@@ -214,7 +218,7 @@ static PetscBool MayOmitReaction(RDMultigrid mg, const Level *level)
       if (mg->linear->entry_row[k] != s) continue;
       if (IsAlgebraic(mg->linear, s) || IsAlgebraic(mg->linear, t) || (t != s && (mg->largest[s] == 0 || mg->largest[t] == 0))) return PETSC_FALSE;
       omitted +=
-          mg->largest[mg->species + k] * (t == s ? 1 : mg->largest[t] / mg->largest[s]) / PetscMin(Diagonal(mg, level, s), Diagonal(mg, level, t));
+          mg->largest[mg->species + k] * (t == s ? 1 : mg->largest[t] / mg->largest[s]) / PetscMin(Diagonal(mg, s, Outflow(mg, level, s, PETSC_FALSE)), Diagonal(mg, t, Outflow(mg, level, t, PETSC_FALSE)));
       if (!(omitted <= NEGLIGIBLE_REACTION * mg->modulus)) return PETSC_FALSE;
     }
   }
