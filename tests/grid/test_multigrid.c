@@ -7,8 +7,8 @@
 /* Where the diffusion jumps the cycle is slower, and a Krylov method takes it as its preconditioner; it must still converge */
 #define ROUGH 0.75
 
-/* The bound above order 2 */
-#define HIGH 0.12
+/* Above order 2 the slowest errors are rough ones next to a wall */
+#define HIGH 0.21
 
 #define HEAT(diffusion, walls) "species:\n  u:\n    diffusion: " diffusion "\n    initial: 1\n    boundary: " walls "\n"
 #define PAIR(u_walls, v_walls)                                                                                                                       \
@@ -82,8 +82,8 @@ static const struct {
     {{"order 4, 1D", {1009}, "order: 4\n" HEAT("1", WALL)}, 10, 1, HIGH},
     {{"order 8, 1D", {400}, "order: 8\n" HEAT("1", "noflux")}, 10, 1, HIGH},
     {{"order 16, 1D, fewest points", {18}, "order: 16\n" HEAT("1", "noflux")}, 1, 1, HIGH},
-    {{"order 8, periodic", {96, 96}, "order: 8\n" PAIR("periodic", "periodic")}, 50, 1, HIGH},
-    {{"order 16, periodic", {75, 75}, "order: 16\n" HEAT("1", "periodic")}, 1, 1, HIGH},
+    {{"order 8, periodic", {96, 96}, "order: 8\n" PAIR("periodic", "periodic")}, 50, 1, 0.08},
+    {{"order 16, periodic", {75, 75}, "order: 16\n" HEAT("1", "periodic")}, 1, 1, 0.08},
     {{"order 6, walls", {64, 65}, "order: 6\n" PAIR(WALL, "noflux")}, 20, 1, HIGH},
     {{"order 8, pinned", {65, 65}, "order: 8\n" HEAT("1", WALL)}, 20, 1, HIGH},
     {{"order 8, no flux", {60, 60}, "order: 8\n" HEAT("1", "noflux")}, 1, 1, HIGH},

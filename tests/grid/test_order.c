@@ -110,9 +110,9 @@ static PetscErrorCode CheckHighOrder(const char name[], int dim, int order, Pets
 */
 static PetscErrorCode CheckWave(int dim, int order, int kind, PetscBool varies)
 {
-  const PetscBool periodic = (PetscBool)(kind == -1);
-  const int refinement = varies && !periodic && order >= 8 ? 2 : 1; /* the flux has twice the wave number */
-  const int       cells[2] = {dim == 3 ? 20 : 32 * refinement, dim == 3 ? 28 : 48 * refinement};
+  const PetscBool periodic   = (PetscBool)(kind == -1);
+  const int       refinement = varies && !periodic && order >= 8 ? 2 : 1; /* the flux has twice the wave number */
+  const int       cells[2]   = {dim == 3 ? 20 : 32 * refinement, dim == 3 ? 28 : 48 * refinement};
   char            name[96] = "", text[4096] = "", sum[512] = "0";
 
   PetscFunctionBeginUser;

@@ -217,6 +217,7 @@ PetscErrorCode RDGridFastestDecay(RDGrid grid, PetscReal t, Vec U, PetscReal *ra
   PetscCall(VecRestoreArrayRead(U, &u));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, rate, 1, MPIU_REAL, MPI_MAX, space->mesh.comm));
   for (PetscInt s = 0; s < space->mesh.species && space->mesh.dim; s++) diffusion = PetscMax(diffusion, space->linear.strongest[s]);
-  for (PetscInt axis = 0; axis < PetscMin(space->mesh.dim, 3); axis++) *rate += 2 * diffusion / PetscSqr(space->mesh.layout.spacing[axis]);
+  for (PetscInt axis = 0; axis < PetscMin(space->mesh.dim, 3); axis++)
+    *rate += 2 * RDStiffness(&space->linear.differences) * diffusion / PetscSqr(space->mesh.layout.spacing[axis]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -180,12 +180,11 @@ RDSpan RDBandCover(const RDBand *band, RDLine line, PetscInt first, PetscInt cou
   return (RDSpan){start, end - start, -1, PETSC_FALSE};
 }
 
-/* The sum of the sizes of the weights at point i, over that at order 2. Inside it is the ratio of the largest eigenvalues. */
-PetscReal RDBandStiffness(const RDBand *second, RDLine line, PetscInt i)
+/* The largest eigenvalue of the second differences, which is that of a sawtooth, over its value at order 2 */
+PetscReal RDStiffness(const RDDifferences *differences)
 {
-  PetscReal    weights[RD_MAX_SPAN], sum = 0;
-  const RDSpan span = RDBandWeights(second, line, i, weights);
+  PetscReal sum = 0;
 
-  for (PetscInt j = 0; j < span.count; j++) sum += PetscAbsReal(weights[j]);
-  return sum / 4;
+  for (PetscInt k = 1; k <= differences->second.half; k += 2) sum += differences->second.inner[k - 1];
+  return sum;
 }

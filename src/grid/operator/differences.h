@@ -47,7 +47,7 @@ void      RDDifferencesSetUp(PetscInt order, RDDifferences *differences);
 PetscInt  RDFewestPoints(PetscInt order, PetscBool periodic);
 RDSpan    RDBandWeights(const RDBand *band, RDLine line, PetscInt i, PetscReal weights[RD_MAX_SPAN]);
 RDSpan    RDBandCover(const RDBand *band, RDLine line, PetscInt first, PetscInt count);
-PetscReal RDBandStiffness(const RDBand *second, RDLine line, PetscInt i);
+PetscReal RDStiffness(const RDDifferences *differences);
 
 static inline RDLine RDLineOf(const RDLayout *layout, PetscInt axis)
 {

@@ -17,17 +17,29 @@ static PetscReal WallFactor(RDMultigrid mg, PetscInt index, PetscInt a, PetscInt
   return PetscMin(axis->stiffness[i] + RDLeak(mg->linear, s, side) * axis->spacing * axis->inverse_weight[i] / 2, PINNED / 10);
 }
 
+static PetscReal RowNorm(const RDBand *band, RDLine line, PetscInt i)
+{
+  PetscReal    weights[RD_MAX_SPAN], sum = 0;
+  const RDSpan span = RDBandWeights(band, line, i, weights);
+
+  for (PetscInt j = 0; j < span.count; j++) sum += PetscSqr(weights[j]);
+  return PetscSqrtReal(sum);
+}
+
+/* Next to a wall the rows of a high order are far from diagonal. Of the norms that were tried for their stiffness, Euclid's smoothed best. */
 static void TabulateDifferences(PetscBool periodic, Axis *axis)
 {
   const RDDifferences *differences = axis->differences;
+  const RDBand        *second      = &differences->second;
+  const RDLine         line        = {axis->points, periodic};
 
-  axis->inner_stiffness = RDBandStiffness(&differences->second, (RDLine){axis->points, PETSC_TRUE}, 0);
+  axis->inner_stiffness = RDStiffness(differences);
   for (PetscInt i = 0; i < axis->size && axis->ghost; i++) {
-    const RDLine   line  = {axis->points, periodic};
-    const PetscInt point = RDFoldIndex(periodic, axis->points, axis->first - axis->ghost + i),
-                   row   = RDBandSpan(&differences->second, line, point).row;
+    const PetscInt point = RDFoldIndex(periodic, axis->points, axis->first - axis->ghost + i), row = RDBandSpan(second, line, point).row;
 
-    axis->stiffness[i]      = (float)(row < 0 ? axis->inner_stiffness : RDBandStiffness(&differences->second, line, point));
+    axis->stiffness[i] = (float)axis->inner_stiffness;
+    if (row >= 0 && HasHighOrder(axis))
+      axis->stiffness[i] *= (float)(RowNorm(second, line, point) / RowNorm(second, (RDLine){axis->points, PETSC_TRUE}, 0));
     axis->inverse_weight[i] = (float)(row < 0 ? 1 : 1 / differences->weights[row]);
   }
 }

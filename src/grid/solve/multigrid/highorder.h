@@ -1,6 +1,6 @@
 /*
   The smoother of a level that has differences above order 2. As in smoother.h the operator is B - N, but now N = L + d, where d is the part
-  of the diagonal B that stands for the diffusion: half the sum of the sizes of a row's weights.
+  of the diagonal B that stands for the diffusion: half of its largest eigenvalue.
 
   Where D varies, L is the difference of conductance times numerical flux. That is within a few percent of the true operator where the grid
   resolves D, and unlike it has no weight larger than a point's own conductances allow.

@@ -69,9 +69,9 @@ typedef struct {
   Transfer   restriction[NUM_RESTRICTIONS], interpolation;
 
   const RDDifferences *differences;
-  float               *stiffness, *inverse_weight; /* [padded size]: RDBandStiffness(), and one over the quadrature's weight */
-  PetscReal            inner_stiffness;            /* away from walls */
-  PetscReal            share;                      /* its coupling over that of the level's finest axis */
+  float    *stiffness, *inverse_weight; /* [padded size]: the diagonal of the smoother over that at order 2, and one over the quadrature's weight */
+  PetscReal inner_stiffness;            /* away from walls */
+  PetscReal share;                      /* its coupling over that of the level's finest axis */
 } Axis;
 
 /* Rows along x. A point has several components, and the rows of those lie together. A ring holds only the latest few slices. */

@@ -6,8 +6,9 @@
 #define TWO_SWEEP_RADIUS  0.3
 #define NO_SWEEP_RADIUS   0.002
 
-/* See Sharpening(). Fourier analysis gives 1/4 for each halved axis; a little less suits walls and rough diffusion. */
-#define SHARPENING 0.22
+/* See Sharpening(). Fourier analysis gives 1/4 for each halved axis, or 1/6 from a high order; a little less suits walls and rough diffusion. */
+#define SHARPENING            0.22
+#define SHARPENING_HIGH_ORDER 0.145
 
 /* A level leaves out a reaction that is below this part of its diagonal. Smooth errors then shrink at worst as rough ones do. */
 #define NEGLIGIBLE_REACTION 0.01
@@ -141,7 +142,8 @@ static PetscReal JacobiRadius(RDMultigrid mg, const Level *level)
 static void ChooseWeights(Level *level, PetscReal radius)
 {
   static const PetscReal two[SWEEPS] = {-0.866, 0.866}, three[SWEEPS] = {-0.91, 0, 0.91}, smoothing[SWEEPS] = {-0.95, -0.45, 0.6};
-  const PetscReal       *roots = radius > LAST_LEVEL_RADIUS ? smoothing : radius > TWO_SWEEP_RADIUS ? three : two;
+  static const PetscReal high_order[SWEEPS] = {-0.95, -0.25, 0.6};
+  const PetscReal       *roots = radius > LAST_LEVEL_RADIUS ? (level->high_order ? high_order : smoothing) : radius > TWO_SWEEP_RADIUS ? three : two;
 
   level->sweeps = radius > TWO_SWEEP_RADIUS ? SWEEPS : radius > NO_SWEEP_RADIUS ? 2 : 0;
   for (PetscInt q = 0; q < SWEEPS; q++) level->sweep[q] = (Sweep){.weight = 1 / (1 - radius * roots[q])};
@@ -156,7 +158,7 @@ static PetscReal Sharpening(const Level *fine)
   PetscReal sum = 0;
 
   for (const Axis *axis = fine->axis; axis < fine->axis + 3; axis++)
-    if (axis->coarsening == AXIS_HALVED) sum += SHARPENING;
+    if (axis->coarsening == AXIS_HALVED) sum += HasHighOrder(axis) ? SHARPENING_HIGH_ORDER : SHARPENING;
   return sum;
 }
 
@@ -217,8 +219,8 @@ static PetscBool MayOmitReaction(RDMultigrid mg, const Level *level)
 
       if (mg->linear->entry_row[k] != s) continue;
       if (IsAlgebraic(mg->linear, s) || IsAlgebraic(mg->linear, t) || (t != s && (mg->largest[s] == 0 || mg->largest[t] == 0))) return PETSC_FALSE;
-      omitted +=
-          mg->largest[mg->species + k] * (t == s ? 1 : mg->largest[t] / mg->largest[s]) / PetscMin(Diagonal(mg, s, Outflow(mg, level, s, PETSC_FALSE)), Diagonal(mg, t, Outflow(mg, level, t, PETSC_FALSE)));
+      omitted += mg->largest[mg->species + k] * (t == s ? 1 : mg->largest[t] / mg->largest[s]) /
+                 PetscMin(Diagonal(mg, s, Outflow(mg, level, s, PETSC_FALSE)), Diagonal(mg, t, Outflow(mg, level, t, PETSC_FALSE)));
       if (!(omitted <= NEGLIGIBLE_REACTION * mg->modulus)) return PETSC_FALSE;
     }
   }
