@@ -37,12 +37,25 @@ static PetscErrorCode InitializePackage(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscInt RDGridFewestPoints(RDModel model, PetscInt axis, PetscInt order)
+{
+  return RDFewestPoints(order, model->periodic[axis]);
+}
+
 /* An axis that has too few points for an order, or -1 */
 static PetscInt FindShortAxis(RDModel model, const PetscInt points[3], PetscInt order)
 {
   for (PetscInt axis = 0; axis < PetscMin(model->dim, 3); axis++)
     if (points[axis] < RDFewestPoints(order, model->periodic[axis])) return axis;
   return -1;
+}
+
+PetscBool RDGridIsPossible(MPI_Comm comm, RDModel model, const PetscInt points[3], PetscInt order)
+{
+  PetscMPIInt ranks = 1;
+
+  (void)MPI_Comm_size(comm, &ranks);
+  return (PetscBool)(FindShortAxis(model, points, order) < 0 && RDCanSplit(ranks, points));
 }
 
 /* The model's own order gives way to a grid that the options have made too small for it */

@@ -30,3 +30,11 @@ PetscErrorCode RDGridInsertBoundaryValues(RDGrid grid, PetscReal t, Vec U);
 
 /* The error of each species, with the Dirichlet data in place: largest and in the L2 norm of the domain; -1 where no exact solution is known */
 PetscErrorCode RDGridError(RDGrid grid, PetscReal t, Vec U, PetscReal max_error[], PetscReal l2_error[]);
+
+/* Not collective: the fewest points that an order needs along an axis, and whether a grid has them and can be split over the ranks */
+PetscInt  RDGridFewestPoints(RDModel model, PetscInt axis, PetscInt order);
+PetscBool RDGridIsPossible(MPI_Comm comm, RDModel model, const PetscInt points[3], PetscInt order);
+
+/* For states of one model, with their Dirichlet data, on any two grids. The comparison gives each species' largest difference at the coarse points. */
+PetscErrorCode RDInterpolateState(Vec From, Vec To);
+PetscErrorCode RDCompareStates(Vec Fine, Vec Coarse, PetscReal differences[]);

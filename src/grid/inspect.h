@@ -66,6 +66,20 @@ PetscErrorCode RDGridRemoveUndershoots(RDGrid grid, const PetscReal limit[], Vec
 */
 PetscErrorCode RDGridRatesAtZero(RDGrid grid, PetscReal t, Vec U, const PetscBool chosen[], PetscReal rates[]);
 
+/* resolution.c */
+
+/* The sharpest feature of a state */
+typedef struct {
+  PetscInt  species, axis; /* the first is -1 if there is none */
+  PetscReal x[3];
+  PetscReal angle; /* of a wave like it, between neighboring points */
+  PetscReal error; /* the part of that wave's diffusion that the differences miss */
+  PetscBool jumps;
+} RDSharpness;
+
+/* Among the features whose fourth difference exceeds what is `significant` for their species. U must have its Dirichlet data. */
+PetscErrorCode RDGridFindSharpest(RDGrid grid, Vec U, PetscBool with_walls, const PetscReal significant[], RDSharpness *sharpest);
+
 /* branch.c */
 
 PetscBool RDGridMayHaveBranches(RDGrid grid);

@@ -29,7 +29,7 @@ static const Member statistics[] = {
     {"output_seconds", offsetof(RDStatistics, output_seconds), PETSC_FALSE},
 };
 
-static const char *const axis_names[] = {"x", "y", "z"};
+static const char *const axis_names[] = {"x", "y", "z"}, *const weight_names[] = {"x.weights", "y.weights", "z.weights"};
 
 static hid_t TypeOf(const Member *member)
 {
@@ -87,18 +87,24 @@ static PetscErrorCode CreateAxis(const RDDatasets *datasets, RDModel model, cons
 {
   const hsize_t count = (hsize_t)layout->points[axis];
   PetscReal    *x;
-  hid_t         scale;
+  hid_t         scale, weights;
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc1(count, &x));
   for (hsize_t i = 0; i < count; i++) x[i] = layout->lower[axis] + (PetscReal)i * layout->spacing[axis];
   if (!model->periodic[axis]) x[count - 1] = model->upper[axis];
   RDCallHDF5(H5LTmake_dataset_double(datasets->file, axis_names[axis], 1, &count, x));
+  /* No species can have a point in its name */
+  for (hsize_t i = 0; i < count; i++) x[i] = RDQuadratureWeight(layout, axis, (PetscInt)i) * layout->spacing[axis];
+  RDCallHDF5(H5LTmake_dataset_double(datasets->file, weight_names[axis], 1, &count, x));
   PetscCall(PetscFree(x));
+  RDCallHDF5(weights = H5Dopen2(datasets->file, weight_names[axis], H5P_DEFAULT));
   RDCallHDF5(scale = H5Dopen2(datasets->file, axis_names[axis], H5P_DEFAULT));
   RDCallHDF5(H5DSset_scale(scale, axis_names[axis]));
   PetscCall(RDH5WriteAttribute(scale, "spacing", H5T_NATIVE_DOUBLE, 0, &layout->spacing[axis]));
   for (PetscInt s = 0; s < model->num_species; s++) RDCallHDF5(H5DSattach_scale(datasets->species[s], scale, (unsigned)(model->dim - axis)));
+  RDCallHDF5(H5DSattach_scale(weights, scale, 0));
+  RDCallHDF5(H5Dclose(weights));
   RDCallHDF5(H5Dclose(scale));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -180,6 +186,7 @@ PetscErrorCode RDFormatCreate(RDDatasets *datasets, RDModel model, const RDLayou
     RDCallHDF5(H5DSattach_scale(datasets->species[s], datasets->time, 0));
   }
   for (PetscInt axis = 0; axis < model->dim; axis++) PetscCall(CreateAxis(datasets, model, layout, axis));
+  if (model->dim) PetscCall(RDH5WriteAttribute(file, "space_order", H5T_NATIVE_INT, 0, &(int){(int)layout->order}));
   PetscCall(DescribeModel(file, model));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -242,6 +249,7 @@ static PetscErrorCode WriteReport(hid_t file, hsize_t num_species, int ranks, co
   PetscCall(RDH5WriteAttribute(file, "end_time", H5T_NATIVE_DOUBLE, 0, &report->end_time));
   PetscCall(RDH5WriteAttribute(file, "max_error", H5T_NATIVE_DOUBLE, num_species, report->max_error));
   PetscCall(RDH5WriteAttribute(file, "l2_error", H5T_NATIVE_DOUBLE, num_species, report->l2_error));
+  PetscCall(RDH5WriteAttribute(file, "space_error", H5T_NATIVE_DOUBLE, num_species, report->space_error));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -375,6 +383,8 @@ PetscErrorCode RDFormatReadContents(hid_t file, RDContents *contents)
   PetscCall(RDH5GetShape(dataset, &rank, shape));
   RDCallHDF5(H5Oclose(dataset));
   contents->frames = shape[0];
+  contents->order  = 2; /* of the files that do not say */
+  if (H5Aexists(file, "space_order") > 0) PetscCall(RDH5ReadAttribute(file, "space_order", H5T_NATIVE_INT, 0, &contents->order));
   for (PetscInt axis = 0; axis < contents->dim && axis < 3; axis++) {
     PetscCall(OpenObject(file, axis_names[axis], &dataset));
     PetscCall(RDH5ReadEntries(dataset, 0, 1, &contents->lower[axis]));
@@ -421,6 +431,7 @@ PetscErrorCode RDFormatCheckFit(hid_t file, const char path[], const RDContents 
              "its grid covers another interval of %s", axis_names[axis]);
   }
   PetscCall(CheckSameEquations(file, path, model));
+  CheckFit(contents->order == layout->order, "its order in space is %d, not %" PetscInt_FMT, contents->order, layout->order);
   CheckFit(contents->encoding.single_precision == encoding.single_precision && contents->encoding.compression == encoding.compression,
            "its frames have -output_precision %s -output_compression %" PetscInt_FMT, contents->encoding.single_precision ? "single" : "double",
            contents->encoding.compression);

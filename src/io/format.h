@@ -16,6 +16,7 @@ typedef struct {
   PetscInt   dim, points[3], tile[3], num_species;
   PetscReal  lower[3], spacing[3];
   char     **species;
+  int        order;
   hsize_t    frames;
   RDEncoding encoding;
 } RDContents;

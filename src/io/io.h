@@ -43,8 +43,8 @@ typedef struct {
 typedef struct {
   const char *program, *command_line, *options, *method, *linear_solver, *status;
   PetscReal   rtol, end_time;
-  PetscReal  *atol;                 /* of each species */
-  PetscReal  *max_error, *l2_error; /* of each species; NaN where unknown */
+  PetscReal  *atol;                               /* of each species */
+  PetscReal  *max_error, *l2_error, *space_error; /* of each species; NaN where unknown */
 } RDReport;
 
 /* The file takes its name, and an older one is moved aside or replaced, only at the first commit. */

@@ -67,6 +67,13 @@ PetscErrorCode RDModelFindSelfGrowth(RDModel model, const RDRegion *region, Pets
 /* Whether an entry of df/du may depend on the species */
 PetscBool RDModelEntryMayVary(RDModel model, PetscInt entry);
 
+/* jumps.c */
+
+/* Whether a diffusion, or any of the diffusions, reactions and boundary data, has a condition on the position */
+PetscBool RDModelDiffusionMayJump(RDModel model, PetscInt species);
+PetscBool RDModelMayJumpInSpace(RDModel model);
+PetscBool RDModelStartIsRandom(RDModel model);
+
 /* profiles.c */
 
 typedef struct {

@@ -18,6 +18,7 @@ static PetscErrorCode Fill(RDModel model, const Source *source, const char overr
   if (source->define) PetscCall(source->define(model));
   else {
     PetscCall(RDTextDecode(source->bytes, source->length, &model->text));
+    PetscCall(PetscStrallocpy(source->origin, &model->origin));
     PetscCall(RDModelRead(model, source->origin, source->dim));
   }
   PetscCall(RDModelSetUp(model));
@@ -117,6 +118,7 @@ static PetscErrorCode LoadShipped(MPI_Comm comm, int index, PetscInt dim, const 
   PetscFunctionBegin;
   PetscCall(PetscSNPrintf(origin, sizeof(origin), "%s.yaml", RDShippedNames[index]));
   PetscCall(RDModelLoadText(comm, origin, RDShippedTexts[index], dim, overrides, model));
+  (*model)->is_shipped = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

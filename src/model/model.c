@@ -115,6 +115,7 @@ PetscErrorCode RDModelDestroy(RDModel *model)
   PetscCall(PetscFree(m->name));
   PetscCall(PetscFree(m->description));
   PetscCall(PetscFree(m->text));
+  PetscCall(PetscFree(m->origin));
   PetscCall(PetscFree(m->overrides));
   PetscCall(RDProgramDestroyAll(m));
   PetscCall(PetscFree(*model));

@@ -48,8 +48,10 @@ typedef struct {
 struct _n_RDModel {
   MPI_Comm   comm;
   char      *name, *description;
-  char      *text; /* the model file in UTF-8; NULL for a model in C */
-  PetscInt   dim;  /* 0 for an ODE or DAE system */
+  char      *text;   /* the model file in UTF-8; NULL for a model in C */
+  char      *origin; /* of that text, as messages name it */
+  PetscBool  is_shipped;
+  PetscInt   dim; /* 0 for an ODE or DAE system */
   PetscReal  lower[3], upper[3];
   PetscInt   points[3];
   PetscInt   order;       /* of the differences in space */

@@ -157,6 +157,7 @@ static PetscErrorCode AcceptStep(Run *run, PetscReal t, RDStep *step)
 
   PetscCall(CheckProgress(run, earlier_time));
   if (run->state == RUN_FAILED) PetscFunctionReturn(PETSC_SUCCESS);
+  if (t < run->end_time) PetscCall(RunLookAtResolution(run));
   if (!run->fixed) PetscCall(NoteWantedStep(run, taken, at_stop));
   if (at_stop) PetscCall(ArriveAtStop(run));
   if (at_stop || run->fixed) PetscCall(SetStep(run));

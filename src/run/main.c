@@ -8,6 +8,7 @@ static const char usage[] = "%s solves reaction-diffusion equations; itsfo-plot 
                             "%s"
                             "  -param a=1,b=-2e4          change the model's parameters\n"
                             "  -da_grid_x N (_y, _z)      its grid, and -ts_max_time T its end\n"
+                            "  -space_order 2..16         -space_error estimates; -accuracy E chooses all\n"
                             "  -ts_rtol R -ts_atol A      tolerances; or -ts_adapt_type none -ts_dt H\n"
                             "  -ts_type itsfo|gl4|bdf|... the method; -itsfo_C acc|damp|stiff|order5\n"
                             "  -output FILE.h5|none       by default %s.h5; an older file is kept\n"
@@ -15,8 +16,7 @@ static const char usage[] = "%s solves reaction-diffusion equations; itsfo-plot 
                             "  -output_times 1,2,5        frames at these times; or log:FIRST:LAST:COUNT\n"
                             "  -restart FILE.h5|auto      continue a run; auto starts it if there is no file\n"
                             "  -max_walltime H:M:S        checkpoint and stop in time, as on SIGUSR1\n"
-                            "  -quiet                     no progress report\n"
-                            "  -help                      every option, PETSc's too\n";
+                            "  -help                      every option, PETSc's too; -quiet for no progress\n";
 
 static const char model_usage[] = "  -model NAME|FILE.yaml|list a shipped model or your own\n";
 
@@ -150,7 +150,7 @@ int RDAppMain(int argc, char **argv, const RDApp *app)
 
   Note:
   It calls `PetscInitialize()` and `PetscFinalize()`, and returns the exit status: 0 on success, 1 for bad input, 2 if the solve failed,
-  74 if the output could not be written, and 75 if the run stopped early and can be continued.
+  3 if `-accuracy` was not reached,  74 if the output could not be written, and 75 if the run stopped early and can be continued.
 
 .seealso: `RDDefineFn`, `RDModelAddSpecies()`, `RDModelSetReaction()`
 @*/

@@ -18,6 +18,8 @@ typedef struct {
 static const Description ours[] = {
     {"-model", "", "A shipped model or a model file; 'list' shows the shipped ones"},
     {"-param", "", "New values of the model's parameters, as in a=1,b=-2e4"},
+    {"-space_order", "", "Of the differences in space: 2, 4, ... 16; by default the model's"},
+    {"-accuracy", "", "Choose order, grid and tolerances for this error, relative to each species' size"},
     {"-output", "", "The HDF5 file, or 'none'; by default the program's name with .h5"},
     {"-output_interval", "", "A frame at each multiple of this time from the start"},
     {"-output_times", "", "Frames at these times, as in 1,2,5 or log:FIRST:LAST:COUNT"},
@@ -29,7 +31,7 @@ static const Description ours[] = {
     {"-progress_interval", "10", "Wall-clock time between lines of progress in a log"},
 };
 
-static const char *const flags[] = {"-output_overwrite", "-quiet", "-help", "-version", "-itsfo_control_interpolant"};
+static const char *const flags[] = {"-output_overwrite", "-space_error", "-quiet", "-help", "-version", "-itsfo_control_interpolant"};
 
 /* Those of PETSc and the integrator that the programs' users need most. PETSc ignores one whose value is missing. */
 static const char *const common[] = {"-itsfo_C",      "-ts_type",       "-ts_rtol",   "-ts_atol",   "-ts_dt",     "-ts_max_time",
@@ -147,6 +149,20 @@ static PetscErrorCode ReadFrameOptions(RunOptions *options)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode ReadAccuracyOptions(RunOptions *options)
+{
+  const char *text, *cursor;
+
+  PetscFunctionBegin;
+  PetscCall(GetText("-space_order", &text));
+  options->has_order = (PetscBool) !!text;
+  PetscCall(GetText("-accuracy", &text));
+  cursor = text;
+  CheckInput(!text || (ScanNumber(&cursor, &options->accuracy) && !*cursor && options->accuracy >= 1e-12 && options->accuracy <= 0.1),
+             "-accuracy takes a relative error from 1e-12 to 0.1, not '%s'", text);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Which file the run writes, and whether it continues it */
 static PetscErrorCode ChooseFile(RunOptions *options, const char program[])
 {
@@ -185,6 +201,7 @@ static PetscErrorCode Declare(RunOptions *options)
     PetscCall(PetscOptionsString(ours[i].name, ours[i].help, NULL, ours[i].fallback, ignored, sizeof(ignored), NULL));
   PetscCall(
       PetscOptionsBool("-output_overwrite", "Replace an existing output file, and keep no backup", NULL, PETSC_FALSE, &options->overwrite, NULL));
+  PetscCall(PetscOptionsBool("-space_error", "Estimate the error in space at the end", NULL, PETSC_FALSE, &options->space_error, NULL));
   PetscCall(PetscOptionsBool("-quiet", "Report no progress", NULL, PETSC_FALSE, &options->quiet, NULL));
   PetscOptionsEnd();
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -237,6 +254,7 @@ PetscErrorCode RunOptionsRead(RunOptions *options, const char program[], int arg
   PetscCall(GetText("-model", &options->model));
   PetscCall(GetText("-param", &options->param));
   PetscCall(ReadFrameOptions(options));
+  PetscCall(ReadAccuracyOptions(options));
   PetscCall(GetDuration("-checkpoint_interval", &options->checkpoint_interval));
   PetscCall(GetDuration("-max_walltime", &options->max_walltime));
   PetscCall(GetDuration("-progress_interval", &options->progress_interval));
@@ -262,7 +280,7 @@ PetscErrorCode RunOptionsDestroy(RunOptions *options)
 static const char *Intended(const char name[])
 {
   const char *const read_later[] = {"-itsfo_stage1_", "-itsfo_stage2_", "-snes_", "-ksp_", "-pc_", "-dm_", "-sf_", "-ts_view", NULL};
-  const char *const only_ours[]  = {"-output", "-restart", "-checkpoint", "-itsfo", NULL};
+  const char *const only_ours[]  = {"-output", "-restart", "-checkpoint", "-space", "-itsfo", NULL};
   const char       *known[1 + PETSC_STATIC_ARRAY_LENGTH(ours) + PETSC_STATIC_ARRAY_LENGTH(flags) + PETSC_STATIC_ARRAY_LENGTH(common)], *nearest;
   char              too_far[RD_NAME_MAX];
   PetscInt          count = 0;

@@ -11,6 +11,8 @@ typedef struct {
   const char *model, *param;              /* NULL if not given */
   char        output[PETSC_MAX_PATH_LEN]; /* empty for none */
   PetscBool   restart, overwrite, quiet;
+  PetscBool   space_error, has_order; /* -space_order is given */
+  PetscReal   accuracy;               /* 0 if it is not given */
   RDEncoding  encoding;
   PetscReal   output_interval; /* 0 for none */
   PetscInt    num_output_times;
@@ -35,6 +37,10 @@ PetscErrorCode RunOptionsWarnUnused(MPI_Comm comm, const char program[]);
 
 /* The option whose value a message of PETSc's quotes, or NULL */
 const RunOption *RunOptionsFindMentioned(const RunOptions *options, const char message[]);
+
+/* Gives a setting as if the user had; and copies those that shape the result, and hold on any grid, to a database */
+PetscErrorCode RunSettingsGive(RunOptions *options, const char name[], const char value[]);
+PetscErrorCode RunSettingsCopy(const RunOptions *options, PetscOptions database);
 
 /* For options.c: notes the options that the user gave, before any is read; adds those of a file; and makes the text for the file */
 PetscErrorCode RunSettingsNoteGiven(RunOptions *options, int argc, char **argv);

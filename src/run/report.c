@@ -55,7 +55,7 @@ static PetscBool WritesToTerminal(void)
 }
 
 /* One line of the header or the summary. PETSc's printing would rewrite %g, and has a limit on length. */
-static PETSC_ATTRIBUTE_FORMAT(3, 4) void Line(const Run *run, const char label[], const char format[], ...)
+void RunPrintLine(const Run *run, const char label[], const char format[], ...)
 {
   va_list arguments;
 
@@ -87,11 +87,12 @@ PetscErrorCode RunPrintHeader(Run *run)
   for (PetscInt axis = 0; axis < run->model->dim; axis++)
     (void)snprintf(grid + strlen(grid), sizeof(grid) - strlen(grid), "%s%" PetscInt_FMT "%s", axis ? " x " : " on ", run->layout.points[axis],
                    axis + 1 == run->model->dim ? " points" : "");
-  Line(run, "model", "%s: %" PetscInt_FMT " species%s, t from %.15g to %.15g", run->model->name, run->model->num_species, grid, run->start_time,
-       run->end_time);
-  Line(run, "method", "%s", run->method);
-  Line(run, "solver", "%s, on %d rank%s", solver, size, Plural(size));
-  if (run->options.restart) Line(run, "restart", "from t = %.15g, after step %" PetscInt64_FMT, run->now.time, run->now.statistics.steps);
+  if (run->layout.order > 2) (void)snprintf(grid + strlen(grid), sizeof(grid) - strlen(grid), " at order %" PetscInt_FMT, run->layout.order);
+  RunPrintLine(run, "model", "%s: %" PetscInt_FMT " species%s, t from %.15g to %.15g", run->model->name, run->model->num_species, grid,
+               run->start_time, run->end_time);
+  RunPrintLine(run, "method", "%s", run->method);
+  RunPrintLine(run, "solver", "%s, on %d rank%s", solver, size, Plural(size));
+  if (run->options.restart) RunPrintLine(run, "restart", "from t = %.15g, after step %" PetscInt64_FMT, run->now.time, run->now.statistics.steps);
   run->progress = (RunProgress){WritesToTerminal(), PETSC_FALSE, now, {now, now}, {run->now.time, run->now.time}};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -134,8 +135,8 @@ PetscErrorCode RunPrintProgress(Run *run)
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(RDOutputGetCounts(run->output, &counts));
-  Line(run, "progress", "%.0f%%, t = %.6g, dt = %.3g, %s left, %" PetscInt64_FMT " frame%s written", floor(100 * done), run->now.time,
-       run->now.step_size, left, counts.committed_frames, Plural(counts.committed_frames));
+  RunPrintLine(run, "progress", "%.0f%%, t = %.6g, dt = %.3g, %s left, %" PetscInt64_FMT " frame%s written", floor(100 * done), run->now.time,
+               run->now.step_size, left, counts.committed_frames, Plural(counts.committed_frames));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -150,7 +151,7 @@ void RunWarn(const Run *run, const char format[], ...)
 {
   va_list arguments;
 
-  if (PetscGlobalRank) return;
+  if (PetscGlobalRank || run->parent) return;
   RunProgressClear(run);
   (void)fprintf(stderr, "%s: warning: ", run->app->name);
   va_start(arguments, format);
@@ -175,36 +176,41 @@ static void PrintTolerances(const Run *run)
   const PetscInt count = run->model->num_species;
 
   if (run->fixed) return;
-  if (HasOneGivenTolerance(run)) Line(run, "atol", "%g, as given", run->tolerance.given);
+  if (HasOneGivenTolerance(run)) RunPrintLine(run, "atol", "%g, as given", run->tolerance.given);
   for (PetscInt s = 0; s < PetscMin(count, LISTED_SPECIES) && !HasOneGivenTolerance(run); s++)
-    Line(run, "atol", "%s: %.3g%s", run->model->species[s].name, run->tolerance.atol[s],
-         RunToleranceIsGiven(run, s) ? ", as given" : " at the end, following its size");
+    RunPrintLine(run, "atol", "%s: %.3g%s", run->model->species[s].name, run->tolerance.atol[s],
+                 RunToleranceIsGiven(run, s) ? ", as given" : " at the end, following its size");
   if (count > LISTED_SPECIES && !HasOneGivenTolerance(run))
-    Line(run, "atol", "%" PetscInt_FMT " more, in the file's attribute species_atol", count - LISTED_SPECIES);
+    RunPrintLine(run, "atol", "%" PetscInt_FMT " more, in the file's attribute species_atol", count - LISTED_SPECIES);
 }
 
 PetscErrorCode RunPrintSummary(Run *run)
 {
-  const RDStatistics *total = &run->now.statistics;
+  const RDStatistics *total      = &run->now.statistics;
+  char                trials[64] = "";
   RDOutputCounts      counts;
 
   PetscFunctionBegin;
   PetscCall(RDOutputGetCounts(run->output, &counts));
-  Line(run, "steps", "%" PetscInt64_FMT " to t = %.15g, %" PetscInt64_FMT " rejected", total->steps, run->now.time, total->rejections);
-  Line(run, "iterations", "%" PetscInt64_FMT " nonlinear, %" PetscInt64_FMT " linear", total->nonlinear_iterations, total->linear_iterations);
+  RunPrintLine(run, "steps", "%" PetscInt64_FMT " to t = %.15g, %" PetscInt64_FMT " rejected", total->steps, run->now.time, total->rejections);
+  RunPrintLine(run, "iterations", "%" PetscInt64_FMT " nonlinear, %" PetscInt64_FMT " linear", total->nonlinear_iterations, total->linear_iterations);
   PrintTolerances(run);
-  Line(run, "time", "%.3f s solving, %.3f s writing", total->solve_seconds, total->output_seconds);
+  if (run->estimate.seconds > 0) (void)snprintf(trials, sizeof(trials), ", %.3f s in trial runs", run->estimate.seconds);
+  RunPrintLine(run, "time", "%.3f s solving, %.3f s writing%s", total->solve_seconds, total->output_seconds, trials);
   for (PetscInt s = 0; s < run->model->num_species; s++) {
     const RDSpecies *species = &run->model->species[s];
 
     if (!species->exact.evaluate) continue;
-    if (run->model->dim) Line(run, "error", "%s: %.6e max, %.6e L2", species->name, run->max_error[s], run->l2_error[s]);
-    else Line(run, "error", "%s: %.6e", species->name, run->max_error[s]);
+    if (run->model->dim) RunPrintLine(run, "error", "%s: %.6e max, %.6e L2", species->name, run->max_error[s], run->l2_error[s]);
+    else RunPrintLine(run, "error", "%s: %.6e", species->name, run->max_error[s]);
   }
-  if (run->output) Line(run, "output", "%s, %" PetscInt64_FMT " frame%s", run->options.output, counts.frames, Plural(counts.frames));
-  if (run->state == RUN_STEP_LIMIT) Line(run, "stopped", "by -ts_max_steps");
-  if (run->state == RUN_STOPPED && run->output) Line(run, "stopped", "%s; continue with -restart %s", run->cause, run->options.output);
-  else if (run->state == RUN_STOPPED) Line(run, "stopped", "%s", run->cause);
+  RunPrintResolution(run);
+  RunPrintSpaceErrors(run);
+  if (run->options.accuracy && run->started) RunPrintAccuracy(run);
+  if (run->output) RunPrintLine(run, "output", "%s, %" PetscInt64_FMT " frame%s", run->options.output, counts.frames, Plural(counts.frames));
+  if (run->state == RUN_STEP_LIMIT) RunPrintLine(run, "stopped", "by -ts_max_steps");
+  if (run->state == RUN_STOPPED && run->output) RunPrintLine(run, "stopped", "%s; continue with -restart %s", run->cause, run->options.output);
+  else if (run->state == RUN_STOPPED) RunPrintLine(run, "stopped", "%s", run->cause);
   if (run->state == RUN_FAILED) PrintFailure(run);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,6 +1,15 @@
 /* One run, from options to summary. All input is checked before the output file is touched. */
 #include "run/run.h"
 
+/* Whether a text is another but for a line that gives the order */
+static PetscBool AddsOrder(const char text[], const char other[])
+{
+  const char  *line   = strstr(text, "\norder:");
+  const size_t before = line ? (size_t)(line - text) : 0;
+
+  return (PetscBool)(line && !strncmp(text, other, before) && !strcmp(line + 1 + strcspn(line + 1, "\n"), other + before));
+}
+
 static PetscErrorCode LoadModel(Run *run)
 {
   const RDApp      *app     = run->app;
@@ -16,6 +25,11 @@ static PetscErrorCode LoadModel(Run *run)
                "The model of %s is written in C: restart with the program, or the -model, that wrote it", options->output);
     PetscCall(RDModelLoadText(comm, options->output, options->model_text, app->dim, options->param, &run->model));
   } else PetscCall(RDModelLoad(comm, options->model ? options->model : app->default_model, app->dim, options->param, &run->model));
+  /* A run that began before its shipped model had an order goes on without one */
+  if (options->restart && run->model->is_shipped && AddsOrder(run->model->text, options->model_text)) {
+    PetscCall(RDModelDestroy(&run->model));
+    PetscCall(RDModelLoadText(comm, options->output, options->model_text, app->dim, options->param, &run->model));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -79,20 +93,19 @@ static PetscErrorCode SetUp(Run *run)
   PetscCall(RDGridGetLayout(run->grid, &run->layout));
   PetscCall(RDGridGetDM(run->grid, &dm));
   PetscCall(DMCreateGlobalVector(dm, &run->now.state[0]));
-  PetscCall(PetscMalloc2(run->model->num_species, &run->max_error, run->model->num_species, &run->l2_error));
+  PetscCall(PetscCalloc3(run->model->num_species, &run->max_error, run->model->num_species, &run->l2_error, run->model->num_species,
+                         &run->estimate.errors));
   PetscCall(CreateTS(run));
   PetscCall(ReadTS(run));
-  PetscCall(RunOptionsCheckSpelling(run->comm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode WarnOfSpike(const Run *run)
 {
-  const RDRegion region = RDGridRegion(run->grid, (RDRange){run->start_time, run->end_time}, run->ranges);
-  RDSpike        spike;
+  RDSpike spike;
 
   PetscFunctionBegin;
-  PetscCall(RDModelFindSpike(run->model, &region, &spike));
+  PetscCall(RunFindSpike(run, &spike));
   if (spike.expression)
     RunWarn(run,
             "%s has a feature%s that is too thin for the spacing %.3g along %c, so the grid may miss it or overrate it. Refine the grid, or widen it",
@@ -100,13 +113,37 @@ static PetscErrorCode WarnOfSpike(const Run *run)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Start(Run *run)
+/* A start from a file lies on the grid of the user's run, from which a trial interpolates it */
+static PetscErrorCode ReadStart(Run *run)
+{
+  const Run *parent = run->parent;
+  Vec        Read = NULL, Interpolated = NULL;
+
+  PetscFunctionBegin;
+  if (!parent) PetscCall(RDReadInitialState(run->comm, run->model, &run->layout, run->now.state[0]));
+  for (PetscInt s = 0; parent && s < run->model->num_species; s++) {
+    if (!run->model->species[s].initial_file) continue;
+    PetscCall(VecDuplicate(parent->now.state[0], &Read));
+    PetscCall(VecDuplicate(run->now.state[0], &Interpolated));
+    PetscCall(VecZeroEntries(Read));
+    PetscCall(RDReadInitialState(run->comm, parent->model, &parent->layout, Read));
+    PetscCall(RDInterpolateState(Read, Interpolated));
+    /* Each species is zero in one of the two */
+    PetscCall(VecAXPY(run->now.state[0], 1, Interpolated));
+    break;
+  }
+  PetscCall(VecDestroy(&Read));
+  PetscCall(VecDestroy(&Interpolated));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode RunStart(Run *run)
 {
   const RunOptions *options = &run->options;
 
   PetscFunctionBegin;
   PetscCall(RDGridInitialState(run->grid, run->start_time, run->now.state[0]));
-  PetscCall(RDReadInitialState(run->comm, run->model, &run->layout, run->now.state[0]));
+  PetscCall(ReadStart(run));
   PetscCall(RunWatchBegin(run, PETSC_TRUE));
   PetscCall(RunSignsCheckInput(run));
   if (options->output[0])
@@ -150,19 +187,54 @@ static PetscErrorCode Resume(Run *run)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Finish(Run *run)
+PetscErrorCode RunSolve(Run *run)
 {
   PetscFunctionBegin;
+  PetscCall(run->options.restart ? Resume(run) : RunStart(run));
+  run->started = PETSC_TRUE;
+  PetscCall(RunPrintHeader(run));
+  PetscCall(RunAdvance(run));
+  PetscCall(RunLookAtResolution(run));
   /* A stop adds no frame, so that the frames do not depend on where a run was interrupted */
   if (run->state != RUN_STOPPED) PetscCall(RunSaveFrame(run));
   PetscCall(run->output ? RunCommit(run) : RunMeasureError(run));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Solves, and finds the error if that is asked for. The file is whole before the first trial of -space_error, and then gains the estimate. */
+static PetscErrorCode SolveAndJudge(Run *run)
+{
+  const RunOptions *options  = &run->options;
+  const PetscBool   searches = (PetscBool)(options->accuracy && !options->restart);
+
+  PetscFunctionBegin;
+  PetscCheck(run->model->dim || !options->space_error, run->comm, PETSC_ERR_USER_INPUT, "-space_error needs a model with a domain");
+  PetscCall(searches ? RunToAccuracy(run) : RunSolve(run));
+  if (run->state == RUN_STOPPED || run->state == RUN_FAILED || !(options->space_error || options->accuracy)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (run->model->dim && (!searches || (options->space_error && !run->estimate.errors[0].verdict))) PetscCall(RunEstimateSpaceError(run));
+  if (options->accuracy && !searches) PetscCall(RunCheckAccuracy(run));
+  PetscCall(RunCommit(run));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Finish(Run *run)
+{
+  PetscFunctionBegin;
+  if (!run->started) {
+    RunPrintLine(run, "stopped", "%s, during the trial runs of -accuracy", run->cause);
+    run->exit_status = RUN_EXIT_STOPPED;
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
   PetscCall(RunPrintSummary(run));
   if (run->state != RUN_FAILED) PetscCall(RunToleranceWarn(run));
   if (run->state != RUN_FAILED) PetscCall(RunSignsWarn(run));
   PetscCall(RDOutputDestroy(&run->output));
   if (run->state == RUN_STOPPED) run->exit_status = RUN_EXIT_STOPPED;
   else if (run->state == RUN_FAILED) run->exit_status = RUN_EXIT_FAILED;
-  else if (run->counted.nonlinear_iterations) PetscCall(RunOptionsWarnUnused(run->comm, run->app->name));
+  else if (run->state == RUN_FINISHED && run->accuracy.obstacle) {
+    RunWarn(run, "-accuracy %g is not reached: %s", run->options.accuracy, run->accuracy.obstacle);
+    run->exit_status = RUN_EXIT_INACCURATE;
+  } else if (run->counted.nonlinear_iterations) PetscCall(RunOptionsWarnUnused(run->comm, run->app->name));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -182,28 +254,53 @@ PetscErrorCode RunExecute(Run *run, int argc, char **argv)
   run->comm = run->model->dim ? PETSC_COMM_WORLD : PETSC_COMM_SELF;
   if (!run->model->dim && PetscGlobalRank) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SetUp(run));
+  PetscCall(RunOptionsCheckSpelling(run->comm));
   PetscCall(PetscOptionsHasHelp(NULL, &help));
   if (help) PetscFunctionReturn(PETSC_SUCCESS);
-
-  PetscCall(run->options.restart ? Resume(run) : Start(run));
-  run->started = PETSC_TRUE;
-  PetscCall(RunPrintHeader(run));
-  PetscCall(RunAdvance(run));
+  if (run->layout.order < run->model->order && !run->options.has_order)
+    RunWarn(run, "the grid is too small for the model's order %" PetscInt_FMT ", so the order is %" PetscInt_FMT, run->model->order,
+            run->layout.order);
+  PetscCall(SolveAndJudge(run));
   PetscCall(Finish(run));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode RunReset(Run *run)
+{
+  PetscFunctionBegin;
+  PetscCall(RDOutputDestroy(&run->output));
+  PetscCall(TSDestroy(&run->ts));
+  for (int k = 0; k < 3; k++) PetscCall(VecDestroy(&run->now.state[k]));
+  PetscCall(VecDestroy(&run->guard.last_good));
+  PetscCall(RunWatchDestroy(run));
+  PetscCall(RunCrawlDestroy(run));
+  PetscCall(PetscFree3(run->max_error, run->l2_error, run->estimate.errors));
+  PetscCall(RDGridDestroy(&run->grid));
+  PetscCall(RDModelDestroy(&run->model));
+  *run = (Run){.parent = run->parent, .app = run->app, .options = run->options, .comm = run->comm, .clock = run->clock};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A run changes its model, so it takes a new copy: from the text, since the file may have changed or be a pipe */
+PetscErrorCode RunRenew(Run *run)
+{
+  const RDModel original = run->parent ? run->parent->model : run->model;
+  const RDApp  *app      = run->app;
+  RDModel       model;
+
+  PetscFunctionBegin;
+  if (app->define) PetscCall(RDModelDefine(run->comm, app->name, app->define, run->options.param, &model));
+  else PetscCall(RDModelLoadText(run->comm, original->origin, original->text, app->dim, run->options.param, &model));
+  PetscCall(RunReset(run));
+  run->model = model;
+  PetscCall(SetUp(run));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode RunDestroy(Run *run)
 {
   PetscFunctionBegin;
-  PetscCall(TSDestroy(&run->ts));
-  for (int k = 0; k < 3; k++) PetscCall(VecDestroy(&run->now.state[k]));
-  PetscCall(VecDestroy(&run->guard.last_good));
-  PetscCall(RunWatchDestroy(run));
-  PetscCall(RunCrawlDestroy(run));
-  PetscCall(PetscFree2(run->max_error, run->l2_error));
-  PetscCall(RDGridDestroy(&run->grid));
-  PetscCall(RDModelDestroy(&run->model));
+  PetscCall(RunReset(run));
   PetscCall(RunOptionsDestroy(&run->options));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -10,11 +10,12 @@
 
 /* The last two are those of sysexits.h */
 typedef enum {
-  RUN_EXIT_SUCCESS = 0,
-  RUN_EXIT_ERROR   = 1,
-  RUN_EXIT_FAILED  = 2,
-  RUN_EXIT_OUTPUT  = 74,
-  RUN_EXIT_STOPPED = 75
+  RUN_EXIT_SUCCESS    = 0,
+  RUN_EXIT_ERROR      = 1,
+  RUN_EXIT_FAILED     = 2,
+  RUN_EXIT_INACCURATE = 3,
+  RUN_EXIT_OUTPUT     = 74,
+  RUN_EXIT_STOPPED    = 75
 } RunExitStatus;
 
 typedef enum {
@@ -119,16 +120,51 @@ typedef struct {
   PetscBool        has_warned;
 } RunCrawl;
 
+/* The least resolved feature so far */
 typedef struct {
-  const RDApp *app;
-  RunOptions   options;
-  MPI_Comm     comm;
-  RDModel      model;
-  RDGrid       grid;
-  RDLayout     layout;
-  RDOutput     output;
-  TS           ts;
-  char         method[256];
+  PetscReal   badness; /* above 1; zero if there is none */
+  RDSharpness worst;
+  PetscReal   time;
+  PetscReal   part; /* of the run, and the steps, at the last look */
+  PetscInt64  steps;
+} RunResolution;
+
+typedef enum {
+  RUN_NOT_ESTIMATED,
+  RUN_ESTIMATED,
+  RUN_BELOW_STEPS, /* the error is a bound, since the grids differ by no more than the steps may cause */
+  RUN_ERRATIC,     /* likewise, since the model jumps in space */
+  RUN_UNRESOLVED   /* in place of the error stands the difference to a coarser grid */
+} RunVerdict;
+
+typedef struct {
+  RunVerdict verdict;
+  PetscReal  error; /* the largest, in the species' unit */
+} RunSpaceError;
+
+typedef struct {
+  RunSpaceError *errors;   /* of each species */
+  const char    *obstacle; /* why there are none */
+  double         seconds;  /* in trial runs */
+} RunEstimate;
+
+/* What -accuracy has come to, relative to the sizes of the species */
+typedef struct {
+  PetscReal   space_error, time_error;
+  const char *obstacle; /* NULL if it is reached */
+} RunAccuracy;
+
+typedef struct Run {
+  const struct Run *parent; /* of a trial, which prints and writes nothing; NULL for the user's run */
+  const RDApp      *app;
+  RunOptions        options;
+  MPI_Comm          comm;
+  RDModel           model;
+  RDGrid            grid;
+  RDLayout          layout;
+  RDOutput          output;
+  TS                ts;
+  char              method[256];
 
   PetscReal              start_time, end_time;
   PetscReal              first_step; /* -ts_dt, or its default */
@@ -136,21 +172,24 @@ typedef struct {
   PetscBool              fixed;       /* steps */
   PetscBool              is_explicit; /* the method */
 
-  RDCheckpoint now;    /* the last good state. Its step is the one wanted, before any stop shortens it. */
-  RDRange     *ranges; /* of each species in it */
-  RunGuard     guard;
-  RunTolerance tolerance;
-  RunSigns     signs;
-  RunWatch     watch;
-  RunCrawl     crawl;
-  RunDomain    domain;
-  RunRefusal   refusal;  /* the last of this step */
-  RDFault      refused;  /* and its place */
-  RDStatistics counted;  /* the TS's own counters at the last step */
-  RunStop      stop;     /* the next */
-  PetscInt     interval; /* between breakpoints: how many have passed */
-  PetscBool    smooth;   /* the derivatives that the method carries hold for the next step too */
-  PetscReal   *max_error, *l2_error;
+  RDCheckpoint  now;    /* the last good state. Its step is the one wanted, before any stop shortens it. */
+  RDRange      *ranges; /* of each species in it */
+  RunGuard      guard;
+  RunTolerance  tolerance;
+  RunSigns      signs;
+  RunWatch      watch;
+  RunCrawl      crawl;
+  RunDomain     domain;
+  RunRefusal    refusal;  /* the last of this step */
+  RDFault       refused;  /* and its place */
+  RDStatistics  counted;  /* the TS's own counters at the last step */
+  RunStop       stop;     /* the next */
+  PetscInt      interval; /* between breakpoints: how many have passed */
+  PetscBool     smooth;   /* the derivatives that the method carries hold for the next step too */
+  PetscReal    *max_error, *l2_error;
+  RunResolution resolution;
+  RunEstimate   estimate;
+  RunAccuracy   accuracy;
 
   PetscBool     started; /* the input has been accepted */
   RunState      state;
@@ -165,6 +204,28 @@ typedef struct {
 /* run.c */
 PetscErrorCode RunExecute(Run *run, int argc, char **argv);
 PetscErrorCode RunDestroy(Run *run);
+
+/* Its parts. A reset leaves the options and the clock. Renewing also sets the run up again, for options that have changed. */
+PetscErrorCode RunRenew(Run *run);
+PetscErrorCode RunStart(Run *run);
+PetscErrorCode RunSolve(Run *run); /* from the start or the checkpoint to the last commit */
+PetscErrorCode RunReset(Run *run);
+
+/* resolution.c */
+PetscErrorCode RunLookAtResolution(Run *run);
+PetscErrorCode RunFindSpike(const Run *run, RDSpike *spike);
+PetscErrorCode RunFindJumps(Run *run, PetscBool *jumps); /* in the equations or in the start */
+void           RunPrintResolution(const Run *run);
+
+/* accuracy/estimate.c, for a run that has ended */
+PetscErrorCode RunEstimateSpaceError(Run *run);
+PetscReal      RunStoredSpaceError(const Run *run, PetscInt s);
+void           RunPrintSpaceErrors(const Run *run);
+
+/* accuracy/accuracy.c. The search takes the place of RunSolve(). The check follows the estimate of a restarted run. */
+PetscErrorCode RunToAccuracy(Run *run);
+PetscErrorCode RunCheckAccuracy(Run *run);
+void           RunPrintAccuracy(const Run *run);
 
 /* algebraic.c. With no source, the copy sets zeros. */
 PetscBool      RunHasAlgebraic(const Run *run);
@@ -222,6 +283,7 @@ void           RunExplainBrokenDeclaration(Run *run);
 PetscErrorCode RunExplainCrawl(Run *run, const char relay[], PetscBool at_pole, PetscBool *explained);
 
 /* save.c. All do what they can without an output file. */
+PetscErrorCode RunCopyState(const Run *run, Vec *copy); /* a new vector, with the Dirichlet data in place */
 PetscErrorCode RunSaveFrame(Run *run);
 PetscErrorCode RunMeasureError(Run *run);
 PetscErrorCode RunCommit(Run *run);
@@ -245,6 +307,7 @@ PetscErrorCode RunDecide(Run *run, RunDecision *decision);
 PetscErrorCode RunDescribeMethod(Run *run);
 PetscErrorCode RunPrintHeader(Run *run);
 PetscErrorCode RunPrintProgress(Run *run);
+void           RunPrintLine(const Run *run, const char label[], const char format[], ...) PETSC_ATTRIBUTE_FORMAT(3, 4);
 void           RunWarn(const Run *run, const char format[], ...) PETSC_ATTRIBUTE_FORMAT(2, 3);
 void           RunProgressClear(const Run *run);
 PetscErrorCode RunPrintSummary(Run *run);

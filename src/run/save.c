@@ -3,6 +3,15 @@
 
 static const char *const state_names[] = {"running", "finished", "step limit", "stopped", "failed"};
 
+PetscErrorCode RunCopyState(const Run *run, Vec *copy)
+{
+  PetscFunctionBegin;
+  PetscCall(VecDuplicate(run->now.state[0], copy));
+  PetscCall(VecCopy(run->now.state[0], *copy));
+  PetscCall(RDGridInsertBoundaryValues(run->grid, run->now.time, *copy));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode RunSaveFrame(Run *run)
 {
   const double   start = RunNow();
@@ -57,10 +66,11 @@ PetscErrorCode RunCommit(Run *run)
   PetscCall(RDGridGetSolverName(run->grid, &report.linear_solver));
   if (run->smooth && !checkpoint.state[1]) PetscCall(TSITSFOGetDerivatives(run->ts, &checkpoint.state[1], &checkpoint.state[2]));
   /* With its Dirichlet values the checkpoint also shows where a run stands */
-  PetscCall(VecDuplicate(run->now.state[0], &checkpoint.state[0]));
-  PetscCall(VecCopy(run->now.state[0], checkpoint.state[0]));
-  PetscCall(RDGridInsertBoundaryValues(run->grid, run->now.time, checkpoint.state[0]));
+  PetscCall(RunCopyState(run, &checkpoint.state[0]));
+  PetscCall(PetscMalloc1(run->model->num_species, &report.space_error));
+  for (PetscInt s = 0; s < run->model->num_species; s++) report.space_error[s] = RunStoredSpaceError(run, s);
   code = RDOutputCommit(run->output, &checkpoint, &report);
+  PetscCall(PetscFree(report.space_error));
   PetscCall(VecDestroy(&checkpoint.state[0]));
   PetscCall(code);
 

@@ -2,6 +2,7 @@
 #include <ctype.h>
 #include <strings.h>
 #include "run/options.h"
+#include "solver_options.h"
 
 /* Options that shape the result. Only these are taken from a file, which must not be able to load code or write other files. */
 static PetscBool IsSetting(const char name[])
@@ -18,6 +19,8 @@ static PetscBool IsSetting(const char name[])
                                   "-redundant_",
                                   "-mat_",
                                   "-da_",
+                                  "-space_",
+                                  "-accuracy",
                                   "-param",
                                   "-output_interval",
                                   "-output_times",
@@ -134,6 +137,7 @@ PetscErrorCode RunSettingsList(RunOptions *options)
   PetscFunctionBegin;
   for (PetscInt i = 0; i < options->num_given; i++)
     size += strlen(options->given[i].name) + (options->given[i].value ? strlen(options->given[i].value) : 0) + 2;
+  PetscCall(PetscFree(options->settings));
   PetscCall(PetscCalloc1(size, &options->settings));
   end = options->settings;
   for (PetscInt i = 0; i < options->num_given; i++) {
@@ -144,6 +148,36 @@ PetscErrorCode RunSettingsList(RunOptions *options)
     if (option->value) *end++ = ' ';
     for (const char *c = option->value; c && *c; c++) *end++ = *c == '\n' ? ' ' : *c;
     *end++ = '\n';
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode RunSettingsGive(RunOptions *options, const char name[], const char value[])
+{
+  PetscInt i = 0;
+
+  PetscFunctionBegin;
+  while (i < options->num_given && strcasecmp(options->given[i].name, name) != 0) i++;
+  if (i == options->num_given) PetscCall(AddGiven(options, "", name, NULL));
+  PetscCall(PetscFree(options->given[i].value));
+  PetscCall(PetscStrallocpy(value, &options->given[i].value));
+  PetscCall(PetscOptionsSetValue(NULL, name, value));
+  PetscCall(RunSettingsList(options));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* PETSc's multigrid needs a grid that can be halved, so on other grids the default solver takes its place */
+PetscErrorCode RunSettingsCopy(const RunOptions *options, PetscOptions database)
+{
+  const char *const of_one_grid[] = {"-da_", "-pc_mg_", "-mg_", NULL};
+
+  PetscFunctionBegin;
+  for (const RunOption *option = options->given; option < options->given + options->num_given; option++) {
+    const char     *value = option->value ? option->value : "";
+    const PetscBool is_mg = (PetscBool)(strstr(option->name, "pc_type") && !strcmp(value, PCMG));
+
+    if (!IsSetting(option->name) || is_mg || OptionIsInFamilies(option->name, of_one_grid) || !strcasecmp(value, "stepover")) continue;
+    PetscCall(PetscOptionsSetValue(database, strcasecmp(option->name, "-ts_dt") ? option->name : TS_STEP_OPTION, option->value));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

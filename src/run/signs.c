@@ -33,6 +33,12 @@ static PetscBool IsEnforced(const Run *run, PetscInt s)
   return (PetscBool)(IsWatched(run, s) && (run->domain == RUN_GUARDING_START || (run->domain == RUN_GUARDING_STEPS && !run->fixed)));
 }
 
+/* Above order 2 the differences themselves undershoot, which no shorter step prevents. Only a declaration has that removed, whatever its size. */
+static PetscBool IsClipped(const Run *run, PetscInt s)
+{
+  return (PetscBool)(run->layout.order > 2 && run->model->species[s].nonnegative);
+}
+
 /*
   Sets run->signs.rates to the rates at zero, and run->signs.held to whether a species is watched and cannot fall below zero. One that can may take
   others with it, which shows once its negative values count.
@@ -79,6 +85,7 @@ PetscErrorCode RunSignsCheckStage(Run *run, PetscReal t, Vec Y, const RDRange ra
     looked = PETSC_TRUE;
     /* Negative Dirichlet data are reported after the step */
     if (!run->signs.held[s] || isinf(run->signs.rates[s])) continue;
+    if (IsClipped(run, s) && !BreaksDeclaration(run, s, ranges[s])) continue;
     *accept      = PETSC_FALSE;
     run->refusal = RUN_REFUSED_SIGN;
     PetscCall(RDGridFindLowest(run->grid, t, Y, s, &run->refused));
@@ -129,7 +136,7 @@ static PetscErrorCode RemoveUndershoots(Run *run, PetscReal tolerated, Vec U, Pe
   for (PetscInt s = 0; s < run->model->num_species; s++) {
     const PetscBool remove = (PetscBool)(run->ranges[s].low < -tolerated * Tolerated(run, s) && IsEnforced(run, s));
 
-    run->signs.limits[s] = remove ? 2 * Tolerated(run, s) : 0;
+    run->signs.limits[s] = !remove ? 0 : IsClipped(run, s) ? INFINITY : 2 * Tolerated(run, s);
     if (remove) *removed = PETSC_TRUE;
   }
   if (*removed) PetscCall(RDGridRemoveUndershoots(run->grid, run->signs.limits, U));

@@ -63,6 +63,30 @@ static void FindLowestRates(RDSpace space, const PetscReal u[], const PetscReal 
   }
 }
 
+/* A declaration is about the equation, whose diffusion makes nothing negative. That holds for the differences of order 2 alone. */
+static PetscErrorCode UseMonotoneRates(RDSpace space, PetscReal t, Vec U, Vec F)
+{
+  const PetscReal *residual;
+  PetscReal       *f;
+  Vec              R = NULL;
+
+  PetscFunctionBegin;
+  for (PetscInt s = 0; s < space->mesh.species && space->mesh.layout.order > 2; s++) {
+    if (!space->model->species[s].nonnegative) continue;
+    if (!R) {
+      PetscCall(VecDuplicate(U, &R));
+      PetscCall(RDSpaceMonotoneResidual(space, t, U, R));
+    }
+    PetscCall(VecGetArrayRead(R, &residual));
+    PetscCall(VecGetArray(F, &f));
+    for (PetscInt e = s; e < space->mesh.size * space->mesh.species; e += space->mesh.species) f[e] = -residual[e];
+    PetscCall(VecRestoreArray(F, &f));
+    PetscCall(VecRestoreArrayRead(R, &residual));
+  }
+  PetscCall(VecDestroy(&R));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode RDGridRatesAtZero(RDGrid grid, PetscReal t, Vec U, const PetscBool chosen[], PetscReal rates[])
 {
   const RDSpace    space = grid->space;
@@ -79,6 +103,7 @@ PetscErrorCode RDGridRatesAtZero(RDGrid grid, PetscReal t, Vec U, const PetscBoo
     for (PetscInt e = s; e < space->mesh.size * space->mesh.species; e += space->mesh.species) raised[e] = chosen[s] && u[e] < 0 ? 0 : u[e];
   PetscCall(VecRestoreArrayWrite(Raised, &raised));
   PetscCall(RDGridRates(grid, t, Raised, F));
+  PetscCall(UseMonotoneRates(space, t, Raised, F));
   PetscCall(VecGetArrayRead(F, &f));
   FindLowestRates(space, u, f, chosen, rates);
   PetscCall(VecRestoreArrayRead(F, &f));

@@ -59,6 +59,9 @@ PetscErrorCode RDHaloReset(RDHalo *halo);
 PetscErrorCode RDHaloBegin(const RDHalo *halo, PetscInt field, const PetscReal u[]);
 PetscErrorCode RDHaloEnd(const RDHalo *halo, PetscInt field, const PetscReal u[]);
 
+/* interpolate.c */
+PetscErrorCode RDMeshInterpolate(const RDMesh *from, const PetscReal source[], const RDMesh *to, PetscReal target[]);
+
 /* memory.c */
 PetscErrorCode RDAllocateAligned(size_t bytes, void **memory, void **aligned);
 PetscErrorCode RDAlignVectors(DM dm);

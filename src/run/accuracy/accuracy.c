@@ -1,0 +1,212 @@
+/*
+  -accuracy: solves on ever finer grids, until the differences between the last three show that the error is small enough. Once a grid
+  roughly resolves the solution, runs on it at several tolerances find the one that the steps need. A grid that is expected to be
+  the last gets the user's run, with its output.
+*/
+#include "search.h"
+
+/* A species that has decayed counts as this part of its largest size */
+#define DECAYED 1e-3
+
+PetscReal SearchSizeOf(PetscReal size, PetscReal largest_size)
+{
+  return PetscMax(size, DECAYED * largest_size);
+}
+
+PetscReal SearchLargest(const Search *search, const PetscReal differences[])
+{
+  PetscReal largest = 0;
+
+  for (PetscInt s = 0; s < search->species; s++)
+    if (differences[s] > 0) largest = PetscMax(largest, differences[s] / SearchSizeOf(search->last.sizes[s], search->last.largest_sizes[s]));
+  return largest;
+}
+
+PetscErrorCode SearchTry(Search *search, const RunChoice *choice, RunSample *sample)
+{
+  Run         *run   = search->run;
+  const double start = RunNow();
+
+  PetscFunctionBegin;
+  PetscCall(RunTry(run, choice, run->end_time, PETSC_MAX_INT, sample));
+  run->estimate.seconds += RunNow() - start;
+  if (!run->options.quiet)
+    RunPrintLine(run, "trial", "%s: %" PetscInt64_FMT " steps%s", RunDescribeChoice(choice, search->dim).text, sample->steps,
+                 sample->state == RUN_FAILED ? ", failed" : "");
+  if (sample->state != RUN_STOPPED) PetscFunctionReturn(PETSC_SUCCESS);
+  run->state = RUN_STOPPED;
+  PetscCall(PetscStrncpy(run->cause, sample->cause, sizeof(run->cause)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A high order pays more the smaller the error is, and nothing where the model jumps */
+static PetscInt ChooseOrder(const Search *search, PetscBool jumps)
+{
+  if (search->run->options.has_order) return search->run->layout.order;
+  return jumps ? 2 : search->accuracy > 2e-3 ? 8 : search->accuracy > 2e-6 ? 12 : 16;
+}
+
+/* A high order can fail on a rough solution that order 2 gets through. Returns whether there is anything left to try. */
+static PetscBool RecoverFromFailure(Search *search)
+{
+  if (search->dim && search->scale < 1) return PETSC_TRUE;
+  if (search->dim && !search->run->options.has_order && search->choice.order > 2) search->choice.order = 2;
+  else if (search->choice.rtol > DEFAULT_RTOL) search->choice.rtol = DEFAULT_RTOL;
+  else return (PetscBool)(search->dim && search->scale < 2);
+  return PETSC_TRUE;
+}
+
+/* Grids that resolve the fields and still do not converge may suffer from the steps, or from chaos */
+static PetscBool IsTimeToChooseTolerance(const Search *search)
+{
+  if (!isnan(search->time_error) || search->count < (search->dim ? 2 : 1)) return PETSC_FALSE;
+  return (PetscBool)(!search->dim || SearchLargest(search, search->differences[0]) < ROUGHLY || (search->stalls && search->last.is_resolved) ||
+                     search->scale >= 2);
+}
+
+/* Runs the trials up to the grid that is expected to be the last */
+static PetscErrorCode Explore(Search *search, PetscBool is_last)
+{
+  PetscFunctionBegin;
+  while (!is_last && search->run->state != RUN_STOPPED) {
+    RunSample sample;
+
+    (void)SearchPlaceGrid(search, search->scale, &search->choice);
+    PetscCall(SearchTry(search, &search->choice, &sample));
+    PetscCall(SearchAddSample(search, &sample));
+    if (sample.state == RUN_FAILED && !RecoverFromFailure(search)) search->obstacle = "the trial runs fail";
+    if (IsTimeToChooseTolerance(search)) PetscCall(SearchChooseTolerance(search));
+    is_last = SearchChooseGrid(search);
+  }
+  (void)SearchPlaceGrid(search, search->scale, &search->choice);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The user's run with the present choice. If it repeats the last grid, the judgement of that grid stands. */
+static PetscErrorCode Solve(Search *search)
+{
+  Run         *run     = search->run;
+  const double seconds = run->estimate.seconds + run->now.statistics.solve_seconds;
+  RunSample    sample;
+
+  PetscFunctionBegin;
+  /* A file that there is by now is the search's own */
+  if (run->output) run->options.overwrite = PETSC_TRUE;
+  PetscCall(RunApplyChoice(&search->choice, search->dim, NULL, &run->options));
+  PetscCall(RunRenew(run));
+  run->estimate.seconds = seconds;
+  PetscCall(RunSolve(run));
+  if (run->state != RUN_FINISHED) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(RunTakeSample(run, &sample));
+  if (search->count && sample.spacing == search->spacing[0]) PetscCall(RunSampleReset(&sample));
+  else PetscCall(SearchAddSample(search, &sample));
+  PetscCall(PetscArraycpy(run->estimate.errors, search->errors, search->species));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Refine(Search *search)
+{
+  Run      *run = search->run;
+  PetscBool jumps, is_last = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  PetscCall(RunFindJumps(run, &jumps));
+  PetscCall(RunCountAffordablePoints(run, &search->affordable_points));
+  search->choice.order = ChooseOrder(search, jumps);
+  search->choice.rtol  = SearchFirstTolerance(search->accuracy);
+  for (search->scale = SearchFirstScale(search); search->dim; search->scale *= 2) {
+    (void)SearchPlaceGrid(search, search->scale, &search->choice);
+    if (search->scale >= 1 || RDGridIsPossible(run->comm, run->model, search->choice.points, search->choice.order)) break;
+  }
+  do {
+    PetscCall(Explore(search, is_last));
+    if (run->state != RUN_STOPPED) PetscCall(Solve(search));
+    if (run->state != RUN_FINISHED || search->obstacle || SearchHasReached(search)) break;
+    is_last = SearchChooseGrid(search);
+  } while (!search->obstacle);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Why only the model's own grid will do, or NULL */
+static const char *FindTieToGrid(RDModel model)
+{
+  for (PetscInt s = 0; s < model->num_species && model->dim; s++)
+    if (model->species[s].initial_file) return "a start from a file fits the model's grid alone. -space_error estimates its error";
+  return RDModelStartIsRandom(model) ? "a random() start is another on each grid" : NULL;
+}
+
+static PetscErrorCode CheckOptions(const Run *run)
+{
+  const char *const chosen[] = {"-ts_rtol", "-ts_atol", "-da_grid_x", "-da_grid_y", "-da_grid_z", "-da_refine"};
+  PetscBool         given;
+
+  PetscFunctionBegin;
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(chosen); i++) {
+    PetscCall(PetscOptionsHasName(NULL, NULL, chosen[i], &given));
+    PetscCheck(!given, run->comm, PETSC_ERR_USER_INPUT, "-accuracy chooses the grid and the tolerances itself, so it cannot go with %s", chosen[i]);
+  }
+  PetscCheck(!run->fixed, run->comm, PETSC_ERR_USER_INPUT, "-accuracy needs adaptive steps, but these options give fixed ones");
+  PetscCheck(run->final_mode != TS_EXACTFINALTIME_STEPOVER, run->comm, PETSC_ERR_USER_INPUT,
+             "-accuracy cannot go with -ts_exact_final_time stepover");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode RunToAccuracy(Run *run)
+{
+  const RDLayout *own    = &run->layout;
+  Search          search = {.run         = run,
+                            .dim         = run->model->dim,
+                            .species     = run->model->num_species,
+                            .accuracy    = run->options.accuracy,
+                            .choice      = {own->order, {own->points[0], own->points[1], own->points[2]}, DEFAULT_RTOL},
+                            .space_error = INFINITY,
+                            .time_error  = NAN,
+                            .obstacle    = FindTieToGrid(run->model)};
+
+  PetscFunctionBegin;
+  PetscCall(CheckOptions(run));
+  PetscCall(PetscCalloc3(search.species, &search.differences[0], search.species, &search.differences[1], search.species, &search.errors));
+  PetscCall(search.obstacle ? Solve(&search) : Refine(&search));
+  run->accuracy = (RunAccuracy){search.space_error, search.time_error, search.obstacle};
+  PetscCall(RunSampleReset(&search.last));
+  PetscCall(PetscFree3(search.differences[0], search.differences[1], search.errors));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* After a restart the options are those that the search chose, and the error in space is still to be checked */
+PetscErrorCode RunCheckAccuracy(Run *run)
+{
+  RunAccuracy *result = &run->accuracy;
+
+  PetscFunctionBegin;
+  *result = (RunAccuracy){0, NAN, run->estimate.obstacle};
+  for (PetscInt s = 0; s < run->model->num_species && run->model->dim; s++) {
+    const PetscReal error = RunStoredSpaceError(run, s), size = SearchSizeOf(RDRangeSize(run->ranges[s]), run->now.records[s].largest_size);
+
+    if (error != 0) result->space_error = PetscMax(result->space_error, isnan(error) ? INFINITY : error / size);
+  }
+  if (!result->obstacle && result->space_error > run->options.accuracy)
+    result->obstacle = "the grid that was chosen before the restart is too coarse";
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+void RunPrintAccuracy(const Run *run)
+{
+  const RunAccuracy *result    = &run->accuracy;
+  const RDLayout    *own       = &run->layout;
+  const RunChoice    choice    = {own->order, {own->points[0], own->points[1], own->points[2]}, run->tolerance.rtol};
+  char               space[64] = "", time[64] = "not measured";
+
+  if (run->model->dim)
+    (void)snprintf(space, sizeof(space), isinf(result->space_error) ? "in space unknown, " : "in space about %.1e, ", result->space_error);
+  if (!isnan(result->time_error)) (void)snprintf(time, sizeof(time), "about %.1e", result->time_error);
+  if (run->state != RUN_FINISHED) RunPrintLine(run, "accuracy", "%g is not checked, since the run has not reached its end", run->options.accuracy);
+  else {
+    if (result->obstacle) RunPrintLine(run, "accuracy", "%g is not reached: %s", run->options.accuracy, result->obstacle);
+    else
+      RunPrintLine(run, "accuracy", "%g is reached%s", run->options.accuracy,
+                   run->options.restart ? ", if the tolerance from before the restart holds" : "");
+    RunPrintLine(run, "", "relative error: %sin time %s", space, time);
+  }
+  RunPrintLine(run, "repeat", "%s", RunDescribeChoice(&choice, run->model->dim).text);
+}

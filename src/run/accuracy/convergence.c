@@ -1,0 +1,40 @@
+/*
+  Richardson's estimate with an observed order. If the error is C h^q, the differences d0 and d1 between three grids have the ratio
+  (h2^q - h1^q)/(h1^q - h0^q), which gives q, and the error on the finest is d0/((h1/h0)^q - 1).
+*/
+#include "convergence.h"
+
+/* Differences that fall more slowly than this do not count as converging */
+#define LOWEST_ORDER 0.7
+/* Of an observed order above 2, only this part is trusted: an error of a lower order, from a wall or a kink, shows only on the finest grids */
+#define TRUSTED 0.85
+
+static PetscReal Ratio(const PetscReal h[3], PetscReal order)
+{
+  return (PetscPowReal(h[2] / h[1], order) - 1) / (1 - PetscPowReal(h[0] / h[1], order));
+}
+
+/* By bisection, between 0 and the order of the differences */
+static PetscReal ObservedOrder(const RunSequence *sequence)
+{
+  PetscReal low = 0, high = (PetscReal)sequence->order;
+
+  for (int halving = 0; halving < 20; halving++) {
+    const PetscReal middle = (low + high) / 2;
+
+    if (sequence->difference[0] * Ratio(sequence->spacing, middle) <= sequence->difference[1]) low = middle;
+    else high = middle;
+  }
+  return low;
+}
+
+RunConvergence RunJudgeSequence(const RunSequence *sequence)
+{
+  const PetscReal *h = sequence->spacing, observed = ObservedOrder(sequence);
+  const PetscReal  trusted    = sequence->jumps ? 1 : PetscClipInterval(2 + TRUSTED * (observed - 2), LOWEST_ORDER, PetscMax(observed, LOWEST_ORDER));
+  PetscReal        difference = sequence->difference[0];
+
+  /* Two grids can agree by chance, and then the differences seem to fall faster than they can */
+  difference = fmax(difference, sequence->difference[1] / Ratio(h, sequence->jumps ? 1 : (PetscReal)sequence->order));
+  return (RunConvergence){trusted, difference / (PetscPowReal(h[1] / h[0], trusted) - 1), (PetscBool)(observed >= LOWEST_ORDER)};
+}

@@ -1,0 +1,110 @@
+/* The sequence of ever finer grids that -accuracy tries: what its last three say of the error, and which comes next. */
+#include "convergence.h"
+#include "search.h"
+
+/* The cells of the first grid along the model's longest axis, and the factor between two grids, in one, two and three dimensions */
+static const PetscReal first_cells[3] = {32, 20, 17}, growth[3] = {2, 1.5, 1.3};
+
+/* A grid is finer than the last by at least this factor. An axis that is short in the model grows at least with this power of the longest. */
+#define LEAST_GROWTH     1.15
+#define SHORT_AXIS_POWER 0.35
+/* The search does not give up on grids that fail to converge before they have twice the cells of the model's, and so many points */
+#define PATIENT_POINTS 1e5
+/* Then it does after so many such grids in a row */
+#define STALLS 3
+/* The observed order may yet rise, so the search gives up only if this power of the refinement that it needs exceeds the memory */
+#define HOPEFUL_POWER 0.8
+
+static PetscReal CellsOf(RDModel model, PetscInt axis)
+{
+  return model->points[axis] - !model->periodic[axis];
+}
+
+PetscReal SearchFirstScale(const Search *search)
+{
+  PetscReal longest = 1;
+
+  for (PetscInt axis = 0; axis < search->dim; axis++) longest = PetscMax(longest, CellsOf(search->run->model, axis));
+  return search->dim ? first_cells[search->dim - 1] / longest : 1;
+}
+
+/* Sets the points of the choice for a scale, unless they are too many; returns their number */
+PetscReal SearchPlaceGrid(const Search *search, PetscReal scale, RunChoice *choice)
+{
+  const RDModel model     = search->run->model;
+  PetscReal     points[3] = {1, 1, 1};
+
+  for (PetscInt axis = 0; axis < PetscMin(search->dim, 3); axis++) {
+    const PetscInt  walls  = !model->periodic[axis];
+    const PetscReal fewest = PetscMax(RDGridFewestPoints(model, axis, choice->order), 4) - walls;
+
+    points[axis] = walls + ceil(PetscMax(scale * CellsOf(model, axis), fewest * pow(scale / SearchFirstScale(search), SHORT_AXIS_POWER)) - 1e-6);
+  }
+  for (PetscInt axis = 0; axis < 3 && points[0] * points[1] * points[2] < PETSC_MAX_INT; axis++) choice->points[axis] = (PetscInt)points[axis];
+  return points[0] * points[1] * points[2];
+}
+
+static PetscReal CountPoints(const Search *search, PetscReal scale)
+{
+  RunChoice choice = search->choice;
+
+  return SearchPlaceGrid(search, scale, &choice);
+}
+
+static void Judge(Search *search, PetscInt s, PetscBool *converges)
+{
+  const PetscReal  *h        = search->spacing;
+  const RunSequence sequence = {{h[0], h[1], h[2]}, {search->differences[0][s], search->differences[1][s]}, search->choice.order, search->last.jumps};
+  const RunConvergence own   = RunJudgeSequence(&sequence);
+  const PetscReal      error = own.error > 0 ? own.error / SearchSizeOf(search->last.sizes[s], search->last.largest_sizes[s]) : 0;
+
+  search->errors[s] = (RunSpaceError){sequence.jumps ? RUN_ERRATIC : own.converges ? RUN_ESTIMATED : RUN_BELOW_STEPS, own.error};
+  if (!own.converges && error > search->accuracy) search->errors[s] = (RunSpaceError){RUN_UNRESOLVED, sequence.difference[0]};
+  if (error < search->space_error) return;
+  search->space_error = error;
+  search->order       = own.order;
+  *converges          = own.converges;
+}
+
+/* Takes over the sample as the finest of the sequence. One that has failed, or missed a feature, ends the sequence. */
+PetscErrorCode SearchAddSample(Search *search, const RunSample *sample)
+{
+  const PetscBool is_usable = (PetscBool)(sample->state == RUN_FINISHED && !sample->misses_feature);
+  PetscBool       converges = is_usable;
+
+  PetscFunctionBegin;
+  search->count = is_usable ? search->count + 1 : 0;
+  PetscCall(PetscArraycpy(search->differences[1], search->differences[0], search->species));
+  if (search->count > 1) PetscCall(RDCompareStates(sample->U, search->last.U, search->differences[0]));
+  PetscCall(PetscArraymove(search->spacing + 1, search->spacing, 2));
+  search->spacing[0] = sample->spacing;
+  PetscCall(RunSampleReset(&search->last));
+  search->last        = *sample;
+  search->space_error = search->dim && search->count < 3 ? INFINITY : 0;
+  PetscCall(PetscArrayzero(search->errors, search->species));
+  for (PetscInt s = 0; s < search->species && search->dim && search->count >= 3; s++) Judge(search, s, &converges);
+  search->stalls = converges ? 0 : search->stalls + 1;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Moves on to the next grid, or notes why there is none. Returns whether the run on it is expected to be the last. */
+PetscBool SearchChooseGrid(Search *search)
+{
+  const PetscReal usual = search->dim ? growth[search->dim - 1] : 1;
+  const PetscReal needed =
+      search->stalls || isinf(search->space_error) ? INFINITY : pow(search->space_error / (SPACE_SHARE * search->accuracy), 1 / search->order);
+  const PetscBool has_been_patient = (PetscBool)(search->scale >= 2 && CountPoints(search, search->scale) >= PATIENT_POINTS);
+  const PetscBool is_last          = (PetscBool)(needed <= usual * LEAST_GROWTH && !isnan(search->time_error));
+  const PetscReal factor           = PetscClipInterval(is_last ? needed : needed / usual, LEAST_GROWTH, usual * (is_last ? LEAST_GROWTH : 1));
+
+  if (search->obstacle || SearchHasReached(search)) return PETSC_TRUE;
+  if (!search->dim) return (PetscBool)(search->count > 0);
+  if (has_been_patient && search->stalls >= STALLS)
+    search->obstacle = search->last.misses_feature ? "a feature of the model is too thin for every grid that was tried"
+                                                   : "finer grids do not converge, as at a singular corner or in chaos";
+  else if (CountPoints(search, search->scale * (has_been_patient && isfinite(needed) ? PetscMax(pow(needed, HOPEFUL_POWER), factor) : factor)) >
+           search->affordable_points)
+    search->obstacle = "the grid that it needs does not fit in the memory";
+  else search->scale *= factor;
+  return (PetscBool)(is_last || search->obstacle);
+}

@@ -1,0 +1,49 @@
+/* The search of -accuracy for an order, a grid and a tolerance. Its errors are relative to the sizes of the species. */
+#pragma once
+
+#include "trial.h"
+
+/* The parts of the accuracy at which the errors in time and in space are aimed. Their sum is accepted up to that part. */
+#define TIME_SHARE  0.25
+#define SPACE_SHARE 0.35
+#define ACCEPTED    0.9
+/* Runs that differ by less than this are roughly right */
+#define ROUGHLY 0.1
+
+typedef struct {
+  Run      *run;
+  PetscInt  dim, species;
+  PetscReal accuracy, affordable_points;
+  RunChoice choice;
+  PetscReal scale; /* the cells of the next grid over those of the model's */
+
+  RunSample      last;
+  PetscInt       count;                       /* of the grids in the sequence */
+  PetscReal      spacing[3], *differences[2]; /* as in a RunSequence, for each species */
+  RunSpaceError *errors;                      /* of each species on the last grid */
+  PetscInt       stalls;                      /* the latest grids in a row on which the differences did not fall */
+
+  PetscReal   space_error, order; /* of the worst species on the last grid */
+  PetscReal   time_error;         /* at the chosen tolerance; NaN until it is measured */
+  const char *obstacle;           /* why the accuracy is out of reach */
+} Search;
+
+/* accuracy.c */
+PetscReal      SearchSizeOf(PetscReal size, PetscReal largest_size);
+PetscReal      SearchLargest(const Search *search, const PetscReal differences[]);
+PetscErrorCode SearchTry(Search *search, const RunChoice *choice, RunSample *sample);
+
+/* grids.c */
+PetscReal      SearchFirstScale(const Search *search);
+PetscReal      SearchPlaceGrid(const Search *search, PetscReal scale, RunChoice *choice);
+PetscErrorCode SearchAddSample(Search *search, const RunSample *sample);
+PetscBool      SearchChooseGrid(Search *search);
+
+/* steps.c */
+PetscReal      SearchFirstTolerance(PetscReal accuracy);
+PetscErrorCode SearchChooseTolerance(Search *search);
+
+static inline PetscBool SearchHasReached(const Search *search)
+{
+  return (PetscBool)(!search->obstacle && search->space_error + search->time_error <= ACCEPTED * search->accuracy);
+}

@@ -1,0 +1,91 @@
+/* The tolerance that -accuracy gives the steps, from runs on one grid at several. */
+#include "search.h"
+
+/* The tolerances that are tried, the factor between two that are compared, and the lowest power of the tolerance that the error is taken for */
+#define LOOSEST         1e-3
+#define TIGHTEST        1e-13
+#define TIGHTENING      16
+#define TOLERANCE_POWER 0.8
+/* Two runs are compared only if the tighter takes so many times the steps, unless they agree to this part of the accuracy */
+#define MORE_STEPS 1.2
+#define AGREEMENT  0.01
+/* An 'atol' of the model is harmless up to this part of the tolerance times the species' size */
+#define HARMLESS_ATOL 0.1
+
+/* To two digits, downward, so that it can be typed */
+static PetscReal RoundTolerance(PetscReal rtol)
+{
+  const PetscReal unit = pow(10, floor(log10(rtol)) - 1);
+  char            text[32];
+
+  (void)snprintf(text, sizeof(text), "%.1e", unit * floor(rtol / unit * (1 + 1e-9)));
+  return strtod(text, NULL);
+}
+
+PetscReal SearchFirstTolerance(PetscReal accuracy)
+{
+  return RoundTolerance(PetscClipInterval(accuracy, TIGHTENING * TIGHTEST, LOOSEST));
+}
+
+/* The tight run takes the place of the last sample, and the difference of the two is roughly the error of the loose one */
+static PetscErrorCode Replace(Search *search, const RunSample *tight, PetscReal *difference)
+{
+  PetscReal *differences;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(search->species, &differences));
+  PetscCall(RDCompareStates(tight->U, search->last.U, differences));
+  PetscCall(RunSampleReset(&search->last));
+  search->last = *tight;
+  *difference  = SearchLargest(search, differences);
+  /* A difference between grids that the steps may have made says nothing of the order in space */
+  for (PetscInt s = 0; s < search->species; s++)
+    if (search->differences[0][s] < differences[s]) search->differences[0][s] = NAN;
+  PetscCall(PetscFree(differences));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscBool HasLooseAtol(const Search *search)
+{
+  const RunSample *last = &search->last;
+
+  for (PetscInt s = 0; s < search->species; s++)
+    if (search->run->model->species[s].atol > HARMLESS_ATOL * search->choice.rtol * SearchSizeOf(last->sizes[s], last->largest_sizes[s]))
+      return PETSC_TRUE;
+  return PETSC_FALSE;
+}
+
+/* The tolerance that should do follows from the error at another, and is trusted if it lies near those that were tried */
+PetscErrorCode SearchChooseTolerance(Search *search)
+{
+  const PetscReal aim    = (search->dim ? TIME_SHARE : TIME_SHARE + SPACE_SHARE / 2) * search->accuracy;
+  RunChoice       tight  = search->choice;
+  PetscReal       wanted = tight.rtol;
+
+  PetscFunctionBegin;
+  while (isnan(search->time_error)) {
+    const PetscReal  loose = tight.rtol;
+    const PetscInt64 steps = search->last.steps;
+    RunSample        sample;
+    PetscReal        error = 0;
+    PetscBool        is_measured;
+
+    tight.rtol = RoundTolerance(PetscMax(PetscClipInterval(wanted, loose / PetscSqr(TIGHTENING), loose / TIGHTENING), TIGHTEST));
+    PetscCall(SearchTry(search, &tight, &sample));
+    if (sample.state != RUN_FINISHED) {
+      if (!search->dim || search->scale >= 2) search->obstacle = "a run at a tighter tolerance fails";
+      PetscCall(RunSampleReset(&sample));
+      PetscFunctionReturn(PETSC_SUCCESS);
+    }
+    PetscCall(Replace(search, &sample, &error));
+    error /= 1 - pow(tight.rtol / loose, TOLERANCE_POWER);
+    is_measured         = (PetscBool)(sample.steps >= MORE_STEPS * steps || PetscMax(error, tight.rtol) <= AGREEMENT * search->accuracy);
+    wanted              = loose * PetscMin(pow(aim / error, 1 / TOLERANCE_POWER), 1);
+    search->choice.rtol = RoundTolerance(PetscMax(wanted, TIGHTEST));
+    if ((is_measured && error < ROUGHLY && wanted >= tight.rtol / TIGHTENING) || tight.rtol < 2 * TIGHTEST)
+      search->time_error = error < ROUGHLY ? error * pow(search->choice.rtol / loose, TOLERANCE_POWER) : error;
+  }
+  if (search->time_error > 2 * aim) search->obstacle = "runs at the tightest tolerances still differ, as they do in chaos or near round-off";
+  if (HasLooseAtol(search)) search->obstacle = "an 'atol' of the model is too large for it";
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,35 @@
+/* Trials: the user's run on another grid, or at another order or tolerance. */
+#pragma once
+
+#include "run/run.h"
+
+typedef struct {
+  PetscInt  order, points[3];
+  PetscReal rtol;
+} RunChoice;
+
+/* As options */
+typedef struct {
+  char text[192];
+} RunChoiceText;
+
+/* How a run has ended */
+typedef struct {
+  RunState   state;
+  char       cause[128]; /* of a stop */
+  PetscInt64 steps;
+  Vec        U;
+  PetscReal  spacing;               /* the geometric mean over the axes, as a part of their lengths */
+  PetscReal *sizes, *largest_sizes; /* of each species: at the end, and in the whole run */
+  PetscBool  is_resolved;           /* as far as the fields show */
+  PetscBool  misses_feature, jumps; /* as RunFindSpike() and RunFindJumps() find */
+} RunSample;
+
+PetscErrorCode RunTry(Run *run, const RunChoice *choice, PetscReal end_time, PetscInt64 most_steps, RunSample *sample);
+PetscErrorCode RunTakeSample(Run *run, RunSample *sample);
+PetscErrorCode RunSampleReset(RunSample *sample);
+PetscErrorCode RunApplyChoice(const RunChoice *choice, PetscInt dim, PetscOptions database, RunOptions *options);
+RunChoiceText  RunDescribeChoice(const RunChoice *choice, PetscInt dim);
+
+/* memory.c */
+PetscErrorCode RunCountAffordablePoints(const Run *run, PetscReal *points);

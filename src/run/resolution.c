@@ -1,0 +1,111 @@
+/* Looks now and then whether the grid resolves the species, and says so in the summary if it plainly does not. */
+#include "run/run.h"
+
+/* The state is looked at after each such part of the run, but not more often than once in so many steps. A rough start may have smoothed by then. */
+#define LOOKS          8
+#define STEPS_PER_LOOK 8
+/* A feature counts if its fourth difference exceeds this part of the species' range, and so many of its tolerances */
+#define SIGNIFICANT       0.01
+#define SIGNIFICANT_STEPS 100
+/* It is not resolved if the differences miss this part of its diffusion, or if its angle exceeds that, which is 4 points to a wavelength */
+#define LARGEST_ERROR 0.03
+#define LARGEST_ANGLE 1.5
+/* A jump in the start counts from this part of the species' range */
+#define SMALL_JUMP 1e-4
+
+static PetscReal Badness(const RDSharpness *feature)
+{
+  return feature->species < 0 ? 0 : PetscMax(feature->error / LARGEST_ERROR, feature->angle / LARGEST_ANGLE);
+}
+
+/* A species that does not diffuse is as right at each point as those that feed it. At order 2 the kink at a jump of the diffusion does no harm. */
+static PetscBool NeedsResolution(const Run *run, PetscInt s)
+{
+  return (PetscBool)(run->model->species[s].diffusion.evaluate && !(run->layout.order == 2 && RDModelDiffusionMayJump(run->model, s)));
+}
+
+PetscErrorCode RunLookAtResolution(Run *run)
+{
+  RunResolution  *resolution = &run->resolution;
+  const PetscReal part       = floor(LOOKS * (run->now.time - run->start_time) / (run->end_time - run->start_time));
+  const PetscBool is_due     = (PetscBool)(part > resolution->part && run->now.statistics.steps >= resolution->steps + STEPS_PER_LOOK);
+  PetscReal      *significant;
+  RDSharpness     sharpest;
+  Vec             U;
+
+  PetscFunctionBegin;
+  if (!run->model->dim || (run->state == RUN_RUNNING && (run->parent || !is_due))) PetscFunctionReturn(PETSC_SUCCESS);
+  resolution->part  = part;
+  resolution->steps = run->now.statistics.steps;
+  PetscCall(PetscMalloc1(run->model->num_species, &significant));
+  for (PetscInt s = 0; s < run->model->num_species; s++) {
+    const RDRange   range = run->ranges[s];
+    const PetscReal noise = PetscMax(run->model->species[s].slack, SIGNIFICANT_STEPS * run->tolerance.rtol * RDRangeSize(range));
+
+    significant[s] = NeedsResolution(run, s)
+                         ? PetscMax(SIGNIFICANT * (range.high - range.low), PetscMin(noise, RDRangeSize(range) / 10 + run->model->species[s].slack))
+                         : INFINITY;
+  }
+  PetscCall(RunCopyState(run, &U));
+  PetscCall(RDGridFindSharpest(run->grid, U, PETSC_TRUE, significant, &sharpest));
+  PetscCall(VecDestroy(&U));
+  PetscCall(PetscFree(significant));
+  if (Badness(&sharpest) <= PetscMax(resolution->badness, 1)) PetscFunctionReturn(PETSC_SUCCESS);
+  resolution->badness = Badness(&sharpest);
+  resolution->worst   = sharpest;
+  resolution->time    = run->now.time;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode RunFindSpike(const Run *run, RDSpike *spike)
+{
+  const RDRegion region = RDGridRegion(run->grid, (RDRange){run->start_time, run->end_time}, run->ranges);
+
+  return RDModelFindSpike(run->model, &region, spike);
+}
+
+/* A start that differs from the Dirichlet data is left out, since the grids all place that jump alike */
+PetscErrorCode RunFindJumps(Run *run, PetscBool *jumps)
+{
+  PetscReal  *significant;
+  RDRange    *ranges;
+  RDSharpness sharpest;
+  Vec         U;
+
+  PetscFunctionBegin;
+  *jumps = RDModelMayJumpInSpace(run->model);
+  if (*jumps || !run->model->dim) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscMalloc2(run->model->num_species, &significant, run->model->num_species, &ranges));
+  PetscCall(VecDuplicate(run->now.state[0], &U));
+  PetscCall(RDGridInitialState(run->grid, run->start_time, U));
+  PetscCall(RDGridSurvey(run->grid, run->start_time, U, ranges));
+  for (PetscInt s = 0; s < run->model->num_species; s++)
+    significant[s] = run->model->species[s].algebraic
+                         ? INFINITY
+                         : SMALL_JUMP * (ranges[s].high - ranges[s].low) + 1e3 * PETSC_MACHINE_EPSILON * RDRangeSize(ranges[s]);
+  PetscCall(RDGridFindSharpest(run->grid, U, PETSC_FALSE, significant, &sharpest));
+  *jumps = sharpest.jumps;
+  PetscCall(VecDestroy(&U));
+  PetscCall(PetscFree2(significant, ranges));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static const char *Remedy(const Run *run)
+{
+  const PetscBool is_rough = (PetscBool)(run->state == RUN_FAILED || run->resolution.worst.jumps || RDModelMayJumpInSpace(run->model));
+
+  if (run->layout.order > 2 && is_rough) return "a finer grid, or -space_order 2, which does not undershoot at sharp features";
+  return run->layout.order < 8 && !is_rough ? "a finer grid, or -space_order 8" : "a finer grid";
+}
+
+void RunPrintResolution(const Run *run)
+{
+  const RDSharpness *worst = &run->resolution.worst;
+
+  if (run->resolution.badness == 0) return;
+  RunPrintLine(run, "resolution", "'%s' is not resolved%s at t = %.6g: it has %.2g points to a wavelength along %c, too few for order %" PetscInt_FMT,
+               run->model->species[worst->species].name, RDDescribePlace(run->model, worst->x).text, run->resolution.time,
+               2 * PETSC_PI / worst->angle, (char)('x' + worst->axis), run->layout.order);
+  RunPrintLine(run, "", "Try %s.%s", Remedy(run),
+               run->options.space_error || run->options.accuracy || run->state == RUN_FAILED ? "" : " -space_error estimates the error.");
+}
