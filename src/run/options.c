@@ -20,6 +20,7 @@ static const Description ours[] = {
     {"-param", "", "New values of the model's parameters, as in a=1,b=-2e4"},
     {"-space_order", "", "Of the differences in space: 2, 4, ... 16; by default the model's"},
     {"-accuracy", "", "Choose order, grid and tolerances for this error, relative to each species' size"},
+    {"-atol_share", "", "Each species' absolute tolerance as a part of its present size"},
     {"-output", "", "The HDF5 file, or 'none'; by default the program's name with .h5"},
     {"-output_interval", "", "A frame at each multiple of this time from the start"},
     {"-output_times", "", "Frames at these times, as in 1,2,5 or log:FIRST:LAST:COUNT"},
@@ -156,6 +157,10 @@ static PetscErrorCode ReadAccuracyOptions(RunOptions *options)
   PetscFunctionBegin;
   PetscCall(GetText("-space_order", &text));
   options->has_order = (PetscBool) !!text;
+  PetscCall(GetText("-atol_share", &text));
+  cursor = text;
+  CheckInput(!text || (ScanNumber(&cursor, &options->atol_share) && !*cursor && options->atol_share > 0 && options->atol_share <= 0.1),
+             "-atol_share takes a positive number of at most 0.1, not '%s'", text);
   PetscCall(GetText("-accuracy", &text));
   cursor = text;
   CheckInput(!text || (ScanNumber(&cursor, &options->accuracy) && !*cursor && options->accuracy >= 1e-12 && options->accuracy <= 0.1),

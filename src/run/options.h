@@ -12,6 +12,7 @@ typedef struct {
   char        output[PETSC_MAX_PATH_LEN]; /* empty for none */
   PetscBool   restart, overwrite, quiet;
   PetscBool   space_error, has_order; /* -space_order is given */
+  PetscReal   atol_share;             /* 0 if it is not given */
   PetscReal   accuracy;               /* 0 if it is not given */
   RDEncoding  encoding;
   PetscReal   output_interval; /* 0 for none */

@@ -3,7 +3,7 @@
 
 /* The state is looked at after each such part of the run, but not more often than once in so many steps. A rough start may have smoothed by then. */
 #define LOOKS          8
-#define STEPS_PER_LOOK 8
+#define STEPS_PER_LOOK 16
 /* A feature counts if its fourth difference exceeds this part of the species' range, and so many of its tolerances */
 #define SIGNIFICANT       0.01
 #define SIGNIFICANT_STEPS 100

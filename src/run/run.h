@@ -139,7 +139,8 @@ typedef enum {
 
 typedef struct {
   RunVerdict verdict;
-  PetscReal  error; /* the largest, in the species' unit */
+  PetscReal  error;   /* the largest, in the species' unit */
+  PetscReal  in_time; /* the same of the steps; zero if it is not known */
 } RunSpaceError;
 
 typedef struct {

@@ -21,6 +21,7 @@ static PetscBool IsSetting(const char name[])
                                   "-da_",
                                   "-space_",
                                   "-accuracy",
+                                  "-atol_share",
                                   "-param",
                                   "-output_interval",
                                   "-output_times",

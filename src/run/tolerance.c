@@ -10,7 +10,7 @@
 #include "run/run.h"
 
 #define DEEP 1e-12
-/* On a grid the share is a tenth of -ts_rtol, within DEEP and this. With no grid, -ts_rtol itself covers the present size. */
+/* Unless it is given, the share on a grid is a tenth of -ts_rtol, within DEEP and this. With no grid, -ts_rtol itself covers the present size. */
 #define LARGEST_SHARE 1e-7
 /* A species that has stopped falling this far above its tolerance is remembered as no more than so many times its size */
 #define SETTLED 1e4
@@ -102,8 +102,11 @@ PetscErrorCode RunToleranceSetUp(Run *run)
   PetscCheck(tolerance->rtol >= 0 && tolerance->given >= 0 && tolerance->rtol + tolerance->given > 0 && isfinite(tolerance->rtol + tolerance->given),
              run->comm, PETSC_ERR_USER_INPUT, "-ts_rtol %g and -ts_atol %g must be finite, not negative, and not both zero", tolerance->rtol,
              tolerance->given);
+  PetscCheck(!given || !run->options.atol_share, run->comm, PETSC_ERR_USER_INPUT,
+             "-ts_atol and -atol_share both set the absolute tolerance; give one");
   if (!given) tolerance->given = -1;
   if (run->model->dim) tolerance->share = tolerance->rtol > 0 ? PetscClipInterval(tolerance->rtol / 10, DEEP, LARGEST_SHARE) : LARGEST_SHARE;
+  if (run->options.atol_share) tolerance->share = run->options.atol_share;
   PetscCall(PetscCalloc5(species, &tolerance->atol, species, &tolerance->sizes, species, &tolerance->newborn_size, species, &tolerance->noise,
                          species, &tolerance->grows));
   for (PetscInt s = 0; s < species; s++) {

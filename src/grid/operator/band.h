@@ -93,28 +93,50 @@ typedef struct {
   PetscInt first, count, stride, lines, gap;
 } Stretch;
 
+/* Adds what input j, which lies `rise` above the wall's, gives the outputs next to a wall */
+ALWAYS_INLINE void AddColumn(const RDBand *band, PetscInt j, Real rise, Real sums[RD_WALL_LANES])
+{
+#pragma omp simd
+  for (PetscInt i = 0; i < RD_WALL_LANES; i++) sums[i] += (sizeof(Real) == sizeof(float) ? band->single_wall[j][i] : (Real)band->wall[j][i]) * rise;
+}
+
+/* A whole line, with both its walls at once and a constant number of rows, which is the usual case */
+ALWAYS_INLINE void CloseLine(PetscInt rows, const RDBand *band, Real scale, PetscInt stride, const Real *const in[2], Real *const out[2])
+{
+  const Real upper_scale          = scale * (Real)RDBandSign(band, PETSC_TRUE);
+  Real       lower[RD_WALL_LANES] = {0}, upper[RD_WALL_LANES] = {0};
+
+  for (PetscInt j = 1; j < band->width[rows - 1]; j++) {
+    AddColumn(band, j, scale * (in[0][j * stride] - in[0][0]), lower);
+    AddColumn(band, j, upper_scale * (in[1][-j * stride] - in[1][0]), upper);
+  }
+#pragma GCC unroll 9
+  for (PetscInt i = 0; i < rows; i++) out[0][i * stride] = lower[i], out[1][-i * stride] = upper[i];
+}
+
 /* Replaces those outputs that lie next to a wall. in[0] and out[0] have the index `first`. */
 VECTORIZED static void CloseAtWalls(const RDBand *band, RDLine line, PetscReal scale, Stretch stretch, const Real in[], Real out[])
 {
   const PetscInt last_input = line.points - (band->kind != RD_FACES_TO_POINTS), last_output = line.points - (band->kind != RD_POINTS_TO_FACES);
+  const PetscInt stride = stretch.stride, nearest[2] = {stretch.first, last_output - (stretch.first + stretch.count - 1)};
 
-  for (PetscInt upper = 0; upper < 2 && !line.periodic; upper++) {
-    const PetscInt  nearest = upper ? last_output - (stretch.first + stretch.count - 1) : stretch.first;
-    const PetscInt  end = PetscMin(band->rows, nearest + stretch.count), step = upper ? -stretch.stride : stretch.stride;
-    const PetscReal factor = scale * RDBandSign(band, (PetscBool)upper);
+  for (PetscInt l = 0; l < stretch.lines && !line.periodic; l++) {
+    const PetscInt offset = l * stretch.gap - stretch.first * stride;
 
-    for (PetscInt l = 0; l < stretch.lines && nearest < end; l++) {
-      const Real *wall                                           = in + (upper * last_input - stretch.first) * stretch.stride + l * stretch.gap;
-      PetscReal   sums[PETSC_STATIC_ARRAY_LENGTH(band->wall[0])] = {0};
+    if (band->rows == RD_WALL_POINTS && nearest[0] == 0 && nearest[1] == 0) {
+      CloseLine(RD_WALL_POINTS, band, (Real)scale, stride, (const Real *[]){in + offset, in + offset + last_input * stride},
+                (Real *[]){out + offset, out + offset + last_output * stride});
+      continue;
+    }
+    for (PetscInt upper = 0; upper < 2; upper++) {
+      const PetscInt end = PetscMin(band->rows, nearest[upper] + stretch.count), step = upper ? -stride : stride;
+      const PetscInt wall                = offset + upper * last_input * stride;
+      const Real     factor              = (Real)(scale * RDBandSign(band, (PetscBool)upper));
+      Real           sums[RD_WALL_LANES] = {0};
 
-      for (PetscInt j = 1; j < band->width[end - 1]; j++) {
-        const PetscReal rise = wall[j * step] - wall[0];
-
-#pragma omp simd
-        for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(sums); i++) sums[i] += band->wall[j][i] * rise;
-      }
-      for (PetscInt i = nearest; i < end; i++)
-        out[(upper * last_output - stretch.first) * stretch.stride + l * stretch.gap + i * step] = (Real)(factor * sums[i]);
+      if (nearest[upper] >= end) continue;
+      for (PetscInt j = 1; j < band->width[end - 1]; j++) AddColumn(band, j, factor * (in[wall + j * step] - in[wall]), sums);
+      for (PetscInt i = nearest[upper]; i < end; i++) out[offset + upper * last_output * stride + i * step] = sums[i];
     }
   }
 }

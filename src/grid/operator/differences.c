@@ -58,7 +58,10 @@ static Exact CentralFace(FaceMap map, PetscInt half, PetscInt offset)
 /* The test polynomials are powers of the distance from the middle of the points next to a wall */
 static Exact Power(PetscInt degree, Exact x)
 {
-  return degree < 0 ? 0 : powl(x - RD_WALL_POINTS / 2.0L, degree);
+  Exact power = degree < 0 ? 0 : 1;
+
+  for (PetscInt k = 0; k < degree; k++) power *= x - RD_WALL_POINTS / 2.0L;
+  return power;
 }
 
 /* Changes x as little as can be so that each row times x is its target, by Gram-Schmidt */
@@ -134,7 +137,10 @@ static void SetUpBand(RDBandKind kind, FaceMap map, PetscInt order, const Exact 
       band->width[i] = 1 + FaceRow(map, order, w, i + 1, upper);
       for (PetscInt j = 0; j < RD_MAX_SPAN; j++) row[j] = (upper[j] - row[j]) / w[i];
     }
-    for (PetscInt j = 1; j < band->width[i]; j++) band->wall[j][i] = (PetscReal)(map == VALUES_TO_FLUX ? row[j - 1] : row[j - 1] - row[j]);
+    for (PetscInt j = 1; j < band->width[i]; j++) {
+      band->wall[j][i]        = (PetscReal)(map == VALUES_TO_FLUX ? row[j - 1] : row[j - 1] - row[j]);
+      band->single_wall[j][i] = (float)band->wall[j][i];
+    }
   }
 }
 
@@ -148,6 +154,28 @@ void RDDifferencesSetUp(PetscInt order, RDDifferences *differences)
   SetUpBand(RD_FACES_TO_POINTS, VALUES_TO_FLUX, order, w, &differences->divergence);
   SetUpBand(RD_POINTS_TO_POINTS, SLOPES_TO_FLUX, order, w, &differences->second);
   SetUpBand(RD_POINTS_TO_FACES, SLOPES_TO_FLUX, order, w, &differences->flux);
+}
+
+/*
+  Makes the inner formulas of `second` and `flux` reach only `half` points, for a smoother. They become those of that order, plus the multiple
+  of the highest difference that keeps the largest eigenvalue.
+*/
+void RDDifferencesShorten(PetscInt half, RDDifferences *differences)
+{
+  RDBand *second = &differences->second, *flux = &differences->flux;
+  Exact   missing = RDStiffness(differences), binomial = 1, sum = 0;
+
+  if (half >= second->half) return;
+  second->half = flux->half = half;
+  for (PetscInt k = 1; k <= half; k += 2) missing -= Central(PETSC_TRUE, half, k);
+  for (PetscInt k = half; k >= 1; k--) {
+    const Exact weight = Central(PETSC_TRUE, half, k) + (k % 2 ? 1 : -1) * binomial * ldexpl(missing, 2 - 2 * (int)half);
+
+    sum += weight;
+    second->inner[k - 1] = (PetscReal)weight;
+    flux->inner[k - 1]   = (PetscReal)sum;
+    binomial *= (Exact)(half + k) / (Exact)(half - k + 1);
+  }
 }
 
 /* Output i as a plain weighted sum of the inputs in its span */

@@ -8,6 +8,7 @@
 #include "grid/mesh/layout.h"
 
 #define RD_MAX_WALL_ORDER 8  /* above it the quadrature would have negative weights */
+#define RD_WALL_LANES     16 /* RD_WALL_POINTS, rounded up to whole vector registers */
 #define RD_MAX_SPAN       18 /* the most inputs that one output of a band reads */
 
 typedef enum {
@@ -22,7 +23,8 @@ typedef struct {
   PetscInt   half; /* of the order; k runs from 1 to this */
   PetscReal  inner[RD_MAX_ORDER / 2];
   PetscInt   rows, width[RD_WALL_POINTS]; /* the inputs that each of those reads; no row reads fewer than the one before */
-  PetscReal  wall[RD_MAX_SPAN][16];       /* the second length suits vector registers */
+  PetscReal  wall[RD_MAX_SPAN][RD_WALL_LANES];
+  float      single_wall[RD_MAX_SPAN][RD_WALL_LANES];
 } RDBand;
 
 /* The diffusion is divergence(D gradient(u)). Where D is uniform it is D second(u), which reads half as many points. */
@@ -44,6 +46,7 @@ typedef struct {
 } RDSpan;
 
 void      RDDifferencesSetUp(PetscInt order, RDDifferences *differences);
+void      RDDifferencesShorten(PetscInt half, RDDifferences *differences);
 PetscInt  RDFewestPoints(PetscInt order, PetscBool periodic);
 RDSpan    RDBandWeights(const RDBand *band, RDLine line, PetscInt i, PetscReal weights[RD_MAX_SPAN]);
 RDSpan    RDBandCover(const RDBand *band, RDLine line, PetscInt first, PetscInt count);

@@ -52,19 +52,52 @@ VECTORIZED static void BalanceRows(RDSpace space, PetscInt fields, const Stencil
   else BalanceFields(space, 2, stencil, n);
 }
 
-static void FindNeighbors(RDSpace space, const RDWalk *walk, const RDRows *rows, const PetscReal *neighbor[RD_SIDES])
+/* The index of a point's neighbor along an axis, mirrored in a wall */
+ALWAYS_INLINE PetscInt Neighbor(RDSpace space, PetscInt side, PetscInt index)
 {
-  const PetscInt species = space->mesh.species, n = walk->strip.n;
+  const PetscInt step = side % 2 ? 1 : -1;
 
-  for (PetscInt side = 0; side < 2 * space->mesh.dim; side++) {
-    const PetscInt axis = side / 2, step = side % 2 ? 1 : -1, edge = axis == 0 && step > 0 ? n - 1 : 0;
-    PetscInt       at[3] = {walk->at[0] + edge, walk->at[1], walk->at[2]};
+  return index + (space->wall[side].size && index == space->wall[side].index ? -step : step);
+}
 
-    at[axis] += space->wall[side].size && at[axis] == space->wall[side].index ? -step : step;
-    if (axis) RDFetchAcross(space, &rows->operand, at, n, axis, 1, &neighbor[side]);
-    else {
-      RDFetchAlong(space, &rows->operand, at, 1, rows->u + (edge + step) * species);
-      neighbor[side] = rows->u + step * species;
+/* Puts a point more at each end of the strip's copy. Where the strip holds that point, it is taken from there. */
+ALWAYS_INLINE void ExtendStrip(RDSpace space, const RDWalk *walk, const RDRows *rows)
+{
+  const PetscInt  species = space->mesh.species, n = walk->strip.n;
+  const PetscBool is_ring = (PetscBool)(n == space->mesh.layout.points[0] && space->mesh.layout.periodic[0]);
+
+#pragma GCC unroll 2
+  for (PetscInt side = 0; side < 2; side++) {
+    const PetscInt index = Neighbor(space, side, walk->at[0] + side * (n - 1)), i = is_ring ? (1 - side) * (n - 1) : index - walk->at[0];
+    PetscReal     *end = rows->u + (side ? n : -1) * species;
+
+    if (i < 0 || i >= n) RDFetchAlong(space, &rows->operand, (const PetscInt[]){index, walk->at[1], walk->at[2]}, 1, end);
+    else
+      for (PetscInt s = 0; s < species; s++) end[s] = rows->u[i * species + s];
+  }
+}
+
+ALWAYS_INLINE void FindNeighbors(RDSpace space, const RDWalk *walk, const RDRows *rows, const PetscReal *neighbor[RD_SIDES])
+{
+  const PetscInt *count = space->mesh.layout.count, species = space->mesh.species;
+
+  if (!space->mesh.dim) return;
+  ExtendStrip(space, walk, rows);
+  neighbor[0] = rows->u - species;
+  neighbor[1] = rows->u + species;
+  for (PetscInt axis = 1, step = count[0]; axis < PetscMin(space->mesh.dim, 3); step *= count[axis++]) {
+    /* Rows that are two from the ends of the box have neighbors that are in it, and on no wall */
+    const PetscBool is_inner = (PetscBool)(walk->at[axis] > 1 && walk->at[axis] < count[axis] - 2);
+
+#pragma GCC unroll 2
+    for (PetscInt upper = 0; upper < 2; upper++) {
+      if (is_inner) neighbor[2 * axis + upper] = rows->operand.values + (walk->offset + (upper ? step : -step)) * species;
+      else {
+        PetscInt at[3] = {walk->at[0], walk->at[1], walk->at[2]};
+
+        at[axis] = Neighbor(space, 2 * axis + upper, at[axis]);
+        RDFetchAcross(space, &rows->operand, at, walk->strip.n, axis, 1, &neighbor[2 * axis + upper]);
+      }
     }
   }
 }

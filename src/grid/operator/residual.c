@@ -109,8 +109,8 @@ static PetscErrorCode BalanceStrip(RDSpace space, const Pass *pass, const RDWalk
   pass->scheme->balance(space, walk, pass->weight, fields, rows);
   if (pass->source != SOURCE_NONE) PetscCall(SubtractSource(space, pass, walk, rows));
   for (PetscInt f = 0; f < fields; f++) {
-    RDSpaceAddWallFluxes(space, walk->at, n, pass->data[f], rows[f].u, rows[f].out);
-    RDSpaceScalePinned(space, walk->at, n, pass->weight, rows[f].rate, 0, RDWorkRow(space, RD_WORK_ZEROS), rows[f].out);
+    if (space->passes) RDSpaceAddWallFluxes(space, walk->at, n, pass->data[f], rows[f].u, rows[f].out);
+    if (space->pins) RDSpaceScalePinned(space, walk->at, n, pass->weight, rows[f].rate, 0, RDWorkRow(space, RD_WORK_ZEROS), rows[f].out);
   }
   if (pass->take) PetscCall(pass->take(pass->ctx, walk->at, n, rows[0].out, rows[1].out));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -40,6 +40,7 @@ struct _n_RDSpace {
   PetscReal             *entries;      /* of the assembled Jacobian, once there is one */
   RDHalo                 halo;
   RDWall                 wall[RD_SIDES];
+  PetscBool              pins, passes; /* some wall does */
   PetscReal              wall_time;
 
   /* Room for one strip */

@@ -52,8 +52,9 @@ VECTORIZED void RDDeinterleave(PetscInt species, PetscInt n, const PetscReal int
 void RDSpaceLoadStrip(RDSpace space, const RDWalk *walk, RDData data, const PetscReal u[], PetscReal copy[], PetscReal *const planar[])
 {
   memcpy(copy, u + walk->offset * space->mesh.species, sizeof(PetscReal) * walk->strip.n * space->mesh.species);
-  for (PetscInt side = 0; side < 2 * space->mesh.dim; side++)
-    if (space->wall[side].pins) RDSpacePin(space, side, data, walk->at, walk->strip.n, copy);
+  for (PetscInt side = 0; side < 2 * space->mesh.dim && space->pins; side++)
+    if (space->wall[side].pins && RDWallContact(space, side, walk->at, walk->strip.n).end)
+      RDSpacePin(space, side, data, walk->at, walk->strip.n, copy);
   if (planar) RDDeinterleave(space->mesh.species, walk->strip.n, copy, planar);
 }
 

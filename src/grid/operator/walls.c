@@ -36,8 +36,8 @@ PetscErrorCode RDSpaceSetUpWalls(RDSpace space)
     wall->coordinate = RDMeshPosition(&space->mesh, axis, edge);
     PetscCall(PetscCalloc4(numbers, &wall->data[0], numbers, &wall->data[1], numbers, &wall->data[2], numbers, &wall->gain));
     for (PetscInt s = 0; s < space->mesh.species; s++) {
-      if (space->linear.walls[s][side].pinned) wall->pins = PETSC_TRUE;
-      if (space->linear.walls[s][side].passes) wall->passes = PETSC_TRUE;
+      if (space->linear.walls[s][side].pinned) space->pins = wall->pins = PETSC_TRUE;
+      if (space->linear.walls[s][side].passes) space->passes = wall->passes = PETSC_TRUE;
     }
   }
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -87,7 +87,8 @@ static PetscErrorCode TakeSolution(void *ctx, const PetscInt at[3], PetscInt n, 
 
   PetscFunctionBegin;
   for (PetscInt part = 0; part < PetscMin(system->cycle->parts, 2); part++) {
-    RDSpaceScalePinned(space, at, n, system->pinned[part][0], system->b[0] + first, system->pinned[part][1], system->b[1] + first, x[part]);
+    if (space->pins)
+      RDSpaceScalePinned(space, at, n, system->pinned[part][0], system->b[0] + first, system->pinned[part][1], system->b[1] + first, x[part]);
     if (!system->ts) PetscCall(PetscArraycpy(system->x[part] + first, x[part], count));
   }
   if (system->ts) PetscCall(TSITSFOAddCorrection(system->ts, first, count, x[0], x[1]));

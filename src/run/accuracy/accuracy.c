@@ -51,17 +51,16 @@ static PetscBool RecoverFromFailure(Search *search)
 {
   if (search->dim && search->scale < 1) return PETSC_TRUE;
   if (search->dim && !search->run->options.has_order && search->choice.order > 2) search->choice.order = 2;
-  else if (search->choice.rtol > DEFAULT_RTOL) search->choice.rtol = DEFAULT_RTOL;
+  else if (search->choice.rtol > DEFAULT_RTOL) SearchSetTolerance(search, DEFAULT_RTOL, &search->choice);
   else return (PetscBool)(search->dim && search->scale < 2);
   return PETSC_TRUE;
 }
 
-/* Grids that resolve the fields and still do not converge may suffer from the steps, or from chaos */
+/* On the first grid that is roughly right, since there it costs least */
 static PetscBool IsTimeToChooseTolerance(const Search *search)
 {
   if (!isnan(search->time_error) || search->count < (search->dim ? 2 : 1)) return PETSC_FALSE;
-  return (PetscBool)(!search->dim || SearchLargest(search, search->differences[0]) < ROUGHLY || (search->stalls && search->last.is_resolved) ||
-                     search->scale >= 2);
+  return (PetscBool)(!search->dim || SearchLargest(search, search->differences[0]) < ROUGHLY || search->last.is_resolved || search->scale >= 2);
 }
 
 /* Runs the trials up to the grid that is expected to be the last */
@@ -92,8 +91,7 @@ static PetscErrorCode Solve(Search *search)
   PetscFunctionBegin;
   /* A file that there is by now is the search's own */
   if (run->output) run->options.overwrite = PETSC_TRUE;
-  PetscCall(RunApplyChoice(&search->choice, search->dim, NULL, &run->options));
-  PetscCall(RunRenew(run));
+  PetscCall(RunAdoptChoice(run, &search->choice));
   run->estimate.seconds = seconds;
   PetscCall(RunSolve(run));
   if (run->state != RUN_FINISHED) PetscFunctionReturn(PETSC_SUCCESS);
@@ -113,7 +111,7 @@ static PetscErrorCode Refine(Search *search)
   PetscCall(RunFindJumps(run, &jumps));
   PetscCall(RunCountAffordablePoints(run, &search->affordable_points));
   search->choice.order = ChooseOrder(search, jumps);
-  search->choice.rtol  = SearchFirstTolerance(search->accuracy);
+  SearchSetTolerance(search, search->accuracy, &search->choice);
   for (search->scale = SearchFirstScale(search); search->dim; search->scale *= 2) {
     (void)SearchPlaceGrid(search, search->scale, &search->choice);
     if (search->scale >= 1 || RDGridIsPossible(run->comm, run->model, search->choice.points, search->choice.order)) break;
@@ -137,7 +135,7 @@ static const char *FindTieToGrid(RDModel model)
 
 static PetscErrorCode CheckOptions(const Run *run)
 {
-  const char *const chosen[] = {"-ts_rtol", "-ts_atol", "-da_grid_x", "-da_grid_y", "-da_grid_z", "-da_refine"};
+  const char *const chosen[] = {"-ts_rtol", "-ts_atol", "-atol_share", "-da_grid_x", "-da_grid_y", "-da_grid_z", "-da_refine"};
   PetscBool         given;
 
   PetscFunctionBegin;
@@ -153,15 +151,14 @@ static PetscErrorCode CheckOptions(const Run *run)
 
 PetscErrorCode RunToAccuracy(Run *run)
 {
-  const RDLayout *own    = &run->layout;
-  Search          search = {.run         = run,
-                            .dim         = run->model->dim,
-                            .species     = run->model->num_species,
-                            .accuracy    = run->options.accuracy,
-                            .choice      = {own->order, {own->points[0], own->points[1], own->points[2]}, DEFAULT_RTOL},
-                            .space_error = INFINITY,
-                            .time_error  = NAN,
-                            .obstacle    = FindTieToGrid(run->model)};
+  Search search = {.run         = run,
+                   .dim         = run->model->dim,
+                   .species     = run->model->num_species,
+                   .accuracy    = run->options.accuracy,
+                   .choice      = RunChoiceOf(run),
+                   .space_error = INFINITY,
+                   .time_error  = NAN,
+                   .obstacle    = FindTieToGrid(run->model)};
 
   PetscFunctionBegin;
   PetscCall(CheckOptions(run));
@@ -193,8 +190,7 @@ PetscErrorCode RunCheckAccuracy(Run *run)
 void RunPrintAccuracy(const Run *run)
 {
   const RunAccuracy *result    = &run->accuracy;
-  const RDLayout    *own       = &run->layout;
-  const RunChoice    choice    = {own->order, {own->points[0], own->points[1], own->points[2]}, run->tolerance.rtol};
+  const RunChoice    choice    = RunChoiceOf(run);
   char               space[64] = "", time[64] = "not measured";
 
   if (run->model->dim)

@@ -6,8 +6,6 @@
 
 /* Differences that fall more slowly than this do not count as converging */
 #define LOWEST_ORDER 0.7
-/* Of an observed order above 2, only this part is trusted: an error of a lower order, from a wall or a kink, shows only on the finest grids */
-#define TRUSTED 0.85
 
 static PetscReal Ratio(const PetscReal h[3], PetscReal order)
 {
@@ -28,10 +26,10 @@ static PetscReal ObservedOrder(const RunSequence *sequence)
   return low;
 }
 
-RunConvergence RunJudgeSequence(const RunSequence *sequence)
+RunConvergence RunJudgeSequence(const RunSequence *sequence, PetscReal trust)
 {
   const PetscReal *h = sequence->spacing, observed = ObservedOrder(sequence);
-  const PetscReal  trusted    = sequence->jumps ? 1 : PetscClipInterval(2 + TRUSTED * (observed - 2), LOWEST_ORDER, PetscMax(observed, LOWEST_ORDER));
+  const PetscReal  trusted    = sequence->jumps ? 1 : PetscClipInterval(2 + trust * (observed - 2), LOWEST_ORDER, PetscMax(observed, LOWEST_ORDER));
   PetscReal        difference = sequence->difference[0];
 
   /* Two grids can agree by chance, and then the differences seem to fall faster than they can */

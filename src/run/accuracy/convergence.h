@@ -17,4 +17,5 @@ typedef struct {
   PetscBool converges; /* the differences fall. If not, the error is only what it would be if they fell slowly from now on. */
 } RunConvergence;
 
-RunConvergence RunJudgeSequence(const RunSequence *sequence);
+/* Of an observed order above 2, only the part `trust` counts. Below 1 that allows for an error of a lower order, which shows only on finer grids. */
+RunConvergence RunJudgeSequence(const RunSequence *sequence, PetscReal trust);

@@ -1,22 +1,33 @@
-/* -space_error: repeats the run on two coarser grids, which together cost less than it did, and extrapolates from the differences. */
+/*
+  -space_error: repeats the run on two coarser grids, and extrapolates from the differences. A run on the coarsest at looser tolerances gives the
+  error of the steps. Together they cost less than the run did.
+*/
 #include "convergence.h"
 #include "trial.h"
 
 /* Each grid has this part of the cells of the one before along each axis, in one, two and three dimensions */
-static const PetscReal coarsening[3] = {0.6, 0.72, 0.78};
+static const PetscReal coarsening[3] = {0.55, 0.69, 0.76};
+/* Grids closer together give the better estimate, and with so few points cost less than the program's start */
+#define FEW_POINTS        1000
+#define GENTLE_COARSENING 0.76
+
+/* The loose run has so many times the tolerances, and is taken to have that many times the error, unless its steps are hardly longer */
+#define LOOSENING    16
+#define ERROR_GROWTH 12
 
 /* A trial that needs more than so many times the run's steps, and so many more, has lost its way on a grid that is too coarse */
 #define STEP_FACTOR 3
 #define STEP_MARGIN 100
-/* Differences of up to so many tolerances may come from the steps */
-#define STEP_NOISE 30
-/* Runs that differ by this part of a species' range tell nothing of its error */
+/* Differences of up to so many tolerances may come from the steps, however small their error is */
+#define STEP_NOISE 3
+/* Runs that differ by this part of a species' size tell nothing of its error; nor by that part, if they converge far below the order */
 #define UNRELATED 0.5
+#define FAR_APART 0.1
 
 /* The run's own grid with so many times the cells, but at least `change` more, or fewer if that is negative */
 static RunChoice Rescale(const Run *run, PetscReal factor, PetscInt change)
 {
-  RunChoice choice = {.order = run->layout.order, .points = {1, 1, 1}, .rtol = run->tolerance.rtol};
+  RunChoice choice = RunChoiceOf(run);
 
   for (PetscInt axis = 0; axis < PetscMin(run->model->dim, 3); axis++) {
     const PetscInt walls = !run->layout.periodic[axis], cells = run->layout.points[axis] - walls, scaled = (PetscInt)rint(factor * cells);
@@ -26,24 +37,49 @@ static RunChoice Rescale(const Run *run, PetscReal factor, PetscInt change)
   return choice;
 }
 
-/* Fills the sequence, from the finest grid on. A grid that is too small to be coarsened twice is refined instead. Gives the run's own place. */
-static PetscErrorCode TakeSamples(Run *run, RunSample samples[3], PetscInt *own)
+static PetscErrorCode Try(Run *run, const RunChoice *choice, RunSample *sample)
 {
-  const PetscReal factor = coarsening[run->model->dim - 1];
+  return RunTry(run, choice, run->now.time, STEP_FACTOR * run->now.statistics.steps + STEP_MARGIN, sample);
+}
+
+/*
+  Fills the sequence, from the finest grid on. A grid that is too small to be coarsened twice is refined instead.
+  Gives the run's own place, and the choice of the coarsest.
+*/
+static PetscErrorCode TakeSamples(Run *run, RunSample samples[3], PetscInt *own, RunChoice *coarsest)
+{
+  const PetscInt *points = run->layout.points;
+  const PetscReal factor = points[0] * points[1] * points[2] <= FEW_POINTS ? GENTLE_COARSENING : coarsening[run->model->dim - 1];
 
   PetscFunctionBegin;
-  for (*own = 0; *own < 2; ++*own) {
-    const RunChoice coarsest = Rescale(run, PetscPowRealInt(factor, 2 - *own), *own - 2);
-
-    if (RDGridIsPossible(run->comm, run->model, coarsest.points, coarsest.order)) break;
+  for (*own = 0;; ++*own) {
+    *coarsest = Rescale(run, PetscPowRealInt(factor, 2 - *own), *own - 2);
+    if (*own == 2 || RDGridIsPossible(run->comm, run->model, coarsest->points, coarsest->order)) break;
   }
   PetscCall(RunTakeSample(run, &samples[*own]));
   for (PetscInt k = 2; k >= 0; k--) {
     const RunChoice choice = Rescale(run, PetscPowRealInt(factor, k - *own), *own - k);
 
-    if (k != *own) PetscCall(RunTry(run, &choice, run->now.time, STEP_FACTOR * run->now.statistics.steps + STEP_MARGIN, &samples[k]));
+    if (k != *own) PetscCall(Try(run, &choice, &samples[k]));
     if (samples[k].state == RUN_STOPPED) break;
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Of each species, on the grid of a sample. It stays zero if the loose run fails. */
+static PetscErrorCode MeasureTimeError(Run *run, RunChoice choice, const RunSample *sample, PetscReal errors[])
+{
+  RunSample loose;
+
+  PetscFunctionBegin;
+  choice.rtol *= LOOSENING;
+  if (run->tolerance.given >= 0) choice.atol = LOOSENING * run->tolerance.given;
+  else choice.atol_share = LOOSENING * run->tolerance.share;
+  PetscCall(Try(run, &choice, &loose));
+  if (loose.state == RUN_FINISHED) PetscCall(RDCompareStates(sample->U, loose.U, errors));
+  for (PetscInt s = 0; s < run->model->num_species; s++)
+    errors[s] /= PetscClipInterval(PetscPowRealInt((PetscReal)sample->steps / (PetscReal)loose.steps, 5), 2, ERROR_GROWTH) - 1;
+  PetscCall(RunSampleReset(&loose));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -57,22 +93,20 @@ static const char *FindObstacle(const RunSample samples[3], PetscInt own)
   return samples[own].misses_feature ? "a feature of the model is too thin for the grid" : NULL;
 }
 
-static RunSpaceError Judge(const Run *run, PetscInt s, const RunSequence *sequence, PetscInt own)
+static RunSpaceError Judge(const Run *run, PetscInt s, const RunSequence *sequence, PetscInt own, PetscReal in_time)
 {
-  const RunConvergence finest = RunJudgeSequence(sequence);
-  const RDRange        range  = run->ranges[s];
-  const PetscReal      noise = STEP_NOISE * (run->tolerance.atol[s] + run->tolerance.rtol * RDRangeSize(range)), difference = sequence->difference[0];
-  RunSpaceError        result = {RUN_ESTIMATED, finest.error};
+  const RunConvergence finest = RunJudgeSequence(sequence, 1);
+  const PetscReal      size = RDRangeSize(run->ranges[s]), difference = sequence->difference[0];
+  const PetscReal      noise = STEP_NOISE * (run->tolerance.atol[s] + run->tolerance.rtol * size) + in_time;
+  /* An order that is far too low shows that noise is what has been measured */
+  const PetscBool is_noise = (PetscBool)(difference <= noise && finest.order < 0.75 * PetscMin(sequence->order, 4));
+  const PetscReal apart    = (finest.order < PetscMin(sequence->order / 2.0, 3) && !sequence->jumps ? FAR_APART : UNRELATED) * size;
+  PetscReal       error    = finest.error;
 
-  for (PetscInt k = 0; k < own; k++) result.error += sequence->difference[k];
-  if (sequence->jumps) result.verdict = RUN_ERRATIC;
-  else if (finest.converges && finest.order >= PetscMin(2, sequence->order - 0.5) && difference <= UNRELATED * (range.high - range.low))
-    return result;
-  else if (difference <= noise) result.verdict = RUN_BELOW_STEPS;
-  else if (!finest.converges) result.verdict = RUN_UNRESOLVED;
-  if (difference > PetscMax(UNRELATED * (range.high - range.low), noise)) result.verdict = RUN_UNRESOLVED;
-  if (result.verdict == RUN_UNRESOLVED) result.error = difference;
-  return result;
+  for (PetscInt k = 0; k < own; k++) error += sequence->difference[k];
+  if (difference > PetscMax(apart, noise) || !(finest.converges || is_noise || sequence->jumps))
+    return (RunSpaceError){RUN_UNRESOLVED, PetscMax(difference, sequence->difference[PetscMin(own, 1)]), in_time};
+  return (RunSpaceError){sequence->jumps ? RUN_ERRATIC : is_noise ? RUN_BELOW_STEPS : RUN_ESTIMATED, error, in_time};
 }
 
 PetscErrorCode RunEstimateSpaceError(Run *run)
@@ -81,24 +115,26 @@ PetscErrorCode RunEstimateSpaceError(Run *run)
   const double   start      = RunNow();
   RunEstimate   *estimate   = &run->estimate;
   RunSample      samples[3] = {0};
-  PetscReal     *differences[2];
+  PetscReal     *differences[2], *in_time;
+  RunChoice      coarsest;
   PetscInt       own = 0;
 
   PetscFunctionBegin;
   if (RDModelStartIsRandom(run->model)) estimate->obstacle = "a random() start is another on each grid";
   if (estimate->obstacle) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(TakeSamples(run, samples, &own));
+  PetscCall(TakeSamples(run, samples, &own, &coarsest));
   estimate->obstacle = FindObstacle(samples, own);
   if (!estimate->obstacle) {
-    PetscCall(PetscMalloc2(species, &differences[0], species, &differences[1]));
+    PetscCall(PetscCalloc3(species, &differences[0], species, &differences[1], species, &in_time));
+    if (!run->fixed) PetscCall(MeasureTimeError(run, coarsest, &samples[2], in_time));
     for (PetscInt k = 0; k < 2; k++) PetscCall(RDCompareStates(samples[k].U, samples[k + 1].U, differences[k]));
     for (PetscInt s = 0; s < species; s++) {
       const RunSequence sequence = {
           {samples[0].spacing, samples[1].spacing, samples[2].spacing}, {differences[0][s], differences[1][s]}, run->layout.order, samples[0].jumps};
 
-      estimate->errors[s] = Judge(run, s, &sequence, own);
+      estimate->errors[s] = Judge(run, s, &sequence, own, in_time[s]);
     }
-    PetscCall(PetscFree2(differences[0], differences[1]));
+    PetscCall(PetscFree3(differences[0], differences[1], in_time));
   }
   for (PetscInt k = 0; k < 3; k++) PetscCall(RunSampleReset(&samples[k]));
   estimate->seconds = RunNow() - start;
@@ -117,17 +153,19 @@ void RunPrintSpaceErrors(const Run *run)
 {
   static const char *const forms[][2] = {
       [RUN_ESTIMATED]   = {"about", ""},
-      [RUN_BELOW_STEPS] = {"at most about", "; a smaller one would be lost in the error of the steps"},
-      [RUN_ERRATIC]     = {"up to about", "; the model jumps in space, so the error depends on where the points fall"},
-      [RUN_UNRESOLVED]  = {"unknown, since it is not resolved: a coarser grid changes it by", ", and the grids do not converge"},
+      [RUN_BELOW_STEPS] = {"at most about", ""},
+      [RUN_ERRATIC]     = {"up to about", " (the model jumps, so it depends on where the points fall)"},
+      [RUN_UNRESOLVED]  = {"unknown: grids differ by", " and do not converge, so it is not resolved or is singular"},
   };
 
-  if (run->estimate.obstacle) RunPrintLine(run, "space", "the error is not estimated: %s", run->estimate.obstacle);
+  if (run->estimate.obstacle) RunPrintLine(run, "estimate", "none, since %s", run->estimate.obstacle);
   for (PetscInt s = 0; s < run->model->num_species; s++) {
-    const RunSpaceError *own = &run->estimate.errors[s];
+    const RunSpaceError *own         = &run->estimate.errors[s];
+    char                 in_time[64] = "";
 
     if (own->verdict == RUN_NOT_ESTIMATED) continue;
-    RunPrintLine(run, "space", "%s: the largest error is %s %.1e%s", run->model->species[s].name, forms[own->verdict][0], own->error,
-                 forms[own->verdict][1]);
+    if (own->in_time > 0) (void)snprintf(in_time, sizeof(in_time), "; in time about %.1e", own->in_time);
+    RunPrintLine(run, "estimate", "%s: the error in space is %s %.1e%s%s", run->model->species[s].name, forms[own->verdict][0], own->error,
+                 forms[own->verdict][1], in_time);
   }
 }

@@ -14,6 +14,8 @@ static const PetscReal first_cells[3] = {32, 20, 17}, growth[3] = {2, 1.5, 1.3};
 #define STALLS 3
 /* The observed order may yet rise, so the search gives up only if this power of the refinement that it needs exceeds the memory */
 #define HOPEFUL_POWER 0.8
+/* See RunJudgeSequence(). The accuracy is a promise, so the estimate errs on the safe side. */
+#define TRUST 0.85
 
 static PetscReal CellsOf(RDModel model, PetscInt axis)
 {
@@ -55,11 +57,11 @@ static void Judge(Search *search, PetscInt s, PetscBool *converges)
 {
   const PetscReal  *h        = search->spacing;
   const RunSequence sequence = {{h[0], h[1], h[2]}, {search->differences[0][s], search->differences[1][s]}, search->choice.order, search->last.jumps};
-  const RunConvergence own   = RunJudgeSequence(&sequence);
+  const RunConvergence own   = RunJudgeSequence(&sequence, TRUST);
   const PetscReal      error = own.error > 0 ? own.error / SearchSizeOf(search->last.sizes[s], search->last.largest_sizes[s]) : 0;
 
-  search->errors[s] = (RunSpaceError){sequence.jumps ? RUN_ERRATIC : own.converges ? RUN_ESTIMATED : RUN_BELOW_STEPS, own.error};
-  if (!own.converges && error > search->accuracy) search->errors[s] = (RunSpaceError){RUN_UNRESOLVED, sequence.difference[0]};
+  search->errors[s] = (RunSpaceError){sequence.jumps ? RUN_ERRATIC : own.converges ? RUN_ESTIMATED : RUN_BELOW_STEPS, own.error, 0};
+  if (!own.converges && error > search->accuracy) search->errors[s] = (RunSpaceError){RUN_UNRESOLVED, sequence.difference[0], 0};
   if (error < search->space_error) return;
   search->space_error = error;
   search->order       = own.order;

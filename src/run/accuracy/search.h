@@ -4,9 +4,9 @@
 #include "trial.h"
 
 /* The parts of the accuracy at which the errors in time and in space are aimed. Their sum is accepted up to that part. */
-#define TIME_SHARE  0.25
-#define SPACE_SHARE 0.35
-#define ACCEPTED    0.9
+#define TIME_SHARE  0.35
+#define SPACE_SHARE 0.45
+#define ACCEPTED    0.95
 /* Runs that differ by less than this are roughly right */
 #define ROUGHLY 0.1
 
@@ -40,7 +40,7 @@ PetscErrorCode SearchAddSample(Search *search, const RunSample *sample);
 PetscBool      SearchChooseGrid(Search *search);
 
 /* steps.c */
-PetscReal      SearchFirstTolerance(PetscReal accuracy);
+void           SearchSetTolerance(const Search *search, PetscReal rtol, RunChoice *choice);
 PetscErrorCode SearchChooseTolerance(Search *search);
 
 static inline PetscBool SearchHasReached(const Search *search)

@@ -6,6 +6,8 @@
 #define TIGHTEST        1e-13
 #define TIGHTENING      16
 #define TOLERANCE_POWER 0.8
+/* Of the relative tolerance */
+#define ATOL_SHARE 0.1
 /* Two runs are compared only if the tighter takes so many times the steps, unless they agree to this part of the accuracy */
 #define MORE_STEPS 1.2
 #define AGREEMENT  0.01
@@ -22,9 +24,11 @@ static PetscReal RoundTolerance(PetscReal rtol)
   return strtod(text, NULL);
 }
 
-PetscReal SearchFirstTolerance(PetscReal accuracy)
+/* The absolute tolerances go with the relative one, or the error that they cause would be the same in both runs, and pass unseen */
+void SearchSetTolerance(const Search *search, PetscReal rtol, RunChoice *choice)
 {
-  return RoundTolerance(PetscClipInterval(accuracy, TIGHTENING * TIGHTEST, LOOSEST));
+  choice->rtol = RoundTolerance(PetscClipInterval(rtol, TIGHTEST, LOOSEST));
+  if (search->dim) choice->atol_share = RoundTolerance(ATOL_SHARE * choice->rtol);
 }
 
 /* The tight run takes the place of the last sample, and the difference of the two is roughly the error of the loose one */
@@ -70,7 +74,7 @@ PetscErrorCode SearchChooseTolerance(Search *search)
     PetscReal        error = 0;
     PetscBool        is_measured;
 
-    tight.rtol = RoundTolerance(PetscMax(PetscClipInterval(wanted, loose / PetscSqr(TIGHTENING), loose / TIGHTENING), TIGHTEST));
+    SearchSetTolerance(search, PetscClipInterval(wanted, loose / PetscSqr(TIGHTENING), loose / TIGHTENING), &tight);
     PetscCall(SearchTry(search, &tight, &sample));
     if (sample.state != RUN_FINISHED) {
       if (!search->dim || search->scale >= 2) search->obstacle = "a run at a tighter tolerance fails";
@@ -79,13 +83,14 @@ PetscErrorCode SearchChooseTolerance(Search *search)
     }
     PetscCall(Replace(search, &sample, &error));
     error /= 1 - pow(tight.rtol / loose, TOLERANCE_POWER);
-    is_measured         = (PetscBool)(sample.steps >= MORE_STEPS * steps || PetscMax(error, tight.rtol) <= AGREEMENT * search->accuracy);
-    wanted              = loose * PetscMin(pow(aim / error, 1 / TOLERANCE_POWER), 1);
-    search->choice.rtol = RoundTolerance(PetscMax(wanted, TIGHTEST));
+    is_measured = (PetscBool)(sample.steps >= MORE_STEPS * steps || PetscMax(error, tight.rtol) <= AGREEMENT * search->accuracy);
+    wanted      = loose * PetscMin(pow(aim / error, 1 / TOLERANCE_POWER), 1);
+    SearchSetTolerance(search, wanted, &search->choice);
     if ((is_measured && error < ROUGHLY && wanted >= tight.rtol / TIGHTENING) || tight.rtol < 2 * TIGHTEST)
       search->time_error = error < ROUGHLY ? error * pow(search->choice.rtol / loose, TOLERANCE_POWER) : error;
   }
-  if (search->time_error > 2 * aim) search->obstacle = "runs at the tightest tolerances still differ, as they do in chaos or near round-off";
+  if (search->time_error > aim + (ACCEPTED - TIME_SHARE - SPACE_SHARE) * search->accuracy)
+    search->obstacle = "runs at the tightest tolerances still differ, as they do in chaos or near round-off";
   if (HasLooseAtol(search)) search->obstacle = "an 'atol' of the model is too large for it";
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,40 +1,55 @@
 /* Runs a trial, which prints and writes nothing, and leaves its last state. */
 #include "trial.h"
 
-static PetscErrorCode Give(PetscOptions database, RunOptions *options, const char name[], const char value[])
+#define MOST_OPTIONS 7
+
+typedef struct {
+  char name[16], value[32];
+} Option;
+
+/* Returns their number */
+static int ListOptions(const RunChoice *choice, PetscInt dim, Option list[MOST_OPTIONS])
 {
-  PetscFunctionBegin;
-  PetscCall(options ? RunSettingsGive(options, name, value) : PetscOptionsSetValue(database, name, value));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  const char *const names[MOST_OPTIONS]  = {"-space_order", "-da_grid_x", "-da_grid_y", "-da_grid_z", "-ts_rtol", "-ts_atol", "-atol_share"};
+  const double      values[MOST_OPTIONS] = {choice->order, choice->points[0], choice->points[1], choice->points[2],
+                                            choice->rtol,  choice->atol,      choice->atol_share};
+  int               count                = 0;
+
+  for (int i = 0; i < MOST_OPTIONS; i++) {
+    if (i < 4 ? !dim || i > dim : values[i] == 0) continue;
+    (void)snprintf(list[count].name, sizeof(list->name), "%s", names[i]);
+    (void)snprintf(list[count++].value, sizeof(list->value), "%.15g", values[i]);
+  }
+  return count;
 }
 
-/* To a database, or if there are `options`, to the run's own settings */
-PetscErrorCode RunApplyChoice(const RunChoice *choice, PetscInt dim, PetscOptions database, RunOptions *options)
+RunChoice RunChoiceOf(const Run *run)
 {
-  char name[] = "-da_grid_x", value[64];
+  const RDLayout *own = &run->layout;
+
+  return (RunChoice){own->order, {own->points[0], own->points[1], own->points[2]}, run->tolerance.rtol, .atol_share = run->options.atol_share};
+}
+
+/* Makes the choice that of the user's run, as if its options had been given, and sets the run up for it */
+PetscErrorCode RunAdoptChoice(Run *run, const RunChoice *choice)
+{
+  Option list[MOST_OPTIONS];
 
   PetscFunctionBegin;
-  for (PetscInt axis = 0; axis < PetscMin(dim, 3); axis++, name[sizeof(name) - 2]++) {
-    (void)snprintf(value, sizeof(value), "%" PetscInt_FMT, choice->points[axis]);
-    PetscCall(Give(database, options, name, value));
-  }
-  (void)snprintf(value, sizeof(value), "%" PetscInt_FMT, choice->order);
-  if (dim) PetscCall(Give(database, options, "-space_order", value));
-  (void)snprintf(value, sizeof(value), "%.15g", choice->rtol);
-  PetscCall(Give(database, options, "-ts_rtol", value));
+  for (int i = 0, count = ListOptions(choice, run->model->dim, list); i < count; i++)
+    PetscCall(RunSettingsGive(&run->options, list[i].name, list[i].value));
+  PetscCall(PetscOptionsGetReal(NULL, NULL, "-atol_share", &run->options.atol_share, NULL));
+  PetscCall(RunRenew(run));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 RunChoiceText RunDescribeChoice(const RunChoice *choice, PetscInt dim)
 {
   RunChoiceText words = {""};
-  size_t        used  = 0;
+  Option        list[MOST_OPTIONS];
 
-  if (dim) used = (size_t)snprintf(words.text, sizeof(words.text), "-space_order %" PetscInt_FMT " ", choice->order);
-  for (PetscInt axis = 0; axis < PetscMin(dim, 3); axis++)
-    used +=
-        (size_t)snprintf(words.text + used, sizeof(words.text) - used, "-da_grid_%c %" PetscInt_FMT " ", (char)('x' + axis), choice->points[axis]);
-  (void)snprintf(words.text + used, sizeof(words.text) - used, "-ts_rtol %.15g", choice->rtol);
+  for (int i = 0, used = 0, count = ListOptions(choice, dim, list); i < count; i++)
+    used += snprintf(words.text + used, sizeof(words.text) - used, "%s%s %s", i ? " " : "", list[i].name, list[i].value);
   return words;
 }
 
@@ -89,15 +104,18 @@ static PetscErrorCode Solve(Run *trial, PetscReal end_time, PetscInt64 most_step
 PetscErrorCode RunTry(Run *run, const RunChoice *choice, PetscReal end_time, PetscInt64 most_steps, RunSample *sample)
 {
   Run            trial = {.app = run->app, .options = run->options, .comm = run->comm, .clock = run->clock, .parent = run};
+  Option         list[MOST_OPTIONS];
   PetscOptions   database;
   PetscErrorCode outcome;
 
   PetscFunctionBegin;
-  trial.options.output[0] = '\0';
-  trial.options.quiet     = PETSC_TRUE;
+  trial.options.output[0]  = '\0';
+  trial.options.atol_share = choice->atol_share;
+  trial.options.quiet      = PETSC_TRUE;
   PetscCall(PetscOptionsCreate(&database));
   PetscCall(RunSettingsCopy(&run->options, database));
-  PetscCall(RunApplyChoice(choice, run->model->dim, database, NULL));
+  for (int i = 0, count = ListOptions(choice, run->model->dim, list); i < count; i++)
+    PetscCall(PetscOptionsSetValue(database, list[i].name, list[i].value));
   PetscCall(PetscOptionsPush(database));
   outcome = Solve(&trial, end_time, most_steps, sample);
   PetscCall(PetscOptionsPop());

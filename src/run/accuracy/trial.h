@@ -6,11 +6,12 @@
 typedef struct {
   PetscInt  order, points[3];
   PetscReal rtol;
+  PetscReal atol, atol_share; /* zero to leave them as they are */
 } RunChoice;
 
 /* As options */
 typedef struct {
-  char text[192];
+  char text[384];
 } RunChoiceText;
 
 /* How a run has ended */
@@ -28,7 +29,8 @@ typedef struct {
 PetscErrorCode RunTry(Run *run, const RunChoice *choice, PetscReal end_time, PetscInt64 most_steps, RunSample *sample);
 PetscErrorCode RunTakeSample(Run *run, RunSample *sample);
 PetscErrorCode RunSampleReset(RunSample *sample);
-PetscErrorCode RunApplyChoice(const RunChoice *choice, PetscInt dim, PetscOptions database, RunOptions *options);
+RunChoice      RunChoiceOf(const Run *run);
+PetscErrorCode RunAdoptChoice(Run *run, const RunChoice *choice);
 RunChoiceText  RunDescribeChoice(const RunChoice *choice, PetscInt dim);
 
 /* memory.c */

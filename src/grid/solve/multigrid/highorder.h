@@ -12,9 +12,10 @@
 
 /* Of one row, in units of each species' coupling along the level's finest axis */
 typedef struct {
-  Real  *sum;      /* L x, for all components */
-  Real  *diagonal; /* d, for each species, or if `gap` is zero, for all alike */
-  size_t gap;
+  Real        *sum;      /* L x, for all components */
+  const float *diagonal; /* d is `scale` times this, plus `offset`. Species are `gap` apart, which is zero if they share it. */
+  Real         scale, offset;
+  size_t       gap;
 } Diffusion;
 
 static inline RDLine LineOf(RDMultigrid mg, const Level *level, PetscInt a)
@@ -49,14 +50,9 @@ ALWAYS_INLINE Pack LoadTable(const float table[], PetscInt a, const PetscInt at[
   return a ? (Pack){0} + (Real)table[at[a]] : LoadFloats(table + i);
 }
 
-VECTORIZED static void AddDiagonal(const Level *level, PetscInt a, const PetscInt at[3], Real scale, Real diagonal[])
-{
-  for (PetscInt i = 0; i < level->pitch; i += PACK) *(Pack *)(diagonal + i) += 2 * scale * LoadTable(level->axis[a].stiffness, a, at, i);
-}
-
 /* Adds to the diffusion what the numerical fluxes on the lower and the upper faces across an axis give */
 VECTORIZED static void AddFluxes(RDMultigrid mg, const Level *level, PetscInt a, const PetscInt at[3], Real scale, const Real lower[],
-                                 const Real upper[], const Diffusion *diffusion)
+                                 const Real upper[], Real sum[], float diagonal[])
 {
   const size_t pitch = level->pitch;
   const float *conductance[3][2];
@@ -67,36 +63,45 @@ VECTORIZED static void AddFluxes(RDMultigrid mg, const Level *level, PetscInt a,
       const Pack below = scale * LoadFloats(conductance[a][0] + e), above = scale * LoadFloats(conductance[a][1] + e);
       const Pack factor = LoadTable(level->axis[a].inverse_weight, a, at, i);
 
-      *(Pack *)(diffusion->diagonal + e) += (below + above) * LoadTable(level->axis[a].stiffness, a, at, i);
+      *(FloatPack *)(diagonal + e) += __builtin_convertvector((below + above) * LoadTable(level->axis[a].stiffness, a, at, i), FloatPack);
       for (size_t c = e; c < mg->parts * mg->species * pitch; c += mg->species * pitch)
-        *(Pack *)(diffusion->sum + c) += factor * (above * Load(upper + c) - below * Load(lower + c));
+        *(Pack *)(sum + c) += factor * (above * Load(upper + c) - below * Load(lower + c));
     }
   }
 }
 
+static Diffusion DiffuseVarying(RDMultigrid mg, const Level *level, const Field *x, const PetscInt at[3])
+{
+  const size_t length = x->stride[1];
+  Real        *sum = mg->ring, *lower = sum + 2 * length, *upper = lower + length;
+  float       *diagonal = (float *)(sum + length);
+
+  memset(sum, 0, sizeof(Real) * length + sizeof(float) * mg->species * level->pitch);
+  for (PetscInt a = 0; a < 3; a++) {
+    const Axis *axis = &level->axis[a];
+
+    if (!axis->ghost) continue;
+    ApplyToLevel(mg, level, &axis->differences->flux, a, x, at, 0, 1, PETSC_FALSE, lower);
+    if (a) ApplyToLevel(mg, level, &axis->differences->flux, a, x, at, 1, 1, PETSC_FALSE, upper);
+    AddFluxes(mg, level, a, at, (Real)axis->share, lower, a ? upper : lower + 1, sum, diagonal);
+  }
+  return (Diffusion){sum, diagonal, 1, 0, level->pitch};
+}
+
 static Diffusion DiffuseRow(RDMultigrid mg, const Level *level, const Field *x, PetscInt j, PetscInt k)
 {
-  const PetscInt  at[3]  = {0, j, k};
-  const size_t    length = x->stride[1];
-  const PetscBool varies = (PetscBool) !!level->conductance.data;
-  Real           *sum = mg->ring, *lower = sum + 2 * length, *upper = lower + length;
-  const Diffusion diffusion = {sum, sum + length, varies ? level->pitch : 0};
+  const PetscInt at[3]     = {0, j, k};
+  Diffusion      diffusion = {mg->ring, level->axis[0].stiffness, (Real)(2 * level->axis[0].share), 0, 0};
+  PetscBool      add       = PETSC_FALSE;
 
-  memset(diffusion.diagonal, 0, sizeof(Real) * level->pitch * (varies ? mg->species : 1));
-  if (varies || !level->axis[0].ghost) memset(sum, 0, sizeof(Real) * length);
+  if (level->conductance.data) return DiffuseVarying(mg, level, x, at);
   for (PetscInt a = 0; a < 3; a++) {
-    const RDDifferences *differences = level->axis[a].differences;
-    const PetscReal      scale       = level->axis[a].share;
+    const Axis *axis = &level->axis[a];
 
-    if (!level->axis[a].ghost) continue;
-    if (varies) {
-      ApplyToLevel(mg, level, &differences->flux, a, x, at, 0, 1, PETSC_FALSE, lower);
-      if (a) ApplyToLevel(mg, level, &differences->flux, a, x, at, 1, 1, PETSC_FALSE, upper);
-      AddFluxes(mg, level, a, at, (Real)scale, lower, a ? upper : lower + 1, &diffusion);
-    } else {
-      ApplyToLevel(mg, level, &differences->second, a, x, at, 0, scale, (PetscBool)(a > 0), sum);
-      AddDiagonal(level, a, at, (Real)scale, diffusion.diagonal);
-    }
+    if (!axis->ghost) continue;
+    ApplyToLevel(mg, level, &axis->differences->second, a, x, at, 0, axis->share, add, diffusion.sum);
+    if (a) diffusion.offset += (Real)(2 * axis->share * axis->stiffness[at[a]]);
+    add = PETSC_TRUE;
   }
   return diffusion;
 }
@@ -107,7 +112,7 @@ ALWAYS_INLINE Number Weigh(Shape shape, RDMultigrid mg, const Level *level, cons
 {
   const Real   coupling = ((const Real *)level->coupling)[level->finest_axis * mg->species + s];
   const Number sum      = LoadNumber(shape, diffusion->sum + s * level->pitch + i, (size_t)mg->species * level->pitch);
-  const Pack   diagonal = coupling * of_diagonal * Load(diffusion->diagonal + s * diffusion->gap + i);
+  const Pack   diagonal = coupling * of_diagonal * (diffusion->scale * LoadFloats(diffusion->diagonal + s * diffusion->gap + i) + diffusion->offset);
 
   return (Number){coupling * of_sum * sum.re + diagonal * x.re, coupling * of_sum * sum.im + diagonal * x.im};
 }

@@ -154,7 +154,7 @@ struct _n_RDMultigrid {
   const RDLinearization *linear;
   const RDMesh          *mesh;
   const RDLayout        *layout;
-  RDDifferences          second_order;
+  RDDifferences          own_order, second_order; /* of the finest grid, shortened, and of the others */
 
   PetscInt     species, parts; /* parts: 1 if real, 2 if complex */
   PetscInt     num_entries;    /* of df/du that the cycle includes */
