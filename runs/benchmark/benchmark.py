@@ -8,11 +8,12 @@ import time
 
 import precision
 import resources
+import space
 from cases import PROBLEMS
 from programs import Failed, Machine
 
 RESOURCES = {"sizes": resources.sizes, "ranks": resources.ranks, "memory": resources.footprint, "kernels": resources.kernels,
-             "model-file": resources.model_file, "messages": resources.messages}
+             "model-file": resources.model_file, "messages": resources.messages, "orders": space.orders, "accuracy": space.accuracy}
 
 
 def read_arguments() -> argparse.Namespace:

@@ -68,7 +68,7 @@ class Problem:
         words = [grid(*[points] * self.dimension), f"-ts_max_time {self.end} -ts_rtol {tolerance:.3g} -ts_atol {tolerance * (self.floor or 1):.3g}"]
         if solver in TUNED + MATRIX_FREE:
             program = f"rd{self.dimension}d" if self.dimension else "kinetics"
-            words += ["-model", shlex.quote(self.model), "-rd_imex" * (method == "imex")]
+            words += ["-model", shlex.quote(self.model), "-space_order 2" * bool(self.dimension), "-rd_imex" * (method == "imex")]
         else:
             program = "peer"
             levels = 1 + round(math.log2(max(points / self.coarsest, 1)))

@@ -3,6 +3,7 @@ name: fisher
 description: A Fisher front, with its exact solution.
 domain: {x: [-20, 60]}
 grid: [801]
+order: 8
 time: [0, 20]
 parameters: {r: 1, D: 1}
 definitions:

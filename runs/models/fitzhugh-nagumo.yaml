@@ -4,6 +4,7 @@ name: fitzhugh-nagumo
 description: A FitzHugh-Nagumo spiral wave in an excitable medium.
 domain: {x: [-40, 40], y: [-40, 40]}
 grid: [257, 257]
+order: 8
 time: [0, 50]
 parameters: {eps: 0.3, beta: 0.71, gamma: 0.5, D: 1}
 species:

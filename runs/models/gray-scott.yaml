@@ -3,6 +3,7 @@ name: gray-scott
 description: Gray-Scott spots that grow and divide.
 domain: {x: [0, 2.5], y: [0, 2.5]}
 grid: [256, 256]
+order: 8
 time: [0, 2000]
 parameters: {Du: 8e-5, Dv: 4e-5, feed: 0.024, kill: 0.06}
 definitions:

@@ -5,6 +5,7 @@ name: hot-spot
 description: A combustion hot spot that ignites and sends out a sharp front.
 domain: {x: [0, 1], y: [0, 1]}
 grid: [257, 257]
+order: 6
 time: [0, 0.3]
 parameters: {D: 1, R: 5, alpha: 1, delta: 20}
 species:

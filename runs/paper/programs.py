@@ -37,6 +37,7 @@ class Result:
     frames: dict[str, Any]  # of each species
     iterations: Any         # of each step
     attributes: dict[str, Any]
+    printed: str
 
     @property
     def end(self) -> Any:
@@ -52,10 +53,10 @@ class Result:
         return float(self.attributes["l2_error"].max())
 
 
-def read(path: pathlib.Path) -> Result:
+def read(path: pathlib.Path, printed: str) -> Result:
     with h5py.File(path, "r") as file:
         return Result(file["time"][()], file["x"][()] if "x" in file else None, {name: file[name][()] for name in file.attrs["species"]},
-                      file["history/nonlinear_iterations"][()], dict(file.attrs))
+                      file["history/nonlinear_iterations"][()], dict(file.attrs), printed)
 
 
 class Programs:
@@ -81,8 +82,8 @@ class Programs:
         with tempfile.TemporaryDirectory() as folder:
             output = pathlib.Path(folder) / "result.h5"
             try:
-                subprocess.run([*words, "-output", str(output)], cwd=self.build, env={**ENVIRONMENT, **os.environ}, check=True,
-                               stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, errors="replace")
+                done = subprocess.run([*words, "-output", str(output)], cwd=self.build, env={**ENVIRONMENT, **os.environ}, check=True,
+                                      stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, errors="replace")
             except (OSError, subprocess.CalledProcessError) as error:
                 raise RunError(f"this failed in {self.build}: {shlex.join(words)}\n{getattr(error, 'output', error)}") from error
-            return read(output)
+            return read(output, done.stdout)

@@ -3,6 +3,8 @@
 
 /* A step may be stretched by this share to reach a stop, since a sum of steps gathers round-off */
 #define STRETCH 1e-5
+/* A trial stretches its own step by up to this share to take that of its parent */
+#define STRETCH_TO_FOLLOW 0.5
 
 static PetscErrorCode EnterInterval(Run *run)
 {
@@ -30,7 +32,7 @@ static PetscErrorCode SetStep(Run *run)
 
   PetscFunctionBegin;
   if (!RunMayOverstep(run) && left > 0) {
-    if (left <= step * (1 + STRETCH)) step = left;
+    if (left <= step * (1 + (RunIsFollowing(run) ? STRETCH_TO_FOLLOW : STRETCH))) step = left;
     else if (!run->fixed && left < 2 * step) step = left / 2;
   }
   PetscCall(TSSetTimeStep(run->ts, step));
@@ -146,6 +148,7 @@ static PetscErrorCode AcceptStep(Run *run, PetscReal t, RDStep *step)
   PetscCall(TSSetTime(run->ts, t));
   run->now.time = t;
   run->now.statistics.steps++;
+  PetscCall(RunNoteStepEnd(run));
   PetscCall(PetscObjectTypeCompare((PetscObject)run->ts, TSITSFO, &run->smooth));
 
   step->time           = t;
@@ -257,6 +260,7 @@ PetscErrorCode RunAdvance(Run *run)
   PetscFunctionBegin;
   PetscCall(RunGuardSetUp(run));
   PetscCall(RunCrawlSetUp(run));
+  PetscCall(RunNoteStepEnd(run));
   PetscCall(EnterInterval(run));
   PetscCall(AimAtNextStop(run));
   if (run->fixed || run->now.statistics.steps) PetscCall(SetStep(run));

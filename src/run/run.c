@@ -275,6 +275,7 @@ PetscErrorCode RunReset(Run *run)
   PetscCall(RunWatchDestroy(run));
   PetscCall(RunCrawlDestroy(run));
   PetscCall(PetscFree3(run->max_error, run->l2_error, run->estimate.errors));
+  PetscCall(PetscFree(run->estimate.step_ends));
   PetscCall(RDGridDestroy(&run->grid));
   PetscCall(RDModelDestroy(&run->model));
   *run = (Run){.parent = run->parent, .app = run->app, .options = run->options, .comm = run->comm, .clock = run->clock};

@@ -147,6 +147,8 @@ typedef struct {
   RunSpaceError *errors;   /* of each species */
   const char    *obstacle; /* why there are none */
   double         seconds;  /* in trial runs */
+  PetscInt       num_steps;
+  PetscReal     *step_ends; /* since this start of the program, and first its time */
 } RunEstimate;
 
 /* What -accuracy has come to, relative to the sizes of the species */
@@ -156,7 +158,8 @@ typedef struct {
 } RunAccuracy;
 
 typedef struct Run {
-  const struct Run *parent; /* of a trial, which prints and writes nothing; NULL for the user's run */
+  const struct Run *parent;         /* of a trial, which prints and writes nothing; NULL for the user's run */
+  PetscBool         follows_parent; /* its steps end where the parent's did, so that both have the same error in time */
   const RDApp      *app;
   RunOptions        options;
   MPI_Comm          comm;
@@ -292,6 +295,8 @@ PetscErrorCode RunCommit(Run *run);
 /* schedule.c */
 PetscErrorCode RunScheduleCheck(const Run *run);
 RunStop        RunNextStop(const Run *run, PetscReal t);
+PetscBool      RunIsFollowing(const Run *run);
+PetscErrorCode RunNoteStepEnd(Run *run);
 PetscInt       RunBreakpointsPassed(const Run *run, PetscReal t);
 PetscErrorCode RunSetTimeWindow(const Run *run);
 PetscBool      RunMayOverstep(const Run *run);

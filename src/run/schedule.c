@@ -1,4 +1,5 @@
 /* The times on which steps must end: frames, breakpoints and the end. Times that differ only by round-off count as one. */
+#include "model/setup.h"
 #include "run/run.h"
 
 #define MAX_FRAMES 1e9
@@ -88,11 +89,37 @@ static PetscReal NextFrame(const Run *run, PetscReal t)
   return next;
 }
 
+PetscErrorCode RunNoteStepEnd(Run *run)
+{
+  RunEstimate *estimate = &run->estimate;
+
+  PetscFunctionBegin;
+  if (run->parent || run->fixed || !(run->options.space_error || run->options.accuracy)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(RDArrayGrow((size_t)estimate->num_steps, sizeof(PetscReal), &estimate->step_ends));
+  estimate->step_ends[estimate->num_steps++] = run->now.time;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Whether the next stop of a trial is the end of one of its parent's steps */
+PetscBool RunIsFollowing(const Run *run)
+{
+  return (PetscBool)(run->follows_parent && run->parent->estimate.num_steps && run->now.time >= run->parent->estimate.step_ends[0]);
+}
+
+static PetscReal NextOfParent(const Run *run, PetscReal t)
+{
+  const RunEstimate *own    = &run->parent->estimate;
+  const PetscInt     passed = CountPassed(run, t, own->num_steps, own->step_ends);
+
+  return passed < own->num_steps ? own->step_ends[passed] : PETSC_MAX_REAL;
+}
+
 RunStop RunNextStop(const Run *run, PetscReal t)
 {
   const PetscInt  passed     = RunBreakpointsPassed(run, t);
   const PetscReal breakpoint = passed < run->model->num_breakpoints ? run->model->breakpoints[passed] : PETSC_MAX_REAL;
-  const PetscReal frame = NextFrame(run, t), first = PetscMin(PetscMin(frame, breakpoint), run->end_time), limit = first + RunRoundOff(run, first);
+  const PetscReal frame      = run->follows_parent ? PetscMin(NextFrame(run, t), NextOfParent(run, t)) : NextFrame(run, t);
+  const PetscReal first = PetscMin(PetscMin(frame, breakpoint), run->end_time), limit = first + RunRoundOff(run, first);
 
   if (run->end_time <= limit) return (RunStop){run->end_time, PETSC_TRUE};
   return (RunStop){breakpoint <= limit ? breakpoint : frame, (PetscBool)(frame <= limit)};

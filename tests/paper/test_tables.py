@@ -13,6 +13,9 @@ AGREES, ROUND_OFF, BELOW, SLIP = {Verdict.AGREES}, {Verdict.AGREES, Verdict.ROUN
 
 
 class Tables(unittest.TestCase):
+    def tearDown(self):
+        self.assertEqual([command for command, result in run.results.items() if "not resolved" in result.printed], [])
+
     def expect(self, verdicts, rows, column=None):
         cells = entries(rows, column)
         self.assertTrue(cells)

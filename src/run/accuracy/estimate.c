@@ -1,5 +1,5 @@
 /*
-  -space_error: repeats the run on two coarser grids, and extrapolates from the differences. A run on the coarsest at looser tolerances gives the
+  -space_error: repeats the run on two coarser grids, with the same steps, and extrapolates from the differences. A run on the coarsest at looser tolerances gives the
   error of the steps. Together they cost less than the run did.
 */
 #include "convergence.h"
@@ -29,6 +29,7 @@ static RunChoice Rescale(const Run *run, PetscReal factor, PetscInt change)
 {
   RunChoice choice = RunChoiceOf(run);
 
+  choice.same_steps = PETSC_TRUE;
   for (PetscInt axis = 0; axis < PetscMin(run->model->dim, 3); axis++) {
     const PetscInt walls = !run->layout.periodic[axis], cells = run->layout.points[axis] - walls, scaled = (PetscInt)rint(factor * cells);
 
@@ -72,6 +73,7 @@ static PetscErrorCode MeasureTimeError(Run *run, RunChoice choice, const RunSamp
   RunSample loose;
 
   PetscFunctionBegin;
+  choice.same_steps = PETSC_FALSE;
   choice.rtol *= LOOSENING;
   if (run->tolerance.given >= 0) choice.atol = LOOSENING * run->tolerance.given;
   else choice.atol_share = LOOSENING * run->tolerance.share;

@@ -85,11 +85,12 @@ PetscErrorCode RunSampleReset(RunSample *sample)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Solve(Run *trial, PetscReal end_time, PetscInt64 most_steps, RunSample *sample)
+static PetscErrorCode Solve(Run *trial, const RunChoice *choice, PetscReal end_time, PetscInt64 most_steps, RunSample *sample)
 {
   PetscFunctionBegin;
   PetscCall(RunRenew(trial));
-  trial->end_time = end_time;
+  trial->end_time       = end_time;
+  trial->follows_parent = choice->same_steps;
   PetscCall(TSSetMaxSteps(trial->ts, (PetscInt)PetscMin(most_steps, PETSC_MAX_INT)));
   PetscCall(RunStart(trial));
   trial->started = PETSC_TRUE;
@@ -117,7 +118,7 @@ PetscErrorCode RunTry(Run *run, const RunChoice *choice, PetscReal end_time, Pet
   for (int i = 0, count = ListOptions(choice, run->model->dim, list); i < count; i++)
     PetscCall(PetscOptionsSetValue(database, list[i].name, list[i].value));
   PetscCall(PetscOptionsPush(database));
-  outcome = Solve(&trial, end_time, most_steps, sample);
+  outcome = Solve(&trial, choice, end_time, most_steps, sample);
   PetscCall(PetscOptionsPop());
   PetscCall(PetscOptionsDestroy(&database));
   PetscCall(outcome);

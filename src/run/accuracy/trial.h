@@ -7,6 +7,7 @@ typedef struct {
   PetscInt  order, points[3];
   PetscReal rtol;
   PetscReal atol, atol_share; /* zero to leave them as they are */
+  PetscBool same_steps;       /* as those of the run, as far as the tolerances allow */
 } RunChoice;
 
 /* As options */
