@@ -82,6 +82,7 @@ static const struct {
     {{"order 4, 1D", {1009}, "order: 4\n" HEAT("1", WALL)}, 10, 1, HIGH},
     {{"order 8, 1D", {400}, "order: 8\n" HEAT("1", "noflux")}, 10, 1, HIGH},
     {{"order 16, 1D, fewest points", {18}, "order: 16\n" HEAT("1", "noflux")}, 1, 1, HIGH},
+    {{"order 16, 1D, a wall's rows reach past a rank", {60}, "order: 16\n" HEAT("1", WALL)}, 1, 1, HIGH},
     {{"order 8, periodic", {96, 96}, "order: 8\n" PAIR("periodic", "periodic")}, 50, 1, 0.08},
     {{"order 16, periodic", {75, 75}, "order: 16\n" HEAT("1", "periodic")}, 1, 1, 0.08},
     {{"order 6, walls", {64, 65}, "order: 6\n" PAIR(WALL, "noflux")}, 20, 1, HIGH},

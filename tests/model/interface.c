@@ -53,10 +53,33 @@ static PetscErrorCode TestDifferenceJacobian(RDDefineFn *define, PetscInt entrie
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode Declared(RDModel model)
+{
+  PetscFunctionBeginUser;
+  PetscCall(Dense(model));
+  PetscCall(RDModelSetOrder(model, 6));
+  PetscCall(RDModelSetNonnegative(model, 1, PETSC_TRUE));
+  PetscCall(RDModelSetAbsoluteTolerance(model, 0, 1e-9));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode TestDeclarations(void)
+{
+  RDModel model;
+
+  PetscFunctionBeginUser;
+  PetscCall(RDModelDefine(PETSC_COMM_WORLD, "test", Declared, NULL, &model));
+  Expect(model->order == 6 && !model->species[0].nonnegative && model->species[1].nonnegative);
+  Expect(model->species[0].atol == 1e-9 && model->species[1].atol < 0);
+  PetscCall(RDModelDestroy(&model));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static const char *const causes[] = {"cannot name a species", "reserved name", "duplicate species",
                                      "duplicate parameter",   "no species 2",  "no side 2",
                                      "half a periodic pair",  "b not zero",    "twice",
-                                     "before the start",      "index 1"};
+                                     "before the start",      "index 1",       "an even number",
+                                     "not negative"};
 static size_t            mistake;
 
 static PetscErrorCode Mistaken(RDModel model)
@@ -73,6 +96,8 @@ static PetscErrorCode Mistaken(RDModel model)
   if (mistake == 7) PetscCall(RDModelSetRobinBoundary(model, 0, RD_LEFT, 1, 0, NULL, NULL));
   if (mistake == 8) PetscCall(RDModelSetJacobianPattern(model, 2, (PetscInt[]){0, 0}, (PetscInt[]){1, 1}));
   if (mistake == 9) PetscCall(RDModelSetTimeInterval(model, 1, 0));
+  if (mistake == 11) PetscCall(RDModelSetOrder(model, 7));
+  if (mistake == 12) PetscCall(RDModelSetAbsoluteTolerance(model, 0, -1));
   if (mistake == 10) {
     PetscCall(RDModelSetJacobianPattern(model, 1, (PetscInt[]){1}, (PetscInt[]){0}));
     PetscCall(RDModelSetAlgebraic(model, 1, PETSC_TRUE));
@@ -102,6 +127,7 @@ int main(int argc, char **argv)
   PetscCall(PetscInitialize(&argc, &argv, NULL, NULL));
   PetscCall(TestDifferenceJacobian(Dense, 4));
   PetscCall(TestDifferenceJacobian(Sparse, 3));
+  PetscCall(TestDeclarations());
   PetscCall(TestMistakes());
   PetscCall(PetscFinalize());
   return 0;

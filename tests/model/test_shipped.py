@@ -24,7 +24,7 @@ class Shipped(ProgramTest):
 
     def test_the_exact_solutions_solve_the_continuous_equations(self):
         for program, options in (("heat", "-param discrete=0,m=3"), ("rd1d", "-param discrete=0,lambda=-1,delta=0.1,m=3"),
-                                 ("rd1d", "-model fisher -param r=0.5,D=2")):
+                                 ("rd1d", "-model fisher -param r=0.5,D=2 -space_order 2")):
             with self.subTest(options):
                 coarse, fine = (np.max(self.solve(program, options, TIGHT, "-da_grid_x", n).attrs["max_error"]) for n in (100, 200))
                 self.assertAlmostEqual(np.log2(coarse / fine), 2, delta=0.1)
@@ -38,7 +38,7 @@ class Shipped(ProgramTest):
                                      lambda a, b, c: [1e5 * (1.6 * c - 2e-3 * a - a * b), 100 * (2e-3 * a - a * b + b - b * b), b - c]),
         }
         for name, (species, end, ghosts, diffusion, reaction) in cases.items():
-            result = self.solve("rd2d", "-da_grid_x 16 -da_grid_y 16 -model", name, "-ts_max_time", end, TIGHT)
+            result = self.solve("rd2d", "-space_order 2 -da_grid_x 16 -da_grid_y 16 -model", name, "-ts_max_time", end, TIGHT)
             start, spacing = np.array([result[s][0] for s in species]), result["x"][1] - result["x"][0]
 
             def rate(_, state):

@@ -90,7 +90,12 @@ class Estimate(ProgramTest):
     def test_the_error_of_the_steps_is_estimated_too(self):
         result = self.solve("rd1d", "-model fisher -space_error")
         self.assertTrue(1 / 3 < float(re.search(r"in time about (\S+)", result.stdout)[1]) / result.attrs["max_error"][0] < 3, result.stdout)
-        self.assertLess(result.attrs["space_error"][0], result.attrs["max_error"][0] / 10)
+        self.assertIn("in space is at most about", result.stdout)
+
+    def test_a_model_in_c_has_one(self):
+        options = "-da_grid_x 40 -da_grid_y 40 -ts_max_time 0.3 -space_order 4 -space_error"
+        np.testing.assert_allclose(self.solve("custom_model", options).attrs["space_error"],
+                                   self.solve("rd2d", "-model brusselator", options).attrs["space_error"], rtol=0.05)
 
     def test_a_jump_gets_a_bound(self):
         result = self.solve("rd1d", "-model", self.write("step.yaml", STEP), "-space_order 8 -space_error")

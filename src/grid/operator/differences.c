@@ -198,13 +198,18 @@ RDSpan RDBandWeights(const RDBand *band, RDLine line, PetscInt i, PetscReal weig
   return span;
 }
 
-/* The inputs that `count` outputs from `first` on read */
+/* The inputs that `count` outputs from `first` on read. The innermost row of a wall may reach further than the inner formula next to it. */
 RDSpan RDBandCover(const RDBand *band, RDLine line, PetscInt first, PetscInt count)
 {
-  const RDSpan low = RDBandSpan(band, line, first), high = RDBandSpan(band, line, first + count - 1);
-  /* On a short axis a row of one wall may reach further than the inner formula does beside the other */
-  const PetscInt start = PetscMin(low.first, high.first), end = PetscMax(low.first + low.count, high.first + high.count);
+  const PetscInt last = first + count - 1, farthest[] = {first, last, band->rows - 1, line.points + (band->kind == RD_POINTS_TO_FACES) - band->rows};
+  PetscInt       start = PETSC_MAX_INT, end = PETSC_MIN_INT;
 
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(farthest); k++) {
+    const RDSpan span = RDBandSpan(band, line, PetscClipInterval(farthest[k], first, last));
+
+    start = PetscMin(start, span.first);
+    end   = PetscMax(end, span.first + span.count);
+  }
   return (RDSpan){start, end - start, -1, PETSC_FALSE};
 }
 
