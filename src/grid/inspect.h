@@ -77,8 +77,8 @@ typedef struct {
   PetscBool jumps;
 } RDSharpness;
 
-/* Among the features whose fourth difference exceeds what is `significant` for their species. U must have its Dirichlet data. */
-PetscErrorCode RDGridFindSharpest(RDGrid grid, Vec U, PetscBool with_walls, const PetscReal significant[], RDSharpness *sharpest);
+/* Among the features whose fourth difference exceeds what is `significant` for their species. U must have its Dirichlet data, and is spoilt. */
+PetscErrorCode RDGridFindSharpest(RDGrid grid, PetscReal t, Vec U, PetscBool with_walls, const PetscReal significant[], RDSharpness *sharpest);
 
 /* branch.c */
 
@@ -94,6 +94,9 @@ PetscErrorCode RDGridFindPole(RDGrid grid, const PetscReal t[2], const Vec U[2],
 
 /* A reaction or a boundary datum that is not finite */
 PetscErrorCode RDGridFindNaN(RDGrid grid, PetscReal t, Vec U, RDFault *fault);
+
+/* A point at which the diffusion changes too abruptly for the order */
+PetscErrorCode RDGridFindAbruptDiffusion(RDGrid grid, RDFault *fault);
 
 /* The entry at which the right-hand side is largest beside |u| + scale[species]. An infinite scale leaves a species out. */
 PetscErrorCode RDGridFindFastest(RDGrid grid, PetscReal t, Vec U, const PetscReal scale[], RDFault *fault);

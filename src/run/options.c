@@ -236,6 +236,21 @@ static PetscErrorCode RenameOption(const char from[], const char to[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A restart keeps its grid, so it can only serve the accuracy for which that was chosen */
+static PetscErrorCode CheckSameAccuracy(RunOptions *options, const char stored[])
+{
+  const char *line = strstr(stored, "-accuracy "), *cursor = line ? line + strlen("-accuracy ") : "";
+  PetscReal   earlier = 0;
+
+  PetscFunctionBegin;
+  PetscCall(ReadAccuracyOptions(options));
+  (void)ScanNumber(&cursor, &earlier);
+  CheckInput(!options->accuracy || options->accuracy == earlier,
+             "The grid of %s was not chosen for -accuracy %g. Start a new run, or estimate its error with -space_error", options->output,
+             options->accuracy);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode RunOptionsRead(RunOptions *options, const char program[], int argc, char **argv)
 {
   char *stored;
@@ -250,6 +265,7 @@ PetscErrorCode RunOptionsRead(RunOptions *options, const char program[], int arg
   PetscCall(ChooseFile(options, program));
   if (options->restart) {
     PetscCall(RDReadSettings(PETSC_COMM_WORLD, options->output, &options->model_text, &stored));
+    PetscCall(CheckSameAccuracy(options, stored));
     PetscCall(RunSettingsRestore(options, stored));
     PetscCall(PetscFree(stored));
   }

@@ -4,12 +4,15 @@
 /* The state is looked at after each such part of the run, but not more often than once in so many steps. A rough start may have smoothed by then. */
 #define LOOKS          8
 #define STEPS_PER_LOOK 16
-/* A feature counts if its fourth difference exceeds this part of the species' range, and so many of its tolerances */
+/* A feature counts if its fourth difference exceeds this part of the species' range, so many of its tolerances, and that part of its largest size */
 #define SIGNIFICANT       0.01
-#define SIGNIFICANT_STEPS 100
+#define SIGNIFICANT_STEPS 3
+#define FADED             1e-6
 /* It is not resolved if the differences miss this part of its diffusion, or if its angle exceeds that, which is 4 points to a wavelength */
 #define LARGEST_ERROR 0.03
 #define LARGEST_ANGLE 1.5
+/* Beyond this one, a front can stick to the grid, and look the same on every grid */
+#define ALIASED_ANGLE 1.8
 /* A jump in the start counts from this part of the species' range */
 #define SMALL_JUMP 1e-4
 
@@ -18,10 +21,14 @@ static PetscReal Badness(const RDSharpness *feature)
   return feature->species < 0 ? 0 : PetscMax(feature->error / LARGEST_ERROR, feature->angle / LARGEST_ANGLE);
 }
 
-/* A species that does not diffuse is as right at each point as those that feed it. At order 2 the kink at a jump of the diffusion does no harm. */
-static PetscBool NeedsResolution(const Run *run, PetscInt s)
+/* A species that does not diffuse is as right at each point as those that feed it */
+static PetscReal Significant(const Run *run, PetscInt s)
 {
-  return (PetscBool)(run->model->species[s].diffusion.evaluate && !(run->layout.order == 2 && RDModelDiffusionMayJump(run->model, s)));
+  const RDRange   range = run->ranges[s];
+  const PetscReal noise = run->fixed ? 0 : SIGNIFICANT_STEPS * (run->tolerance.atol[s] + run->tolerance.rtol * RDRangeSize(range));
+
+  if (!run->model->species[s].diffusion.evaluate) return INFINITY;
+  return PetscMax(SIGNIFICANT * (range.high - range.low), noise + FADED * run->now.records[s].largest_size);
 }
 
 PetscErrorCode RunLookAtResolution(Run *run)
@@ -38,18 +45,13 @@ PetscErrorCode RunLookAtResolution(Run *run)
   resolution->part  = part;
   resolution->steps = run->now.statistics.steps;
   PetscCall(PetscMalloc1(run->model->num_species, &significant));
-  for (PetscInt s = 0; s < run->model->num_species; s++) {
-    const RDRange   range = run->ranges[s];
-    const PetscReal noise = PetscMax(run->model->species[s].slack, SIGNIFICANT_STEPS * run->tolerance.rtol * RDRangeSize(range));
-
-    significant[s] = NeedsResolution(run, s)
-                         ? PetscMax(SIGNIFICANT * (range.high - range.low), PetscMin(noise, RDRangeSize(range) / 10 + run->model->species[s].slack))
-                         : INFINITY;
-  }
+  for (PetscInt s = 0; s < run->model->num_species; s++) significant[s] = Significant(run, s);
   PetscCall(RunCopyState(run, &U));
-  PetscCall(RDGridFindSharpest(run->grid, U, PETSC_TRUE, significant, &sharpest));
+  PetscCall(RDGridFindSharpest(run->grid, run->now.time, U, PETSC_TRUE, significant, &sharpest));
   PetscCall(VecDestroy(&U));
   PetscCall(PetscFree(significant));
+  resolution->is_resolved = (PetscBool)(Badness(&sharpest) <= 1);
+  resolution->is_aliased  = (PetscBool)(sharpest.angle > ALIASED_ANGLE);
   if (Badness(&sharpest) <= PetscMax(resolution->badness, 1)) PetscFunctionReturn(PETSC_SUCCESS);
   resolution->badness = Badness(&sharpest);
   resolution->worst   = sharpest;
@@ -83,7 +85,7 @@ PetscErrorCode RunFindJumps(Run *run, PetscBool *jumps)
     significant[s] = run->model->species[s].algebraic
                          ? INFINITY
                          : SMALL_JUMP * (ranges[s].high - ranges[s].low) + 1e3 * PETSC_MACHINE_EPSILON * RDRangeSize(ranges[s]);
-  PetscCall(RDGridFindSharpest(run->grid, U, PETSC_FALSE, significant, &sharpest));
+  PetscCall(RDGridFindSharpest(run->grid, run->start_time, U, PETSC_FALSE, significant, &sharpest));
   *jumps = sharpest.jumps;
   PetscCall(VecDestroy(&U));
   PetscCall(PetscFree2(significant, ranges));
@@ -106,6 +108,6 @@ void RunPrintResolution(const Run *run)
   RunPrintLine(run, "resolution", "'%s' is not resolved%s at t = %.6g: it has %.2g points to a wavelength along %c, too few for order %" PetscInt_FMT,
                run->model->species[worst->species].name, RDDescribePlace(run->model, worst->x).text, run->resolution.time,
                2 * PETSC_PI / worst->angle, (char)('x' + worst->axis), run->layout.order);
-  RunPrintLine(run, "", "Try %s.%s", Remedy(run),
-               run->options.space_error || run->options.accuracy || run->state == RUN_FAILED ? "" : " -space_error estimates the error.");
+  if (!run->options.accuracy)
+    RunPrintLine(run, "", "Try %s.%s", Remedy(run), run->options.space_error || run->state == RUN_FAILED ? "" : " -space_error estimates the error.");
 }

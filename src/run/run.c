@@ -187,9 +187,26 @@ static PetscErrorCode Resume(Run *run)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode CheckStability(const Run *run)
+{
+  const RDSpecies *species;
+  RDFault          fault;
+
+  PetscFunctionBegin;
+  PetscCall(RDGridFindAbruptDiffusion(run->grid, &fault));
+  if (fault.species < 0) PetscFunctionReturn(PETSC_SUCCESS);
+  species = &run->model->species[fault.species];
+  SETERRQ(run->comm, PETSC_ERR_USER_INPUT,
+          "%s: the diffusion of '%s' changes more than a hundredfold between two faces%s. That can make order %" PetscInt_FMT
+          " unstable, and gains nothing from it; use -space_order 2, or a grid that resolves the change",
+          species->diffusion.origin ? species->diffusion.origin : run->model->name, species->name, RDDescribePlace(run->model, fault.x).text,
+          run->layout.order);
+}
+
 PetscErrorCode RunSolve(Run *run)
 {
   PetscFunctionBegin;
+  PetscCall(CheckStability(run));
   PetscCall(run->options.restart ? Resume(run) : RunStart(run));
   run->started = PETSC_TRUE;
   PetscCall(RunPrintHeader(run));
@@ -253,6 +270,7 @@ PetscErrorCode RunExecute(Run *run, int argc, char **argv)
   /* A system with no grid has nothing to share out */
   run->comm = run->model->dim ? PETSC_COMM_WORLD : PETSC_COMM_SELF;
   if (!run->model->dim && PetscGlobalRank) PetscFunctionReturn(PETSC_SUCCESS);
+  if (run->options.accuracy && !run->options.restart) PetscCall(RunPrepareSearch(run));
   PetscCall(SetUp(run));
   PetscCall(RunOptionsCheckSpelling(run->comm));
   PetscCall(PetscOptionsHasHelp(NULL, &help));

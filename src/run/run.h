@@ -127,6 +127,7 @@ typedef struct {
   PetscReal   time;
   PetscReal   part; /* of the run, and the steps, at the last look */
   PetscInt64  steps;
+  PetscBool   is_resolved, is_aliased; /* the state at that look; the second if it is far from resolved */
 } RunResolution;
 
 typedef enum {
@@ -155,6 +156,7 @@ typedef struct {
 typedef struct {
   PetscReal   space_error, time_error;
   const char *obstacle; /* NULL if it is reached */
+  PetscReal   cells[3]; /* of the model's own grid, before the search */
 } RunAccuracy;
 
 typedef struct Run {
@@ -227,6 +229,7 @@ PetscReal      RunStoredSpaceError(const Run *run, PetscInt s);
 void           RunPrintSpaceErrors(const Run *run);
 
 /* accuracy/accuracy.c. The search takes the place of RunSolve(). The check follows the estimate of a restarted run. */
+PetscErrorCode RunPrepareSearch(Run *run); /* before the first set-up */
 PetscErrorCode RunToAccuracy(Run *run);
 PetscErrorCode RunCheckAccuracy(Run *run);
 void           RunPrintAccuracy(const Run *run);

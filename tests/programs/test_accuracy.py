@@ -46,6 +46,44 @@ species:
   u: {diffusion: 100, initial: 0, boundary: {left: {dirichlet: 1}, bottom: {dirichlet: 0}, right: noflux, top: noflux}}
 """
 
+# A Nagumo front, which sticks to a coarse grid, so that coarse grids agree with each other
+FRONT = """domain: {x: [0, 100]}
+grid: 101
+time: [0, 400]
+species:
+  u: {diffusion: 0.005, reaction: u*(1 - u)*(u - 0.4), exact: (1 - tanh((x - 25 - 0.01*t)/0.2))/2, boundary: noflux}
+"""
+
+# Heat enters a layer of a hundredth of the spacing
+SKIN = """domain: {x: [0, 1]}
+grid: 101
+time: [0, 1]
+definitions: {w: sqrt(4e-9*t) + 1e-300}
+species:
+  T: {diffusion: 1e-9, exact: 300 + 1e6*(w/sqrt(pi)*exp(-(x/w)^2) - x*erfc(x/w)), boundary: {left: {neumann: 1e6}, right: noflux}}
+"""
+
+# Grids of 2^k cells all give this hat the same wrong mass
+HAT = """domain: {x: [0, 1]}
+grid: 2001
+time: [0, 0.01]
+definitions: {w: sqrt(4*t) + 1e-300}
+species:
+  u:
+    diffusion: 1
+    initial: abs(x - 0.3) < 0.002
+    exact: (erf((x - 0.298)/w) - erf((x - 0.302)/w) + erf((x + 0.302)/w) - erf((x + 0.298)/w))/2
+    boundary: noflux
+"""
+
+# All of its error lies along the short axis
+STRIP = """domain: {x: [0, 100], y: [0, 1]}
+grid: [401, 5]
+time: [0, 0.1]
+species:
+  u: {diffusion: 1, exact: cos(pi*y)*exp(-pi^2*t), boundary: noflux}
+"""
+
 LORENZ = """time: [0, 60]
 species:
   a: {reaction: 10*(b - a), initial: 1}
@@ -68,6 +106,11 @@ class Resolution(ProgramTest):
         for options in ("-space_order 2 -da_grid_x 401", "-da_grid_x 61"):
             self.assertNotIn("resolution", self.execute("rd1d", "-model fisher", options).stdout)
 
+    def test_a_layer_that_no_point_shows_and_a_front_far_from_a_jump_are_named(self):
+        for text, options, place in ((SKIN, "-space_order 8", 0), (FRONT.replace("0.005", "'if(x < 90, 0.005, 0.006)'"), "", 25)):
+            printed = self.execute("rd1d", "-model", self.write("model.yaml", text), options).stdout
+            self.assertAlmostEqual(float(re.search(r"is not resolved at x = (\S+)", printed)[1]), place, delta=2)
+
     def test_a_rough_start_that_smooths_and_a_layered_wall_draw_no_remark(self):
         layers = LINE.replace("diffusion: 1", "diffusion: 'if(x < 0.5, 30, 1)'").replace("noflux", "{dirichlet: x}").replace("50", "51") % "initial: x"
         for text in (SLAB, STEP, layers):
@@ -88,9 +131,9 @@ class Estimate(ProgramTest):
                 self.assertTrue(1 / 3 < result.attrs["space_error"][0] / result.attrs["max_error"][0] < 3, result.stdout)
 
     def test_the_error_of_the_steps_is_estimated_too(self):
-        result = self.solve("rd1d", "-model fisher -space_error")
-        self.assertTrue(1 / 3 < float(re.search(r"in time about (\S+)", result.stdout)[1]) / result.attrs["max_error"][0] < 3, result.stdout)
-        self.assertIn("in space is at most about", result.stdout)
+        for options in ("-model fisher", f"-model {self.write('front.yaml', FRONT)} -space_order 16 -da_grid_x 2049"):
+            result = self.solve("rd1d", options, "-space_error")
+            self.assertTrue(1 / 3 < float(re.search(r"in time about (\S+)", result.stdout)[1]) / result.attrs["max_error"][0] < 3, result.stdout)
 
     def test_a_model_in_c_has_one(self):
         options = "-da_grid_x 40 -da_grid_y 40 -ts_max_time 0.3 -space_order 4 -space_error"
@@ -103,9 +146,10 @@ class Estimate(ProgramTest):
         self.assertGreater(result.attrs["space_error"][0], result.attrs["max_error"][0])
 
     def test_it_says_when_there_is_none(self):
-        corner = self.solve("rd2d", "-model", self.write("corner.yaml", CORNER), "-space_error")
-        self.assertIn("do not converge", corner.stdout)
-        self.assertEqual(corner.attrs["space_error"][0], np.inf)
+        for text in (CORNER, FRONT, SKIN):
+            result = self.solve("heat", "-model", self.write("model.yaml", text), "-space_error")
+            self.assertIn("not resolved or is singular", result.stdout)
+            self.assertEqual(result.attrs["space_error"][0], np.inf)
         noise = self.solve("rd1d", "-model", self.write("noise.yaml", LINE % "initial: random()"), "-space_error")
         self.assertIn("none, since a random() start", noise.stdout)
         self.assertTrue(np.isnan(noise.attrs["space_error"][0]))
@@ -136,6 +180,13 @@ class Accuracy(ProgramTest):
                 self.assertLess(relative_error(result), accuracy)
                 self.assertEqual(result.stderr, "")
 
+    def test_coarse_grids_that_agree_do_not_deceive_it(self):
+        for text, accuracy, options in ((FRONT, 1e-2, ""), (FRONT, 1e-4, ""), (FRONT, 1e-6, ""), (SKIN, 1e-2, ""), (HAT, 2e-2, ""),
+                                        (STRIP, 1e-2, "-space_order 2"), (STRIP, 1e-4, "-space_order 4")):
+            with self.subTest(text=text, accuracy=accuracy):
+                result = self.solve("heat", "-model", self.write("model.yaml", text), f"-accuracy {accuracy}", options)
+                self.assertLess(relative_error(result), accuracy)
+
     def test_the_printed_options_repeat_the_run_and_the_file_keeps_them(self):
         chosen = self.solve("rd1d", "-model fisher -accuracy 1e-5 -output_interval 5", ranks=3, output="chosen.h5")
         options = re.search(r"^repeat +(.*)", chosen.stdout, re.M)[1]
@@ -144,6 +195,7 @@ class Accuracy(ProgramTest):
         continued = self.execute("rd1d", "-model fisher -accuracy 1e-5 -restart auto -output chosen.h5")
         self.assertIn(options, continued.stdout)
         self.assertNotIn("\ntrial", continued.stdout)
+        self.refuse("rd1d", "-restart chosen.h5 -accuracy 1e-7", naming="was not chosen for")
 
     def test_it_says_when_it_is_out_of_reach_and_keeps_the_best(self):
         def little_memory():

@@ -121,6 +121,20 @@ class Order(ProgramTest):
         self.assertEqual(result.attrs["space_order"], 4)
         self.assertIn("too small for the model's order 8", result.stderr)
 
+    def test_an_insulator_is_refused_but_a_smooth_zero_of_the_diffusion_is_not(self):
+        model = self.write("insulator.yaml", WALLS % (8, "if(x + y/5 < 0.6, 1e-6, 1)"))
+        self.refuse("rd2d", "-model", model, naming=("insulator.yaml:7:", "hundredfold", "-space_order 2"), ranks=2)
+        self.assertLess(abs(self.solve("rd2d", "-model", self.write("zero.yaml", WALLS % (8, "(x - 0.59)^2")))["u"]).max(), 2)
+
+    def test_diffusion_with_barriers_does_not_make_the_solver_crawl(self):
+        """Between closed walls all ends at the mean"""
+        for diffusion, order in (("if(x < 3, 1e-2, 1e4)", 8), ("1e4*exp(4*sin(0.3*x))", 2), ("1e4*exp(4*sin(0.3*x))", 8)):
+            with self.subTest(diffusion=diffusion, order=order):
+                text = (STEP % (0, "false")).replace("diffusion: 1", f"diffusion: '{diffusion}'").replace("x < 30.5", "2 + sin(0.07*x)")
+                result = self.solve("rd1d", "-model", self.write("barrier.yaml", text), f"-space_order {order} -ts_max_time 1e4")
+                np.testing.assert_allclose(result["u"][-1], result["u"][0] @ result["x.weights"] / 100, rtol=1e-5)
+                self.assertLess(result.attrs["linear_iterations"], 20000)
+
     def test_a_step_undershoots_unless_the_species_is_declared_nonnegative(self):
         for declared, method in itertools.product(("false", "true"), ("itsfo", "bdf")):
             with self.subTest(declared=declared, method=method):

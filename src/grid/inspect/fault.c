@@ -112,6 +112,43 @@ PetscErrorCode RDGridFindNaN(RDGrid grid, PetscReal t, Vec U, RDFault *fault)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Of two neighboring faces. Contrasts of 100 were stable in all trials, and those of a million were not. */
+#define LARGEST_CONTRAST 100
+/* A smooth diffusion that passes through zero has any contrast there, but its faces are below this part of its largest value */
+#define NEAR_ZERO 0.01
+
+/*
+  Along one axis the differences are stable for any diffusion. Their sum over several is not, since next to a wall they are not symmetric.
+  Elsewhere their stencils reach across a barrier, and the multigrid cycle no longer converges.
+*/
+PetscErrorCode RDGridFindAbruptDiffusion(RDGrid grid, RDFault *fault)
+{
+  const RDSpace          space  = grid->space;
+  const RDLinearization *linear = &space->linear;
+  const RDLayout        *box    = &space->mesh.layout;
+  RDWalk                 walk;
+
+  PetscFunctionBegin;
+  fault->species = -1;
+  if (box->order == 2 || space->mesh.dim < 2 || !linear->varies) PetscFunctionReturn(PETSC_SUCCESS);
+  for (RDWalkStartRows(space, 0, &walk); fault->species < 0 && RDWalkNext(&walk);) {
+    for (PetscInt e = 0; e < walk.strip.n * space->mesh.species; e++) {
+      const PetscInt i = e / space->mesh.species, s = e % space->mesh.species;
+
+      for (PetscInt axis = 0; axis < PetscMin(space->mesh.dim, 3); axis++) {
+        const PetscReal *lower = RDConductances(linear, axis, walk.at) + e, upper = lower[linear->faces[axis].stride[axis]];
+        const PetscReal  larger = PetscMax(*lower, upper);
+
+        if (larger <= LARGEST_CONTRAST * PetscMin(*lower, upper)) continue;
+        if (larger * PetscSqr(box->spacing[axis]) > NEAR_ZERO * linear->strongest[s] || RDModelDiffusionMayJump(space->model, s))
+          RDNoteFault(&walk.strip, i, s, NAN, NAN, fault);
+      }
+    }
+  }
+  PetscCall(RDShareFault(space, 0, fault));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 typedef double ScoreFn(PetscInt species, PetscReal value, PetscReal rate, const void *ctx);
 
 /* The entry of the highest score; none if all are minus infinity */

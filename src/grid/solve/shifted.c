@@ -5,6 +5,8 @@
 #define TRIAL_SHIFT  6
 #define TRIAL_CYCLES 5
 #define TRIAL_FACTOR 0.3
+/* unless the error has by then fallen to this part */
+#define TRIAL_SOLVED 1e-9
 
 PetscErrorCode RDShiftedReset(RDShifted *shifted)
 {
@@ -145,7 +147,7 @@ static PetscErrorCode FillTrialError(RDSpace space, Vec E)
 PetscErrorCode RDCycleSuffices(RDSpace space, PetscBool *suffices)
 {
   const PetscReal shift = TRIAL_SHIFT / (space->model->end_time - space->model->start_time), mix[4] = {1, 0, 0, 0};
-  PetscReal       norm = 0, previous = 0;
+  PetscReal       first, norm = 0, previous = 0;
   RDCycle         mg;
   Vec             E, R, X;
 
@@ -156,6 +158,7 @@ PetscErrorCode RDCycleSuffices(RDSpace space, PetscBool *suffices)
   PetscCall(VecDuplicate(E, &R));
   PetscCall(VecDuplicate(E, &X));
   PetscCall(FillTrialError(space, E));
+  PetscCall(VecNorm(E, NORM_2, &first));
   PetscCall(RDCycleCreate(space, PETSC_FALSE, PETSC_FALSE, RD_PRECISION_DOUBLE, &mg));
   PetscCall(RDCycleSetUp(mg, space->model->start_time, E, NULL, shift, 0));
   for (PetscInt cycle = 0; cycle < TRIAL_CYCLES; cycle++) {
@@ -163,10 +166,10 @@ PetscErrorCode RDCycleSuffices(RDSpace space, PetscBool *suffices)
     PetscCall(RDCycleSolve(mg, mix, (Vec[]){R, R}, (Vec[]){X, NULL}));
     PetscCall(VecAXPY(E, -1, X));
     previous = norm;
-    PetscCall(VecNorm(X, NORM_2, &norm));
+    PetscCall(VecNorm(E, NORM_2, &norm));
   }
-  *suffices = (PetscBool)(norm <= TRIAL_FACTOR * previous);
-  PetscCall(PetscInfo(space->mesh.dm, "In a trial the multigrid cycle shrank its correction from %g to %g\n", (double)previous, (double)norm));
+  *suffices = (PetscBool)(norm <= PetscMax(TRIAL_FACTOR * previous, TRIAL_SOLVED * first));
+  PetscCall(PetscInfo(space->mesh.dm, "In a trial the multigrid cycle shrank the error from %g to %g\n", (double)previous, (double)norm));
   PetscCall(RDCycleDestroy(&mg));
   PetscCall(VecDestroy(&E));
   PetscCall(VecDestroy(&R));

@@ -192,6 +192,8 @@ static PetscErrorCode MakePlan(RDSpace space, const Method *method, Plan *plan)
   if (plan->shift_solver) PetscCall(RDCycleSuffices(space, &suffices));
   plan->rough = PetscNot(suffices);
   if (plan->rough) plan->shift_solver = PETSC_FALSE;
+  /* Wide stencils reach across a jump, which the smoother cannot follow, and on a line the factors stay narrow */
+  if (plan->rough && space->mesh.dim == 1 && space->mesh.layout.order > 2) plan->cycles = plan->rough = PETSC_FALSE;
 
   wants_matrix       = (PetscBool)(wants_matrix || plan->per_stage || method->needs_matrix);
   plan->point_solver = (PetscBool)(!space->mesh.dim && !method->takes_shift_solver && !wants_matrix && !wants_ksp);

@@ -56,11 +56,11 @@ static PetscBool RecoverFromFailure(Search *search)
   return PETSC_TRUE;
 }
 
-/* On the first grid that is roughly right, since there it costs least */
+/* On the first grid that resolves the fields, since there it costs least */
 static PetscBool IsTimeToChooseTolerance(const Search *search)
 {
   if (!isnan(search->time_error) || search->count < (search->dim ? 2 : 1)) return PETSC_FALSE;
-  return (PetscBool)(!search->dim || SearchLargest(search, search->differences[0]) < ROUGHLY || search->last.is_resolved || search->scale >= 2);
+  return (PetscBool)(search->last.is_resolved || search->scale >= 2);
 }
 
 /* Runs the trials up to the grid that is expected to be the last */
@@ -116,12 +116,14 @@ static PetscErrorCode Refine(Search *search)
     (void)SearchPlaceGrid(search, search->scale, &search->choice);
     if (search->scale >= 1 || RDGridIsPossible(run->comm, run->model, search->choice.points, search->choice.order)) break;
   }
-  do {
+  for (;;) {
     PetscCall(Explore(search, is_last));
     if (run->state != RUN_STOPPED) PetscCall(Solve(search));
     if (run->state != RUN_FINISHED || search->obstacle || SearchHasReached(search)) break;
+    if (IsTimeToChooseTolerance(search)) PetscCall(SearchChooseTolerance(search));
     is_last = SearchChooseGrid(search);
-  } while (!search->obstacle);
+    if (run->state == RUN_STOPPED || search->obstacle) break;
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -149,6 +151,20 @@ static PetscErrorCode CheckOptions(const Run *run)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The first set-up only checks the options, so a grid that is too small for the order that they give is no fault */
+PetscErrorCode RunPrepareSearch(Run *run)
+{
+  const RDModel model = run->model;
+
+  PetscFunctionBegin;
+  for (PetscInt axis = 0; axis < PetscMin(model->dim, 3); axis++) {
+    run->accuracy.cells[axis] = model->points[axis] - !model->periodic[axis];
+    if (!FindTieToGrid(model) && run->options.has_order)
+      model->points[axis] = PetscMax(model->points[axis], RDGridFewestPoints(model, axis, RD_MAX_ORDER));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode RunToAccuracy(Run *run)
 {
   Search search = {.run         = run,
@@ -162,11 +178,13 @@ PetscErrorCode RunToAccuracy(Run *run)
 
   PetscFunctionBegin;
   PetscCall(CheckOptions(run));
-  PetscCall(PetscCalloc3(search.species, &search.differences[0], search.species, &search.differences[1], search.species, &search.errors));
+  PetscCall(PetscArraycpy(search.cells, run->accuracy.cells, 3));
+  PetscCall(PetscCalloc4(search.species, &search.remembered, search.species, &search.differences[0], search.species, &search.differences[1],
+                         search.species, &search.errors));
   PetscCall(search.obstacle ? Solve(&search) : Refine(&search));
-  run->accuracy = (RunAccuracy){search.space_error, search.time_error, search.obstacle};
+  run->accuracy = (RunAccuracy){.space_error = search.space_error, .time_error = search.time_error, .obstacle = search.obstacle};
   PetscCall(RunSampleReset(&search.last));
-  PetscCall(PetscFree3(search.differences[0], search.differences[1], search.errors));
+  PetscCall(PetscFree4(search.remembered, search.differences[0], search.differences[1], search.errors));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -176,7 +194,7 @@ PetscErrorCode RunCheckAccuracy(Run *run)
   RunAccuracy *result = &run->accuracy;
 
   PetscFunctionBegin;
-  *result = (RunAccuracy){0, NAN, run->estimate.obstacle};
+  *result = (RunAccuracy){.time_error = NAN, .obstacle = run->estimate.obstacle};
   for (PetscInt s = 0; s < run->model->num_species && run->model->dim; s++) {
     const PetscReal error = RunStoredSpaceError(run, s), size = SearchSizeOf(RDRangeSize(run->ranges[s]), run->now.records[s].largest_size);
 
@@ -199,10 +217,8 @@ void RunPrintAccuracy(const Run *run)
   if (run->state != RUN_FINISHED) RunPrintLine(run, "accuracy", "%g is not checked, since the run has not reached its end", run->options.accuracy);
   else {
     if (result->obstacle) RunPrintLine(run, "accuracy", "%g is not reached: %s", run->options.accuracy, result->obstacle);
-    else
-      RunPrintLine(run, "accuracy", "%g is reached%s", run->options.accuracy,
-                   run->options.restart ? ", if the tolerance from before the restart holds" : "");
-    RunPrintLine(run, "", "relative error: %sin time %s", space, time);
+    else RunPrintLine(run, "accuracy", "%g is reached", run->options.accuracy);
+    RunPrintLine(run, "", "the error over the species' size: %sin time %s", space, time);
   }
   RunPrintLine(run, "repeat", "%s", RunDescribeChoice(&choice, run->model->dim).text);
 }

@@ -5,10 +5,11 @@
 
 /* Three grids of a sequence, from the finest on */
 typedef struct {
-  PetscReal spacing[3];    /* in any unit */
-  PetscReal difference[2]; /* the largest between the solutions on each grid and the next; the second is NaN if there are only two */
-  PetscInt  order;         /* of the differences in space */
-  PetscBool jumps;         /* something jumps between points, so that the error falls with the spacing alone, and erratically */
+  PetscReal spacing[3];       /* in any unit */
+  PetscReal difference[2];    /* the largest between the solutions on each grid and the next; the second is NaN if there are only two */
+  PetscInt  order;            /* of the differences in space */
+  PetscBool jumps;            /* something jumps between points, so that the error falls with the spacing alone, and erratically */
+  PetscReal least_refinement; /* from the second grid to the finest, along any axis */
 } RunSequence;
 
 typedef struct {

@@ -14,13 +14,16 @@ static const PetscReal coarsening[3] = {0.55, 0.69, 0.76};
 /* The loose run has so many times the tolerances, and is taken to have that many times the error, unless its steps are hardly longer */
 #define LOOSENING    16
 #define ERROR_GROWTH 12
+/* It should take no more than this part of the run's steps, and so many more */
+#define FAITHFUL_STEPS 0.65
+#define FEW_STEPS      4
 
 /* A trial that needs more than so many times the run's steps, and so many more, has lost its way on a grid that is too coarse */
 #define STEP_FACTOR 3
 #define STEP_MARGIN 100
 /* Differences of up to so many tolerances may come from the steps, however small their error is */
 #define STEP_NOISE 3
-/* Runs that differ by this part of a species' size tell nothing of its error; nor by that part, if they converge far below the order */
+/* An estimate of this part of a species' size tells nothing; nor does one of that part, if the grids converge far below the order */
 #define UNRELATED 0.5
 #define FAR_APART 0.1
 
@@ -45,43 +48,54 @@ static PetscErrorCode Try(Run *run, const RunChoice *choice, RunSample *sample)
 
 /*
   Fills the sequence, from the finest grid on. A grid that is too small to be coarsened twice is refined instead.
-  Gives the run's own place, and the choice of the coarsest.
+  Gives the run's own place, and the choice of each grid.
 */
-static PetscErrorCode TakeSamples(Run *run, RunSample samples[3], PetscInt *own, RunChoice *coarsest)
+static PetscErrorCode TakeSamples(Run *run, RunSample samples[3], PetscInt *own, RunChoice choices[3])
 {
   const PetscInt *points = run->layout.points;
   const PetscReal factor = points[0] * points[1] * points[2] <= FEW_POINTS ? GENTLE_COARSENING : coarsening[run->model->dim - 1];
 
   PetscFunctionBegin;
   for (*own = 0;; ++*own) {
-    *coarsest = Rescale(run, PetscPowRealInt(factor, 2 - *own), *own - 2);
-    if (*own == 2 || RDGridIsPossible(run->comm, run->model, coarsest->points, coarsest->order)) break;
+    for (PetscInt k = 0; k < 3; k++) choices[k] = Rescale(run, PetscPowRealInt(factor, k - *own), *own - k);
+    if (*own == 2 || RDGridIsPossible(run->comm, run->model, choices[2].points, choices[2].order)) break;
   }
   PetscCall(RunTakeSample(run, &samples[*own]));
   for (PetscInt k = 2; k >= 0; k--) {
-    const RunChoice choice = Rescale(run, PetscPowRealInt(factor, k - *own), *own - k);
-
-    if (k != *own) PetscCall(Try(run, &choice, &samples[k]));
+    if (k != *own) PetscCall(Try(run, &choices[k], &samples[k]));
     if (samples[k].state == RUN_STOPPED) break;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Of each species, on the grid of a sample. It stays zero if the loose run fails. */
-static PetscErrorCode MeasureTimeError(Run *run, RunChoice choice, const RunSample *sample, PetscReal errors[])
+/*
+  Of each species, on the coarsest grid whose steps go by the tolerance as those of the run do: on a coarser one the ripples of the grid hold them
+  back. The errors stay zero if the loose run fails.
+*/
+static PetscErrorCode MeasureTimeError(Run *run, const RunChoice choices[3], const RunSample samples[3], PetscInt own, PetscReal errors[])
 {
-  RunSample loose;
+  PetscBool is_faithful = PETSC_FALSE;
 
   PetscFunctionBegin;
-  choice.same_steps = PETSC_FALSE;
-  choice.rtol *= LOOSENING;
-  if (run->tolerance.given >= 0) choice.atol = LOOSENING * run->tolerance.given;
-  else choice.atol_share = LOOSENING * run->tolerance.share;
-  PetscCall(Try(run, &choice, &loose));
-  if (loose.state == RUN_FINISHED) PetscCall(RDCompareStates(sample->U, loose.U, errors));
-  for (PetscInt s = 0; s < run->model->num_species; s++)
-    errors[s] /= PetscClipInterval(PetscPowRealInt((PetscReal)sample->steps / (PetscReal)loose.steps, 5), 2, ERROR_GROWTH) - 1;
-  PetscCall(RunSampleReset(&loose));
+  for (PetscInt k = 2; k >= own && !is_faithful; k--) {
+    RunChoice choice = choices[k];
+    RunSample loose;
+    PetscReal ratio;
+
+    if (k > own && samples[own].is_resolved && !samples[k].is_resolved) continue;
+    choice.same_steps = PETSC_FALSE;
+    choice.rtol *= LOOSENING;
+    if (run->tolerance.given >= 0) choice.atol = LOOSENING * run->tolerance.given;
+    else choice.atol_share = LOOSENING * run->tolerance.share;
+    PetscCall(Try(run, &choice, &loose));
+    ratio = (PetscReal)samples[k].steps / (PetscReal)loose.steps;
+    is_faithful =
+        (PetscBool)(loose.state != RUN_FINISHED || !samples[own].is_resolved || loose.steps <= FAITHFUL_STEPS * samples[own].steps + FEW_STEPS);
+    if (loose.state == RUN_FINISHED) PetscCall(RDCompareStates(samples[k].U, loose.U, errors));
+    for (PetscInt s = 0; s < run->model->num_species && loose.state == RUN_FINISHED; s++)
+      errors[s] /= PetscClipInterval(PetscPowRealInt(ratio, 5), 2, ERROR_GROWTH) - 1;
+    PetscCall(RunSampleReset(&loose));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -106,7 +120,7 @@ static RunSpaceError Judge(const Run *run, PetscInt s, const RunSequence *sequen
   PetscReal       error    = finest.error;
 
   for (PetscInt k = 0; k < own; k++) error += sequence->difference[k];
-  if (difference > PetscMax(apart, noise) || !(finest.converges || is_noise || sequence->jumps))
+  if (run->resolution.is_aliased || PetscMax(difference, error) > PetscMax(apart, noise) || !(finest.converges || is_noise || sequence->jumps))
     return (RunSpaceError){RUN_UNRESOLVED, PetscMax(difference, sequence->difference[PetscMin(own, 1)]), in_time};
   return (RunSpaceError){sequence->jumps ? RUN_ERRATIC : is_noise ? RUN_BELOW_STEPS : RUN_ESTIMATED, error, in_time};
 }
@@ -118,21 +132,24 @@ PetscErrorCode RunEstimateSpaceError(Run *run)
   RunEstimate   *estimate   = &run->estimate;
   RunSample      samples[3] = {0};
   PetscReal     *differences[2], *in_time;
-  RunChoice      coarsest;
+  RunChoice      choices[3];
   PetscInt       own = 0;
 
   PetscFunctionBegin;
   if (RDModelStartIsRandom(run->model)) estimate->obstacle = "a random() start is another on each grid";
   if (estimate->obstacle) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(TakeSamples(run, samples, &own, &coarsest));
+  PetscCall(TakeSamples(run, samples, &own, choices));
   estimate->obstacle = FindObstacle(samples, own);
   if (!estimate->obstacle) {
     PetscCall(PetscCalloc3(species, &differences[0], species, &differences[1], species, &in_time));
-    if (!run->fixed) PetscCall(MeasureTimeError(run, coarsest, &samples[2], in_time));
+    if (!run->fixed) PetscCall(MeasureTimeError(run, choices, samples, own, in_time));
     for (PetscInt k = 0; k < 2; k++) PetscCall(RDCompareStates(samples[k].U, samples[k + 1].U, differences[k]));
     for (PetscInt s = 0; s < species; s++) {
-      const RunSequence sequence = {
-          {samples[0].spacing, samples[1].spacing, samples[2].spacing}, {differences[0][s], differences[1][s]}, run->layout.order, samples[0].jumps};
+      const RunSequence sequence = {{samples[0].spacing, samples[1].spacing, samples[2].spacing},
+                                    {differences[0][s], differences[1][s]},
+                                    run->layout.order,
+                                    samples[0].jumps,
+                                    RunLeastRefinement(&samples[0], &samples[1], run->model->dim)};
 
       estimate->errors[s] = Judge(run, s, &sequence, own, in_time[s]);
     }
@@ -157,7 +174,7 @@ void RunPrintSpaceErrors(const Run *run)
       [RUN_ESTIMATED]   = {"about", ""},
       [RUN_BELOW_STEPS] = {"at most about", ""},
       [RUN_ERRATIC]     = {"up to about", " (the model jumps, so it depends on where the points fall)"},
-      [RUN_UNRESOLVED]  = {"unknown: grids differ by", " and do not converge, so it is not resolved or is singular"},
+      [RUN_UNRESOLVED]  = {"unknown, since the solution is not resolved or is singular (grids differ by", ")"},
   };
 
   if (run->estimate.obstacle) RunPrintLine(run, "estimate", "none, since %s", run->estimate.obstacle);

@@ -2,12 +2,19 @@
 #include "convergence.h"
 #include "search.h"
 
-/* The cells of the first grid along the model's longest axis, and the factor between two grids, in one, two and three dimensions */
-static const PetscReal first_cells[3] = {32, 20, 17}, growth[3] = {2, 1.5, 1.3};
+/* The cells of the first grid along the model's longest axis, and the factor between two grids, in one, two and three dimensions.
+   The factors are no simple fractions, or successive grids would place a jump alike, and agree on the wrong answer. */
+static const PetscReal first_cells[3] = {32, 20, 17}, growth[3] = {1.87, 1.47, 1.31};
 
 /* A grid is finer than the last by at least this factor. An axis that is short in the model grows at least with this power of the longest. */
 #define LEAST_GROWTH     1.15
-#define SHORT_AXIS_POWER 0.35
+#define SHORT_AXIS_POWER 0.5
+#define FEWEST_POINTS    9
+/* Grids that do not converge count as agreeing if they differ by no more than so many times the error in time, and this part of the accuracy */
+#define STEP_NOISE 2
+#define NEGLIGIBLE 1e-3
+/* Where the model jumps, several grids in a row can agree by chance. So earlier differences are remembered, and fade with this power of the spacing. */
+#define FADING_POWER 1.5
 /* The search does not give up on grids that fail to converge before they have twice the cells of the model's, and so many points */
 #define PATIENT_POINTS 1e5
 /* Then it does after so many such grids in a row */
@@ -17,16 +24,11 @@ static const PetscReal first_cells[3] = {32, 20, 17}, growth[3] = {2, 1.5, 1.3};
 /* See RunJudgeSequence(). The accuracy is a promise, so the estimate errs on the safe side. */
 #define TRUST 0.85
 
-static PetscReal CellsOf(RDModel model, PetscInt axis)
-{
-  return model->points[axis] - !model->periodic[axis];
-}
-
 PetscReal SearchFirstScale(const Search *search)
 {
   PetscReal longest = 1;
 
-  for (PetscInt axis = 0; axis < search->dim; axis++) longest = PetscMax(longest, CellsOf(search->run->model, axis));
+  for (PetscInt axis = 0; axis < search->dim; axis++) longest = PetscMax(longest, search->cells[axis]);
   return search->dim ? first_cells[search->dim - 1] / longest : 1;
 }
 
@@ -38,9 +40,12 @@ PetscReal SearchPlaceGrid(const Search *search, PetscReal scale, RunChoice *choi
 
   for (PetscInt axis = 0; axis < PetscMin(search->dim, 3); axis++) {
     const PetscInt  walls  = !model->periodic[axis];
-    const PetscReal fewest = PetscMax(RDGridFewestPoints(model, axis, choice->order), 4) - walls;
+    const PetscReal fewest = PetscMax(RDGridFewestPoints(model, axis, choice->order), FEWEST_POINTS) - walls;
 
-    points[axis] = walls + ceil(PetscMax(scale * CellsOf(model, axis), fewest * pow(scale / SearchFirstScale(search), SHORT_AXIS_POWER)) - 1e-6);
+    points[axis] = walls + ceil(PetscMax(scale * search->cells[axis], fewest * pow(scale / SearchFirstScale(search), SHORT_AXIS_POWER)) - 1e-6);
+    /* A new grid is finer along every axis */
+    if (search->last.U && scale > search->last_scale) points[axis] = PetscMax(points[axis], walls + search->last.cells[axis] + 1);
+    else if (search->last.U) points[axis] = walls + search->last.cells[axis];
   }
   for (PetscInt axis = 0; axis < 3 && points[0] * points[1] * points[2] < PETSC_MAX_INT; axis++) choice->points[axis] = (PetscInt)points[axis];
   return points[0] * points[1] * points[2];
@@ -53,29 +58,44 @@ static PetscReal CountPoints(const Search *search, PetscReal scale)
   return SearchPlaceGrid(search, scale, &choice);
 }
 
-static void Judge(Search *search, PetscInt s, PetscBool *converges)
+static void Judge(Search *search, PetscInt s, PetscReal least_refinement, PetscBool *converges)
 {
-  const PetscReal  *h        = search->spacing;
-  const RunSequence sequence = {{h[0], h[1], h[2]}, {search->differences[0][s], search->differences[1][s]}, search->choice.order, search->last.jumps};
-  const RunConvergence own   = RunJudgeSequence(&sequence, TRUST);
-  const PetscReal      error = own.error > 0 ? own.error / SearchSizeOf(search->last.sizes[s], search->last.largest_sizes[s]) : 0;
+  const RunSample     *last = &search->last;
+  const PetscReal     *h = search->spacing, size = SearchSizeOf(last->sizes[s], last->largest_sizes[s]), difference = search->differences[0][s];
+  const PetscReal      noise    = (STEP_NOISE * fmax(search->time_error, 0) + NEGLIGIBLE * search->accuracy) * size;
+  const RunSequence    sequence = {{h[0], h[1], h[2]},
+                                   {last->jumps ? PetscMax(difference, search->remembered[s]) : difference, search->differences[1][s]},
+                                   search->choice.order,
+                                   last->jumps,
+                                   least_refinement};
+  const RunConvergence own      = RunJudgeSequence(&sequence, TRUST);
+  const PetscBool      holds    = (PetscBool)(last->is_resolved && (own.converges || last->jumps || difference <= noise));
+  const PetscReal      error    = !holds ? INFINITY : own.error > 0 ? own.error / size : 0;
 
-  search->errors[s] = (RunSpaceError){sequence.jumps ? RUN_ERRATIC : own.converges ? RUN_ESTIMATED : RUN_BELOW_STEPS, own.error, 0};
-  if (!own.converges && error > search->accuracy) search->errors[s] = (RunSpaceError){RUN_UNRESOLVED, sequence.difference[0], 0};
+  search->errors[s] = (RunSpaceError){!holds          ? RUN_UNRESOLVED
+                                      : last->jumps   ? RUN_ERRATIC
+                                      : own.converges ? RUN_ESTIMATED
+                                                      : RUN_BELOW_STEPS,
+                                      holds ? own.error : difference, 0};
   if (error < search->space_error) return;
   search->space_error = error;
   search->order       = own.order;
-  *converges          = own.converges;
+  *converges          = (PetscBool)(holds && own.converges);
 }
 
 /* Takes over the sample as the finest of the sequence. One that has failed, or missed a feature, ends the sequence. */
 PetscErrorCode SearchAddSample(Search *search, const RunSample *sample)
 {
-  const PetscBool is_usable = (PetscBool)(sample->state == RUN_FINISHED && !sample->misses_feature);
-  PetscBool       converges = is_usable;
+  const PetscBool is_usable        = (PetscBool)(sample->state == RUN_FINISHED && !sample->misses_feature);
+  const PetscReal least_refinement = RunLeastRefinement(sample, &search->last, search->dim);
+  PetscBool       converges        = is_usable;
 
   PetscFunctionBegin;
-  search->count = is_usable ? search->count + 1 : 0;
+  search->count      = is_usable ? search->count + 1 : 0;
+  search->last_scale = search->scale;
+  for (PetscInt s = 0; s < search->species; s++)
+    search->remembered[s] =
+        search->count > 2 ? fmax(search->remembered[s], search->differences[0][s]) * pow(sample->spacing / search->spacing[0], FADING_POWER) : 0;
   PetscCall(PetscArraycpy(search->differences[1], search->differences[0], search->species));
   if (search->count > 1) PetscCall(RDCompareStates(sample->U, search->last.U, search->differences[0]));
   PetscCall(PetscArraymove(search->spacing + 1, search->spacing, 2));
@@ -83,8 +103,9 @@ PetscErrorCode SearchAddSample(Search *search, const RunSample *sample)
   PetscCall(RunSampleReset(&search->last));
   search->last        = *sample;
   search->space_error = search->dim && search->count < 3 ? INFINITY : 0;
+  SearchReviewTolerance(search);
   PetscCall(PetscArrayzero(search->errors, search->species));
-  for (PetscInt s = 0; s < search->species && search->dim && search->count >= 3; s++) Judge(search, s, &converges);
+  for (PetscInt s = 0; s < search->species && search->dim && search->count >= 3; s++) Judge(search, s, least_refinement, &converges);
   search->stalls = converges ? 0 : search->stalls + 1;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

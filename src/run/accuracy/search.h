@@ -14,13 +14,17 @@ typedef struct {
   Run      *run;
   PetscInt  dim, species;
   PetscReal accuracy, affordable_points;
+  PetscReal cells[3]; /* of the model's own grid */
   RunChoice choice;
   PetscReal scale; /* the cells of the next grid over those of the model's */
 
   RunSample      last;
+  PetscReal      last_scale;
   PetscInt       count;                       /* of the grids in the sequence */
   PetscReal      spacing[3], *differences[2]; /* as in a RunSequence, for each species */
   RunSpaceError *errors;                      /* of each species on the last grid */
+  PetscReal     *remembered;                  /* of each species: the largest earlier difference, scaled down to the last grid */
+  PetscReal      steps_then;                  /* on the grid on which the error in time was measured, at the chosen tolerance */
   PetscInt       stalls;                      /* the latest grids in a row on which the differences did not fall */
 
   PetscReal   space_error, order; /* of the worst species on the last grid */
@@ -41,6 +45,7 @@ PetscBool      SearchChooseGrid(Search *search);
 
 /* steps.c */
 void           SearchSetTolerance(const Search *search, PetscReal rtol, RunChoice *choice);
+void           SearchReviewTolerance(Search *search);
 PetscErrorCode SearchChooseTolerance(Search *search);
 
 static inline PetscBool SearchHasReached(const Search *search)

@@ -11,6 +11,9 @@
 /* Two runs are compared only if the tighter takes so many times the steps, unless they agree to this part of the accuracy */
 #define MORE_STEPS 1.2
 #define AGREEMENT  0.01
+/* The error in time is measured again if the steps of a finer grid differ in number by this part, and so many more */
+#define STEP_CHANGE 0.2
+#define STEP_MARGIN 3
 /* An 'atol' of the model is harmless up to this part of the tolerance times the species' size */
 #define HARMLESS_ATOL 0.1
 
@@ -29,6 +32,15 @@ void SearchSetTolerance(const Search *search, PetscReal rtol, RunChoice *choice)
 {
   choice->rtol = RoundTolerance(PetscClipInterval(rtol, TIGHTEST, LOOSEST));
   if (search->dim) choice->atol_share = RoundTolerance(ATOL_SHARE * choice->rtol);
+}
+
+/* The error in time of a coarse grid holds for a finer one only if that has much the same solution */
+void SearchReviewTolerance(Search *search)
+{
+  if (!search->dim || isnan(search->time_error)) return;
+  if (search->count < 2 || SearchLargest(search, search->differences[0]) > ROUGHLY ||
+      fabs(search->last.steps - search->steps_then) > STEP_CHANGE * search->steps_then + STEP_MARGIN)
+    search->time_error = NAN;
 }
 
 /* The tight run takes the place of the last sample, and the difference of the two is roughly the error of the loose one */
@@ -74,6 +86,7 @@ PetscErrorCode SearchChooseTolerance(Search *search)
     PetscReal        error = 0;
     PetscBool        is_measured;
 
+    if (loose < 2 * TIGHTEST) break;
     SearchSetTolerance(search, PetscClipInterval(wanted, loose / PetscSqr(TIGHTENING), loose / TIGHTENING), &tight);
     PetscCall(SearchTry(search, &tight, &sample));
     if (sample.state != RUN_FINISHED) {
@@ -86,10 +99,11 @@ PetscErrorCode SearchChooseTolerance(Search *search)
     is_measured = (PetscBool)(sample.steps >= MORE_STEPS * steps || PetscMax(error, tight.rtol) <= AGREEMENT * search->accuracy);
     wanted      = loose * PetscMin(pow(aim / error, 1 / TOLERANCE_POWER), 1);
     SearchSetTolerance(search, wanted, &search->choice);
+    search->steps_then = (steps * pow((PetscReal)sample.steps / steps, log(search->choice.rtol / loose) / log(tight.rtol / loose)));
     if ((is_measured && error < ROUGHLY && wanted >= tight.rtol / TIGHTENING) || tight.rtol < 2 * TIGHTEST)
       search->time_error = error < ROUGHLY ? error * pow(search->choice.rtol / loose, TOLERANCE_POWER) : error;
   }
-  if (search->time_error > aim + (ACCEPTED - TIME_SHARE - SPACE_SHARE) * search->accuracy)
+  if (!(search->time_error <= aim + (ACCEPTED - TIME_SHARE - SPACE_SHARE) * search->accuracy))
     search->obstacle = "runs at the tightest tolerances still differ, as they do in chaos or near round-off";
   if (HasLooseAtol(search)) search->obstacle = "an 'atol' of the model is too large for it";
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -71,10 +71,19 @@ PetscErrorCode RunTakeSample(Run *run, RunSample *sample)
     sample->largest_sizes[s] = run->now.records[s].largest_size;
   }
   PetscCall(RunFindSpike(run, &spike));
-  sample->is_resolved    = (PetscBool)(run->resolution.badness == 0);
+  for (PetscInt axis = 0; axis < 3; axis++) sample->cells[axis] = run->layout.points[axis] - !run->layout.periodic[axis];
+  sample->is_resolved    = (PetscBool)(run->resolution.is_resolved || !run->model->dim);
   sample->misses_feature = (PetscBool) !!spike.expression;
   PetscCall(RunFindJumps(run, &sample->jumps));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscReal RunLeastRefinement(const RunSample *fine, const RunSample *coarse, PetscInt dim)
+{
+  PetscReal least = INFINITY;
+
+  for (PetscInt axis = 0; axis < PetscMin(dim, 3); axis++) least = PetscMin(least, fine->cells[axis] / coarse->cells[axis]);
+  return least;
 }
 
 PetscErrorCode RunSampleReset(RunSample *sample)
@@ -87,14 +96,18 @@ PetscErrorCode RunSampleReset(RunSample *sample)
 
 static PetscErrorCode Solve(Run *trial, const RunChoice *choice, PetscReal end_time, PetscInt64 most_steps, RunSample *sample)
 {
+  RDFault unstable;
+
   PetscFunctionBegin;
   PetscCall(RunRenew(trial));
+  PetscCall(RDGridFindAbruptDiffusion(trial->grid, &unstable));
   trial->end_time       = end_time;
   trial->follows_parent = choice->same_steps;
   PetscCall(TSSetMaxSteps(trial->ts, (PetscInt)PetscMin(most_steps, PETSC_MAX_INT)));
   PetscCall(RunStart(trial));
   trial->started = PETSC_TRUE;
-  PetscCall(RunAdvance(trial));
+  if (unstable.species >= 0) trial->state = RUN_FAILED;
+  else PetscCall(RunAdvance(trial));
   PetscCall(RunLookAtResolution(trial));
   PetscCall(RunTakeSample(trial, sample));
   PetscCall(RunReset(trial));

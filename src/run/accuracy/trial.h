@@ -23,12 +23,14 @@ typedef struct {
   Vec        U;
   PetscReal  spacing;               /* the geometric mean over the axes, as a part of their lengths */
   PetscReal *sizes, *largest_sizes; /* of each species: at the end, and in the whole run */
+  PetscReal  cells[3];
   PetscBool  is_resolved;           /* as far as the fields show */
   PetscBool  misses_feature, jumps; /* as RunFindSpike() and RunFindJumps() find */
 } RunSample;
 
 PetscErrorCode RunTry(Run *run, const RunChoice *choice, PetscReal end_time, PetscInt64 most_steps, RunSample *sample);
 PetscErrorCode RunTakeSample(Run *run, RunSample *sample);
+PetscReal      RunLeastRefinement(const RunSample *fine, const RunSample *coarse, PetscInt dim); /* along any axis */
 PetscErrorCode RunSampleReset(RunSample *sample);
 RunChoice      RunChoiceOf(const Run *run);
 PetscErrorCode RunAdoptChoice(Run *run, const RunChoice *choice);
