@@ -70,11 +70,11 @@ PetscErrorCode RDGridRatesAtZero(RDGrid grid, PetscReal t, Vec U, const PetscBoo
 
 /* The sharpest feature of a state */
 typedef struct {
-  PetscInt  species, axis; /* the first is -1 if there is none */
-  PetscReal x[3];
-  PetscReal angle; /* of a wave like it, between neighboring points */
-  PetscReal error; /* the part of that wave's diffusion that the differences miss */
-  PetscBool jumps;
+  PetscInt    species, axis; /* the first is -1 if there is none */
+  PetscReal   x[3];
+  PetscReal   angle; /* of a wave like it, between neighboring points */
+  PetscReal   error; /* the part of that wave's diffusion that the differences miss */
+  RDRoughness like;  /* what it looks like on this grid */
 } RDSharpness;
 
 /* Among the features whose fourth difference exceeds what is `significant` for their species. U must have its Dirichlet data, and is spoilt. */

@@ -69,10 +69,17 @@ PetscBool RDModelEntryMayVary(RDModel model, PetscInt entry);
 
 /* jumps.c */
 
-/* Whether a diffusion, or any of the diffusions, reactions and boundary data, has a condition on the position */
-PetscBool RDModelDiffusionMayJump(RDModel model, PetscInt species);
-PetscBool RDModelMayJumpInSpace(RDModel model);
-PetscBool RDModelStartIsRandom(RDModel model);
+typedef enum {
+  RD_SMOOTH,
+  RD_KINKS,
+  RD_JUMPS
+} RDRoughness;
+
+/* What the diffusions, reactions and boundary data may have along the position, to judge by their operations; and the same of parts of the model */
+RDRoughness RDModelRoughness(RDModel model);
+PetscBool   RDModelDiffusionMayJump(RDModel model, PetscInt species);
+PetscBool   RDModelStartMayBeRough(RDModel model);
+PetscBool   RDModelStartIsRandom(RDModel model);
 
 /* profiles.c */
 

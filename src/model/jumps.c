@@ -2,39 +2,49 @@
 #include "inspect.h"
 #include "program.h"
 
-static PetscBool IsStep(RDOperation operation)
+static RDRoughness RoughnessOf(RDOperation operation)
 {
   const RDOperation steps[] = {OP_LESS, OP_LESS_EQUAL, OP_EQUAL, OP_UNEQUAL, OP_SIGN, OP_HEAVISIDE, OP_FLOOR, OP_CEIL, OP_MOD};
 
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(steps); i++)
-    if (operation == steps[i]) return PETSC_TRUE;
-  return PETSC_FALSE;
+    if (operation == steps[i]) return RD_JUMPS;
+  return operation == OP_ABS || operation == OP_MIN || operation == OP_MAX ? RD_KINKS : RD_SMOOTH;
 }
 
-static PetscBool StepsInSpace(RDModel model, const RDProgram *program)
+/* The greater of `roughness` and that of a program along the position */
+static RDRoughness Roughen(RDModel model, const RDProgram *program, RDRoughness roughness)
 {
   for (int i = 0; model->text && program && i < program->code.count; i++) {
     const RDNode *node = &program->code.nodes[i];
 
-    if (IsStep(node->operation) && node->varies & RD_VARIES_WITH_SPACE && !(node->varies & RD_VARIES_WITH_STATE)) return PETSC_TRUE;
+    if (node->varies & RD_VARIES_WITH_SPACE && !(node->varies & RD_VARIES_WITH_STATE)) roughness = PetscMax(roughness, RoughnessOf(node->operation));
   }
-  return PETSC_FALSE;
+  return roughness;
 }
 
 PetscBool RDModelDiffusionMayJump(RDModel model, PetscInt species)
 {
-  return StepsInSpace(model, model->species[species].diffusion.ctx);
+  return (PetscBool)(Roughen(model, model->species[species].diffusion.ctx, RD_SMOOTH) == RD_JUMPS);
 }
 
-PetscBool RDModelMayJumpInSpace(RDModel model)
+RDRoughness RDModelRoughness(RDModel model)
 {
-  for (PetscInt s = 0; s < model->num_species; s++) {
-    if (RDModelDiffusionMayJump(model, s)) return PETSC_TRUE;
+  RDRoughness roughness = Roughen(model, model->sharp.values, RD_SMOOTH);
+
+  for (const RDSpecies *species = model->species; species < model->species + model->num_species; species++) {
+    roughness = Roughen(model, species->diffusion.ctx, roughness);
     /* In one dimension a wall is a single point */
-    for (PetscInt side = 0; side < 2 * model->dim && model->dim > 1; side++)
-      if (StepsInSpace(model, model->species[s].boundary[side].ctx)) return PETSC_TRUE;
+    for (PetscInt side = 0; side < 2 * model->dim && model->dim > 1; side++) roughness = Roughen(model, species->boundary[side].ctx, roughness);
   }
-  return StepsInSpace(model, model->sharp.values);
+  return roughness;
+}
+
+PetscBool RDModelStartMayBeRough(RDModel model)
+{
+  RDRoughness roughness = RD_SMOOTH;
+
+  for (PetscInt s = 0; s < model->num_species; s++) roughness = Roughen(model, model->species[s].initial.ctx, roughness);
+  return (PetscBool)(roughness != RD_SMOOTH);
 }
 
 PetscBool RDModelStartIsRandom(RDModel model)

@@ -13,8 +13,8 @@
 #define LARGEST_ANGLE 1.5
 /* Beyond this one, a front can stick to the grid, and look the same on every grid */
 #define ALIASED_ANGLE 1.8
-/* A jump in the start counts from this part of the species' range */
-#define SMALL_JUMP 1e-4
+/* A jump or a kink in the start counts from this part of the species' range */
+#define SMALL_JUMP 1e-6
 
 static PetscReal Badness(const RDSharpness *feature)
 {
@@ -67,7 +67,7 @@ PetscErrorCode RunFindSpike(const Run *run, RDSpike *spike)
 }
 
 /* A start that differs from the Dirichlet data is left out, since the grids all place that jump alike */
-PetscErrorCode RunFindJumps(Run *run, PetscBool *jumps)
+PetscErrorCode RunFindRoughness(Run *run, RDRoughness *roughness)
 {
   PetscReal  *significant;
   RDRange    *ranges;
@@ -75,8 +75,8 @@ PetscErrorCode RunFindJumps(Run *run, PetscBool *jumps)
   Vec         U;
 
   PetscFunctionBegin;
-  *jumps = RDModelMayJumpInSpace(run->model);
-  if (*jumps || !run->model->dim) PetscFunctionReturn(PETSC_SUCCESS);
+  *roughness = RDModelRoughness(run->model);
+  if (*roughness == RD_JUMPS || !run->model->dim) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscMalloc2(run->model->num_species, &significant, run->model->num_species, &ranges));
   PetscCall(VecDuplicate(run->now.state[0], &U));
   PetscCall(RDGridInitialState(run->grid, run->start_time, U));
@@ -86,7 +86,9 @@ PetscErrorCode RunFindJumps(Run *run, PetscBool *jumps)
                          ? INFINITY
                          : SMALL_JUMP * (ranges[s].high - ranges[s].low) + 1e3 * PETSC_MACHINE_EPSILON * RDRangeSize(ranges[s]);
   PetscCall(RDGridFindSharpest(run->grid, run->start_time, U, PETSC_FALSE, significant, &sharpest));
-  *jumps = sharpest.jumps;
+  /* A smooth start that is barely resolved looks like a kink too. A faint kink hides under the curvature; on a line it is cheap to assume one. */
+  if (RDModelStartMayBeRough(run->model) && run->model->dim == 1) sharpest.like = PetscMax(sharpest.like, RD_KINKS);
+  if (sharpest.like == RD_JUMPS || RDModelStartMayBeRough(run->model)) *roughness = PetscMax(*roughness, sharpest.like);
   PetscCall(VecDestroy(&U));
   PetscCall(PetscFree2(significant, ranges));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -94,7 +96,8 @@ PetscErrorCode RunFindJumps(Run *run, PetscBool *jumps)
 
 static const char *Remedy(const Run *run)
 {
-  const PetscBool is_rough = (PetscBool)(run->state == RUN_FAILED || run->resolution.worst.jumps || RDModelMayJumpInSpace(run->model));
+  const PetscBool is_rough =
+      (PetscBool)(run->state == RUN_FAILED || run->resolution.worst.like == RD_JUMPS || RDModelRoughness(run->model) == RD_JUMPS);
 
   if (run->layout.order > 2 && is_rough) return "a finer grid, or -space_order 2, which does not undershoot at sharp features";
   return run->layout.order < 8 && !is_rough ? "a finer grid, or -space_order 8" : "a finer grid";

@@ -134,7 +134,7 @@ typedef enum {
   RUN_NOT_ESTIMATED,
   RUN_ESTIMATED,
   RUN_BELOW_STEPS, /* the error is a bound, since the grids differ by no more than the steps may cause */
-  RUN_ERRATIC,     /* likewise, since the model jumps in space */
+  RUN_ERRATIC,     /* likewise, since the model has jumps or kinks in space */
   RUN_UNRESOLVED   /* in place of the error stands the difference to a coarser grid */
 } RunVerdict;
 
@@ -220,7 +220,7 @@ PetscErrorCode RunReset(Run *run);
 /* resolution.c */
 PetscErrorCode RunLookAtResolution(Run *run);
 PetscErrorCode RunFindSpike(const Run *run, RDSpike *spike);
-PetscErrorCode RunFindJumps(Run *run, PetscBool *jumps); /* in the equations or in the start */
+PetscErrorCode RunFindRoughness(Run *run, RDRoughness *roughness); /* of the equations or the start */
 void           RunPrintResolution(const Run *run);
 
 /* accuracy/estimate.c, for a run that has ended */

@@ -39,6 +39,14 @@ species:
   u: {diffusion: 1, initial: x < 0.0313, exact: erfc((x - 0.0313)/(2*sqrt(t) + 1e-300))/2, boundary: noflux}
 """
 
+KINK = """domain: {x: [-1, 1]}
+grid: 200
+time: [0, 0.005]
+definitions: {s: x - 0.0313, w: 2*sqrt(t) + 1e-300}
+species:
+  u: {diffusion: 1, initial: abs(s), exact: s*erf(s/w) + w/sqrt(pi)*exp(-(s/w)^2), boundary: {neumann: 1}}
+"""
+
 CORNER = """domain: {x: [0, 1], y: [0, 1]}
 grid: 33
 time: [0, 1e-3]
@@ -54,13 +62,27 @@ species:
   u: {diffusion: 0.005, reaction: u*(1 - u)*(u - 0.4), exact: (1 - tanh((x - 25 - 0.01*t)/0.2))/2, boundary: noflux}
 """
 
+# This one has the same error at the tolerances 1e-3 and 6e-5
+FAST_FRONT = """domain: {x: [-1, 1]}
+grid: 353
+time: [0, 0.3/(0.4*k)]
+parameters: {k: 164.7829417976461}
+definitions: {U: (1 - tanh(k*(x + 0.1320965101567502 - 0.4*k*t)))/2}
+species:
+  u: {diffusion: 1, reaction: 8*k^2*u*(1 - u)*(u - 0.4), exact: U, boundary: {dirichlet: U}}
+"""
+
 # Heat enters a layer of a hundredth of the spacing
 SKIN = """domain: {x: [0, 1]}
 grid: 101
 time: [0, 1]
 definitions: {w: sqrt(4e-9*t) + 1e-300}
 species:
-  T: {diffusion: 1e-9, exact: 300 + 1e6*(w/sqrt(pi)*exp(-(x/w)^2) - x*erfc(x/w)), boundary: {left: {neumann: 1e6}, right: noflux}}
+  T:
+    diffusion: 1e-9
+    initial: 300
+    exact: 300 + 1e6*(w/sqrt(pi)*exp(-(x/w)^2) - x*erfc(x/w))
+    boundary: {left: {neumann: 1e6}, right: noflux}
 """
 
 # Grids of 2^k cells all give this hat the same wrong mass
@@ -142,7 +164,7 @@ class Estimate(ProgramTest):
 
     def test_a_jump_gets_a_bound(self):
         result = self.solve("rd1d", "-model", self.write("step.yaml", STEP), "-space_order 8 -space_error")
-        self.assertIn("the model jumps", result.stdout)
+        self.assertIn("a jump or a kink", result.stdout)
         self.assertGreater(result.attrs["space_error"][0], result.attrs["max_error"][0])
 
     def test_it_says_when_there_is_none(self):
@@ -181,8 +203,8 @@ class Accuracy(ProgramTest):
                 self.assertEqual(result.stderr, "")
 
     def test_coarse_grids_that_agree_do_not_deceive_it(self):
-        for text, accuracy, options in ((FRONT, 1e-2, ""), (FRONT, 1e-4, ""), (FRONT, 1e-6, ""), (SKIN, 1e-2, ""), (HAT, 2e-2, ""),
-                                        (STRIP, 1e-2, "-space_order 2"), (STRIP, 1e-4, "-space_order 4")):
+        for text, accuracy, options in ((FRONT, 1e-2, ""), (FRONT, 1e-4, ""), (FRONT, 1e-6, ""), (SKIN, 1e-2, ""), (FAST_FRONT, 1e-3, ""), (HAT, 2e-2, ""),
+                                        (KINK, 1e-6, ""), (STRIP, 1e-2, "-space_order 2"), (STRIP, 1e-4, "-space_order 4")):
             with self.subTest(text=text, accuracy=accuracy):
                 result = self.solve("heat", "-model", self.write("model.yaml", text), f"-accuracy {accuracy}", options)
                 self.assertLess(relative_error(result), accuracy)

@@ -7,8 +7,9 @@
 */
 #include "grid/gridimpl.h"
 
-/* The ratio is 2 at a kink and 3 at a jump */
+/* The ratio is 3 at a jump, from 1 to 2 at a kink, and at most 5/8 where only the curvature jumps */
 #define JUMP_RATIO 2.8
+#define KINK_RATIO 0.8
 /* The diffusion counts as jumping at a point whose faces differ by this part */
 #define DIFFUSION_JUMP 0.02
 
@@ -158,7 +159,9 @@ static PetscErrorCode FindSharpest(const Search *search, PetscReal (*overall)[KI
 
       if (!(overall[e][kind] > significant[e % mesh->species] && Angle(kind, ratio) > sharpest->angle)) continue;
       *sharpest = (RDSharpness){e % mesh->species, e / mesh->species, .angle = Angle(kind, ratio),
-                                .jumps = (PetscBool)(kind == FOURTH && ratio > JUMP_RATIO)};
+                                .like = kind == MISS || ratio < KINK_RATIO ? RD_SMOOTH
+                                        : ratio < JUMP_RATIO               ? RD_KINKS
+                                                                           : RD_JUMPS};
       point     = search->where[e][kind];
       own       = search->largest[e][kind];
     }

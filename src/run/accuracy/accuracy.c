@@ -7,6 +7,8 @@
 
 /* A species that has decayed counts as this part of its largest size */
 #define DECAYED 1e-3
+/* A failure on fewer points, or on a grid coarser than the model's, is put down to the grid */
+#define FEW_POINTS 1e4
 
 PetscReal SearchSizeOf(PetscReal size, PetscReal largest_size)
 {
@@ -39,17 +41,23 @@ PetscErrorCode SearchTry(Search *search, const RunChoice *choice, RunSample *sam
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A high order pays more the smaller the error is, and nothing where the model jumps */
-static PetscInt ChooseOrder(const Search *search, PetscBool jumps)
+/* A high order pays more the smaller the error is, and nothing at a jump */
+static PetscInt ChooseOrder(const Search *search, RDRoughness roughness)
 {
+  const RDModel model = search->run->model;
+
   if (search->run->options.has_order) return search->run->layout.order;
-  return jumps ? 2 : search->accuracy > 2e-3 ? 8 : search->accuracy > 2e-6 ? 12 : 16;
+  /* A start of smooth operations only looks like a jump on the model's grid */
+  if (model->text && !RDModelStartMayBeRough(model)) roughness = RDModelRoughness(model);
+  return roughness == RD_JUMPS ? 2 : roughness == RD_KINKS || search->accuracy > 2e-3 ? 8 : search->accuracy > 2e-6 ? 12 : 16;
 }
 
 /* A high order can fail on a rough solution that order 2 gets through. Returns whether there is anything left to try. */
 static PetscBool RecoverFromFailure(Search *search)
 {
-  if (search->dim && search->scale < 1) return PETSC_TRUE;
+  const PetscInt *points = search->choice.points;
+
+  if (search->dim && (search->scale < 1 || points[0] * points[1] * points[2] < FEW_POINTS)) return PETSC_TRUE;
   if (search->dim && !search->run->options.has_order && search->choice.order > 2) search->choice.order = 2;
   else if (search->choice.rtol > DEFAULT_RTOL) SearchSetTolerance(search, DEFAULT_RTOL, &search->choice);
   else return (PetscBool)(search->dim && search->scale < 2);
@@ -96,21 +104,24 @@ static PetscErrorCode Solve(Search *search)
   PetscCall(RunSolve(run));
   if (run->state != RUN_FINISHED) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(RunTakeSample(run, &sample));
-  if (search->count && sample.spacing == search->spacing[0]) PetscCall(RunSampleReset(&sample));
-  else PetscCall(SearchAddSample(search, &sample));
+  if (search->count && sample.spacing == search->spacing[0]) {
+    PetscCall(RunSampleReset(&search->last));
+    search->last = sample;
+  } else PetscCall(SearchAddSample(search, &sample));
   PetscCall(PetscArraycpy(run->estimate.errors, search->errors, search->species));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode Refine(Search *search)
 {
-  Run      *run = search->run;
-  PetscBool jumps, is_last = PETSC_FALSE;
+  Run        *run = search->run;
+  RDRoughness roughness;
+  PetscBool   is_last = PETSC_FALSE, passes = PETSC_FALSE;
 
   PetscFunctionBegin;
-  PetscCall(RunFindJumps(run, &jumps));
+  PetscCall(RunFindRoughness(run, &roughness));
   PetscCall(RunCountAffordablePoints(run, &search->affordable_points));
-  search->choice.order = ChooseOrder(search, jumps);
+  search->choice.order = ChooseOrder(search, roughness);
   SearchSetTolerance(search, search->accuracy, &search->choice);
   for (search->scale = SearchFirstScale(search); search->dim; search->scale *= 2) {
     (void)SearchPlaceGrid(search, search->scale, &search->choice);
@@ -119,7 +130,8 @@ static PetscErrorCode Refine(Search *search)
   for (;;) {
     PetscCall(Explore(search, is_last));
     if (run->state != RUN_STOPPED) PetscCall(Solve(search));
-    if (run->state != RUN_FINISHED || search->obstacle || SearchHasReached(search)) break;
+    if (run->state == RUN_FINISHED && SearchHasReached(search)) PetscCall(SearchCheckTolerance(search, &passes));
+    if (run->state != RUN_FINISHED || search->obstacle || passes) break;
     if (IsTimeToChooseTolerance(search)) PetscCall(SearchChooseTolerance(search));
     is_last = SearchChooseGrid(search);
     if (run->state == RUN_STOPPED || search->obstacle) break;

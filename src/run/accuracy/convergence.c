@@ -29,13 +29,20 @@ static PetscReal ObservedOrder(const RunSequence *sequence)
 RunConvergence RunJudgeSequence(const RunSequence *sequence, PetscReal trust)
 {
   const PetscReal *h = sequence->spacing, observed = ObservedOrder(sequence);
-  const PetscReal  trusted    = sequence->jumps ? 1 : PetscClipInterval(2 + trust * (observed - 2), LOWEST_ORDER, PetscMax(observed, LOWEST_ORDER));
-  PetscReal        difference = sequence->difference[0], error;
+  const PetscReal  trusted =
+      sequence->rough_order ? sequence->rough_order : PetscClipInterval(2 + trust * (observed - 2), LOWEST_ORDER, PetscMax(observed, LOWEST_ORDER));
+  PetscReal difference = sequence->difference[0], error;
 
   /* Two grids can agree by chance, and then the differences seem to fall faster than they can */
-  difference = fmax(difference, sequence->difference[1] / Ratio(h, sequence->jumps ? 1 : (PetscReal)sequence->order));
+  difference = fmax(difference, sequence->difference[1] / Ratio(h, sequence->rough_order ? sequence->rough_order : sequence->order));
   /* The error may lie along the axis that was refined least */
   error = fmax(difference / (PetscPowReal(h[1] / h[0], trusted) - 1),
                sequence->difference[0] / (PetscPowRealInt(sequence->least_refinement, sequence->order) - 1));
   return (RunConvergence){trusted, error, (PetscBool)(observed >= LOWEST_ORDER)};
+}
+
+/* The error goes about as the fifth power of the step, but no faster than the tolerance, and the runs may be too alike to tell */
+PetscReal RunDifferenceOverError(PetscReal step_ratio)
+{
+  return PetscClipInterval(PetscPowRealInt(step_ratio, 5), 2, 0.75 * TOLERANCE_FACTOR) - 1;
 }

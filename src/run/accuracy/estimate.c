@@ -11,10 +11,7 @@ static const PetscReal coarsening[3] = {0.55, 0.69, 0.76};
 #define FEW_POINTS        1000
 #define GENTLE_COARSENING 0.76
 
-/* The loose run has so many times the tolerances, and is taken to have that many times the error, unless its steps are hardly longer */
-#define LOOSENING    16
-#define ERROR_GROWTH 12
-/* It should take no more than this part of the run's steps, and so many more */
+/* The loose run should take no more than this part of the run's steps, and so many more */
 #define FAITHFUL_STEPS 0.65
 #define FEW_STEPS      4
 
@@ -84,16 +81,15 @@ static PetscErrorCode MeasureTimeError(Run *run, const RunChoice choices[3], con
 
     if (k > own && samples[own].is_resolved && !samples[k].is_resolved) continue;
     choice.same_steps = PETSC_FALSE;
-    choice.rtol *= LOOSENING;
-    if (run->tolerance.given >= 0) choice.atol = LOOSENING * run->tolerance.given;
-    else choice.atol_share = LOOSENING * run->tolerance.share;
+    choice.rtol *= TOLERANCE_FACTOR;
+    if (run->tolerance.given >= 0) choice.atol = TOLERANCE_FACTOR * run->tolerance.given;
+    else choice.atol_share = TOLERANCE_FACTOR * run->tolerance.share;
     PetscCall(Try(run, &choice, &loose));
     ratio = (PetscReal)samples[k].steps / (PetscReal)loose.steps;
     is_faithful =
         (PetscBool)(loose.state != RUN_FINISHED || !samples[own].is_resolved || loose.steps <= FAITHFUL_STEPS * samples[own].steps + FEW_STEPS);
     if (loose.state == RUN_FINISHED) PetscCall(RDCompareStates(samples[k].U, loose.U, errors));
-    for (PetscInt s = 0; s < run->model->num_species && loose.state == RUN_FINISHED; s++)
-      errors[s] /= PetscClipInterval(PetscPowRealInt(ratio, 5), 2, ERROR_GROWTH) - 1;
+    for (PetscInt s = 0; s < run->model->num_species && loose.state == RUN_FINISHED; s++) errors[s] /= RunDifferenceOverError(ratio);
     PetscCall(RunSampleReset(&loose));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -116,13 +112,13 @@ static RunSpaceError Judge(const Run *run, PetscInt s, const RunSequence *sequen
   const PetscReal      noise = STEP_NOISE * (run->tolerance.atol[s] + run->tolerance.rtol * size) + in_time;
   /* An order that is far too low shows that noise is what has been measured */
   const PetscBool is_noise = (PetscBool)(difference <= noise && finest.order < 0.75 * PetscMin(sequence->order, 4));
-  const PetscReal apart    = (finest.order < PetscMin(sequence->order / 2.0, 3) && !sequence->jumps ? FAR_APART : UNRELATED) * size;
+  const PetscReal apart    = (finest.order < PetscMin(sequence->order / 2.0, 3) && !sequence->rough_order ? FAR_APART : UNRELATED) * size;
   PetscReal       error    = finest.error;
 
   for (PetscInt k = 0; k < own; k++) error += sequence->difference[k];
-  if (run->resolution.is_aliased || PetscMax(difference, error) > PetscMax(apart, noise) || !(finest.converges || is_noise || sequence->jumps))
+  if (run->resolution.is_aliased || PetscMax(difference, error) > PetscMax(apart, noise) || !(finest.converges || is_noise || sequence->rough_order))
     return (RunSpaceError){RUN_UNRESOLVED, PetscMax(difference, sequence->difference[PetscMin(own, 1)]), in_time};
-  return (RunSpaceError){sequence->jumps ? RUN_ERRATIC : is_noise ? RUN_BELOW_STEPS : RUN_ESTIMATED, error, in_time};
+  return (RunSpaceError){sequence->rough_order ? RUN_ERRATIC : is_noise ? RUN_BELOW_STEPS : RUN_ESTIMATED, error, in_time};
 }
 
 PetscErrorCode RunEstimateSpaceError(Run *run)
@@ -148,7 +144,7 @@ PetscErrorCode RunEstimateSpaceError(Run *run)
       const RunSequence sequence = {{samples[0].spacing, samples[1].spacing, samples[2].spacing},
                                     {differences[0][s], differences[1][s]},
                                     run->layout.order,
-                                    samples[0].jumps,
+                                    samples[0].rough_order,
                                     RunLeastRefinement(&samples[0], &samples[1], run->model->dim)};
 
       estimate->errors[s] = Judge(run, s, &sequence, own, in_time[s]);
@@ -173,7 +169,7 @@ void RunPrintSpaceErrors(const Run *run)
   static const char *const forms[][2] = {
       [RUN_ESTIMATED]   = {"about", ""},
       [RUN_BELOW_STEPS] = {"at most about", ""},
-      [RUN_ERRATIC]     = {"up to about", " (the model jumps, so it depends on where the points fall)"},
+      [RUN_ERRATIC]     = {"up to about", " (the model has a jump or a kink, so it depends on where the points fall)"},
       [RUN_UNRESOLVED]  = {"unknown, since the solution is not resolved or is singular (grids differ by", ")"},
   };
 

@@ -13,8 +13,10 @@ static const PetscReal first_cells[3] = {32, 20, 17}, growth[3] = {1.87, 1.47, 1
 /* Grids that do not converge count as agreeing if they differ by no more than so many times the error in time, and this part of the accuracy */
 #define STEP_NOISE 2
 #define NEGLIGIBLE 1e-3
-/* Where the model jumps, several grids in a row can agree by chance. So earlier differences are remembered, and fade with this power of the spacing. */
-#define FADING_POWER 1.5
+/* Where the model is rough, several grids in a row can agree by chance. So earlier differences are remembered, and fade at an order that is higher by this. */
+#define FASTER_FADING 0.5
+/* Its error still scatters by this factor */
+#define ROUGH_MARGIN 1.4
 /* The search does not give up on grids that fail to converge before they have twice the cells of the model's, and so many points */
 #define PATIENT_POINTS 1e5
 /* Then it does after so many such grids in a row */
@@ -64,23 +66,23 @@ static void Judge(Search *search, PetscInt s, PetscReal least_refinement, PetscB
   const PetscReal     *h = search->spacing, size = SearchSizeOf(last->sizes[s], last->largest_sizes[s]), difference = search->differences[0][s];
   const PetscReal      noise    = (STEP_NOISE * fmax(search->time_error, 0) + NEGLIGIBLE * search->accuracy) * size;
   const RunSequence    sequence = {{h[0], h[1], h[2]},
-                                   {last->jumps ? PetscMax(difference, search->remembered[s]) : difference, search->differences[1][s]},
+                                   {last->rough_order ? PetscMax(difference, search->remembered[s]) : difference, search->differences[1][s]},
                                    search->choice.order,
-                                   last->jumps,
+                                   last->rough_order,
                                    least_refinement};
   const RunConvergence own      = RunJudgeSequence(&sequence, TRUST);
-  const PetscBool      holds    = (PetscBool)(last->is_resolved && (own.converges || last->jumps || difference <= noise));
-  const PetscReal      error    = !holds ? INFINITY : own.error > 0 ? own.error / size : 0;
+  const PetscBool      holds    = (PetscBool)(last->is_resolved && (own.converges || last->rough_order || difference <= noise));
+  const PetscReal      error    = !holds ? INFINITY : own.error > 0 ? (last->rough_order ? ROUGH_MARGIN : 1) * own.error / size : 0;
 
-  search->errors[s] = (RunSpaceError){!holds          ? RUN_UNRESOLVED
-                                      : last->jumps   ? RUN_ERRATIC
-                                      : own.converges ? RUN_ESTIMATED
-                                                      : RUN_BELOW_STEPS,
+  search->errors[s] = (RunSpaceError){!holds              ? RUN_UNRESOLVED
+                                      : last->rough_order ? RUN_ERRATIC
+                                      : own.converges     ? RUN_ESTIMATED
+                                                          : RUN_BELOW_STEPS,
                                       holds ? own.error : difference, 0};
   if (error < search->space_error) return;
   search->space_error = error;
   search->order       = own.order;
-  *converges          = (PetscBool)(holds && own.converges);
+  *converges          = (PetscBool)(holds && (own.converges || last->rough_order));
 }
 
 /* Takes over the sample as the finest of the sequence. One that has failed, or missed a feature, ends the sequence. */
@@ -94,8 +96,9 @@ PetscErrorCode SearchAddSample(Search *search, const RunSample *sample)
   search->count      = is_usable ? search->count + 1 : 0;
   search->last_scale = search->scale;
   for (PetscInt s = 0; s < search->species; s++)
-    search->remembered[s] =
-        search->count > 2 ? fmax(search->remembered[s], search->differences[0][s]) * pow(sample->spacing / search->spacing[0], FADING_POWER) : 0;
+    search->remembered[s] = search->count > 2 ? fmax(search->remembered[s], search->differences[0][s]) *
+                                                    pow(sample->spacing / search->spacing[0], sample->rough_order + FASTER_FADING)
+                                              : 0;
   PetscCall(PetscArraycpy(search->differences[1], search->differences[0], search->species));
   if (search->count > 1) PetscCall(RDCompareStates(sample->U, search->last.U, search->differences[0]));
   PetscCall(PetscArraymove(search->spacing + 1, search->spacing, 2));

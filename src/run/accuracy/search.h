@@ -47,6 +47,7 @@ PetscBool      SearchChooseGrid(Search *search);
 void           SearchSetTolerance(const Search *search, PetscReal rtol, RunChoice *choice);
 void           SearchReviewTolerance(Search *search);
 PetscErrorCode SearchChooseTolerance(Search *search);
+PetscErrorCode SearchCheckTolerance(Search *search, PetscBool *passes);
 
 static inline PetscBool SearchHasReached(const Search *search)
 {

@@ -1,21 +1,25 @@
 /* The tolerance that -accuracy gives the steps, from runs on one grid at several. */
+#include "convergence.h"
 #include "search.h"
 
-/* The tolerances that are tried, the factor between two that are compared, and the lowest power of the tolerance that the error is taken for */
+/* The tolerances that are tried, and the lowest power of the tolerance that the error is taken for */
 #define LOOSEST         1e-3
 #define TIGHTEST        1e-13
-#define TIGHTENING      16
 #define TOLERANCE_POWER 0.8
 /* Of the relative tolerance */
 #define ATOL_SHARE 0.1
 /* Two runs are compared only if the tighter takes so many times the steps, unless they agree to this part of the accuracy */
-#define MORE_STEPS 1.2
+#define MORE_STEPS 1.3
 #define AGREEMENT  0.01
 /* The error in time is measured again if the steps of a finer grid differ in number by this part, and so many more */
 #define STEP_CHANGE 0.2
 #define STEP_MARGIN 3
+/* A run of fewer unknowns times steps takes about as long as the program's start */
+#define CHEAP_RUN 2e6
 /* An 'atol' of the model is harmless up to this part of the tolerance times the species' size */
 #define HARMLESS_ATOL 0.1
+
+#define UNREPEATABLE "runs at the tightest tolerances still differ, as they do in chaos or near round-off"
 
 /* To two digits, downward, so that it can be typed */
 static PetscReal RoundTolerance(PetscReal rtol)
@@ -87,7 +91,7 @@ PetscErrorCode SearchChooseTolerance(Search *search)
     PetscBool        is_measured;
 
     if (loose < 2 * TIGHTEST) break;
-    SearchSetTolerance(search, PetscClipInterval(wanted, loose / PetscSqr(TIGHTENING), loose / TIGHTENING), &tight);
+    SearchSetTolerance(search, PetscClipInterval(wanted, loose / PetscSqr(TOLERANCE_FACTOR), loose / TOLERANCE_FACTOR), &tight);
     PetscCall(SearchTry(search, &tight, &sample));
     if (sample.state != RUN_FINISHED) {
       if (!search->dim || search->scale >= 2) search->obstacle = "a run at a tighter tolerance fails";
@@ -100,11 +104,50 @@ PetscErrorCode SearchChooseTolerance(Search *search)
     wanted      = loose * PetscMin(pow(aim / error, 1 / TOLERANCE_POWER), 1);
     SearchSetTolerance(search, wanted, &search->choice);
     search->steps_then = (steps * pow((PetscReal)sample.steps / steps, log(search->choice.rtol / loose) / log(tight.rtol / loose)));
-    if ((is_measured && error < ROUGHLY && wanted >= tight.rtol / TIGHTENING) || tight.rtol < 2 * TIGHTEST)
+    if ((is_measured && error < ROUGHLY && wanted >= tight.rtol / TOLERANCE_FACTOR) || tight.rtol < 2 * TIGHTEST)
       search->time_error = error < ROUGHLY ? error * pow(search->choice.rtol / loose, TOLERANCE_POWER) : error;
   }
-  if (!(search->time_error <= aim + (ACCEPTED - TIME_SHARE - SPACE_SHARE) * search->accuracy))
-    search->obstacle = "runs at the tightest tolerances still differ, as they do in chaos or near round-off";
+  if (!(search->time_error <= aim + (ACCEPTED - TIME_SHARE - SPACE_SHARE) * search->accuracy)) search->obstacle = UNREPEATABLE;
   if (HasLooseAtol(search)) search->obstacle = "an 'atol' of the model is too large for it";
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+  At loose tolerances the error is irregular, and two runs can agree by chance. So the user's run, which is the last sample, is compared with
+  one more on its own grid: a tighter one if that is cheap, and else a looser one. If it fails that check, the tolerance is lowered.
+*/
+PetscErrorCode SearchCheckTolerance(Search *search, PetscBool *passes)
+{
+  const RunSample *last    = &search->last;
+  RunChoice        other   = search->choice;
+  const PetscReal  work    = (PetscReal)last->steps * search->species * other.points[0] * other.points[1] * other.points[2];
+  const PetscBool  tighter = (PetscBool)(work < CHEAP_RUN && other.rtol >= TOLERANCE_FACTOR * TIGHTEST);
+  const PetscReal  factor  = tighter ? 1.0 / TOLERANCE_FACTOR : TOLERANCE_FACTOR;
+  PetscReal       *differences, error = 0;
+  RunSample        sample;
+
+  PetscFunctionBegin;
+  other.rtol       = RoundTolerance(factor * other.rtol);
+  other.atol_share = search->dim ? RoundTolerance(ATOL_SHARE * other.rtol) : 0;
+  PetscCall(SearchTry(search, &other, &sample));
+  if (sample.state == RUN_FINISHED) {
+    const PetscReal multiple = RunDifferenceOverError(tighter ? (PetscReal)sample.steps / last->steps : (PetscReal)last->steps / sample.steps);
+
+    PetscCall(PetscMalloc1(search->species, &differences));
+    PetscCall(RDCompareStates(last->U, sample.U, differences));
+    error = SearchLargest(search, differences) * (tighter + 1 / multiple);
+    PetscCall(PetscFree(differences));
+  }
+  PetscCall(RunSampleReset(&sample));
+  search->time_error = PetscMax(search->time_error, error);
+  *passes            = SearchHasReached(search);
+  if (*passes) PetscFunctionReturn(PETSC_SUCCESS);
+  if (search->choice.rtol < 2 * TIGHTEST) search->obstacle = UNREPEATABLE;
+  else {
+    const PetscReal aim = PetscMin(TIME_SHARE * search->accuracy, ACCEPTED * search->accuracy - search->space_error);
+
+    SearchSetTolerance(search, search->choice.rtol * PetscClipInterval(pow(aim / error, 1 / TOLERANCE_POWER), 1e-3, 0.5), &search->choice);
+    search->time_error = aim / 2;
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

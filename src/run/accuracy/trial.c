@@ -58,6 +58,7 @@ PetscErrorCode RunTakeSample(Run *run, RunSample *sample)
 {
   const PetscInt species = run->model->num_species;
   PetscReal      cells   = 1;
+  RDRoughness    roughness;
   RDSpike        spike;
 
   PetscFunctionBegin;
@@ -74,7 +75,8 @@ PetscErrorCode RunTakeSample(Run *run, RunSample *sample)
   for (PetscInt axis = 0; axis < 3; axis++) sample->cells[axis] = run->layout.points[axis] - !run->layout.periodic[axis];
   sample->is_resolved    = (PetscBool)(run->resolution.is_resolved || !run->model->dim);
   sample->misses_feature = (PetscBool) !!spike.expression;
-  PetscCall(RunFindJumps(run, &sample->jumps));
+  PetscCall(RunFindRoughness(run, &roughness));
+  sample->rough_order = roughness == RD_JUMPS ? 1 : roughness == RD_KINKS ? 2 : 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -24,8 +24,9 @@ typedef struct {
   PetscReal  spacing;               /* the geometric mean over the axes, as a part of their lengths */
   PetscReal *sizes, *largest_sizes; /* of each species: at the end, and in the whole run */
   PetscReal  cells[3];
-  PetscBool  is_resolved;           /* as far as the fields show */
-  PetscBool  misses_feature, jumps; /* as RunFindSpike() and RunFindJumps() find */
+  PetscBool  is_resolved;    /* as far as the fields show */
+  PetscBool  misses_feature; /* as RunFindSpike() finds */
+  PetscInt   rough_order;    /* as in a RunSequence */
 } RunSample;
 
 PetscErrorCode RunTry(Run *run, const RunChoice *choice, PetscReal end_time, PetscInt64 most_steps, RunSample *sample);
