@@ -79,6 +79,7 @@ def main() -> None:
     print(f"The results are in {machine.folder}", file=sys.stderr)
     if arguments.update:
         update(arguments.update, tables)
+    if arguments.update and studies:
         precision.draw(studies[0:6:2] + studies[1:6:2], arguments.update.parent / "pictures" / "work-precision.png")
 
 

@@ -57,10 +57,10 @@ class Target:
 
 
 TARGETS = (
-    Target("`spots`", own("spots"), True, 1e-2, (8, 104, 1e-3), (16, 288, 1e-9)),
-    Target("`spots`", own("spots"), True, 1e-4, (16, 160, 2e-6), (16, 288, 1e-9)),
-    Target("`fitzhugh-nagumo` to t = 20", SPIRAL, False, 1e-3, (12, 181, 1e-4), (16, 385, 1e-7)),
-    Target("`hot-spot`", "-model hot-spot", False, 1e-3, (8, 49, 1e-6), (8, 257, 1e-9)),
+    Target("`spots`", own("spots"), True, 1e-2, (16, 96, 3e-4), (16, 288, 1e-9)),
+    Target("`spots`", own("spots"), True, 1e-4, (16, 152, 1.5e-6), (16, 288, 1e-9)),
+    Target("`fitzhugh-nagumo` to t = 20", SPIRAL, False, 1e-3, (16, 169, 1.5e-4), (16, 385, 1e-7)),
+    Target("`hot-spot`", "-model hot-spot", False, 1e-3, (8, 45, 1e-6), (8, 257, 1e-9)),
 )
 
 
