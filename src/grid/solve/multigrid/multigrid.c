@@ -134,6 +134,16 @@ static PetscReal JacobiRadius(RDMultigrid mg, const Level *level)
   return radius;
 }
 
+static const PetscReal *SmoothingRoots(const Level *level)
+{
+  static const PetscReal second_order[SWEEPS] = {-0.95, -0.45, 0.6}, high_order[SWEEPS] = {-0.95, -0.25, 0.6},
+                         high_order_line[SWEEPS] = {-0.9, -0.55, 0.05};
+  PetscInt axes                                  = 0;
+
+  for (PetscInt a = 0; a < 3; a++) axes += level->axis[a].ghost > 0;
+  return !level->high_order ? second_order : axes > 1 ? high_order : high_order_line;
+}
+
 /*
   A sweep of weight 1/(1 - mu) removes the error for which Jacobi's iteration has the eigenvalue mu. The first iterate has removed mu = 0.
   The other roots, in units of the radius, make the error small on all of [-1, 1] on the last level. Above it they are those that
@@ -141,9 +151,8 @@ static PetscReal JacobiRadius(RDMultigrid mg, const Level *level)
 */
 static void ChooseWeights(Level *level, PetscReal radius)
 {
-  static const PetscReal two[SWEEPS] = {-0.866, 0.866}, three[SWEEPS] = {-0.91, 0, 0.91}, smoothing[SWEEPS] = {-0.95, -0.45, 0.6};
-  static const PetscReal high_order[SWEEPS] = {-0.95, -0.25, 0.6};
-  const PetscReal       *roots = radius > LAST_LEVEL_RADIUS ? (level->high_order ? high_order : smoothing) : radius > TWO_SWEEP_RADIUS ? three : two;
+  static const PetscReal two[SWEEPS] = {-0.866, 0.866}, three[SWEEPS] = {-0.91, 0, 0.91};
+  const PetscReal       *roots = radius > LAST_LEVEL_RADIUS ? SmoothingRoots(level) : radius > TWO_SWEEP_RADIUS ? three : two;
 
   level->sweeps = radius > TWO_SWEEP_RADIUS ? SWEEPS : radius > NO_SWEEP_RADIUS ? 2 : 0;
   for (PetscInt q = 0; q < SWEEPS; q++) level->sweep[q] = (Sweep){.weight = 1 / (1 - radius * roots[q])};
