@@ -32,7 +32,7 @@ ORDER_CASES = (
 def interleaved(machine: Machine, runs: list[str]) -> list[Result]:
     """The fastest of several rounds, each of which makes all the runs, so that a slow spell of the machine meets them alike"""
     rounds = [[machine.solve("heat", options) for options in runs] for _ in range(1 if machine.short else ROUNDS)]
-    return [min(results, key=lambda result: result.seconds) for results in zip(*rounds)]
+    return [min((results[i] for results in rounds), key=lambda result: result.seconds) for i in range(len(runs))]
 
 
 def orders(machine: Machine) -> str:

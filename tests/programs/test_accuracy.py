@@ -134,8 +134,8 @@ class Resolution(ProgramTest):
             self.assertAlmostEqual(float(re.search(r"is not resolved at x = (\S+)", printed)[1]), place, delta=2)
 
     def test_a_rough_start_that_smooths_and_a_layered_wall_draw_no_remark(self):
-        layers = LINE.replace("diffusion: 1", "diffusion: 'if(x < 0.5, 30, 1)'").replace("noflux", "{dirichlet: x}").replace("50", "51") % "initial: x"
-        for text in (SLAB, STEP, layers):
+        layers = LINE.replace("diffusion: 1", "diffusion: 'if(x < 0.5, 30, 1)'").replace("noflux", "{dirichlet: x}").replace("50", "51")
+        for text in (SLAB, STEP, layers % "initial: x"):
             self.assertNotIn("resolution", self.execute("rd1d", "-model", self.write("model.yaml", text)).stdout)
 
 
@@ -203,8 +203,8 @@ class Accuracy(ProgramTest):
                 self.assertEqual(result.stderr, "")
 
     def test_coarse_grids_that_agree_do_not_deceive_it(self):
-        for text, accuracy, options in ((FRONT, 1e-2, ""), (FRONT, 1e-4, ""), (FRONT, 1e-6, ""), (SKIN, 1e-2, ""), (FAST_FRONT, 1e-3, ""), (HAT, 2e-2, ""),
-                                        (KINK, 1e-6, ""), (STRIP, 1e-2, "-space_order 2"), (STRIP, 1e-4, "-space_order 4")):
+        for text, accuracy, options in ((FRONT, 1e-2, ""), (FRONT, 1e-4, ""), (FRONT, 1e-6, ""), (SKIN, 1e-2, ""), (FAST_FRONT, 1e-3, ""),
+                                        (HAT, 2e-2, ""), (KINK, 1e-6, ""), (STRIP, 1e-2, "-space_order 2"), (STRIP, 1e-4, "-space_order 4")):
             with self.subTest(text=text, accuracy=accuracy):
                 result = self.solve("heat", "-model", self.write("model.yaml", text), f"-accuracy {accuracy}", options)
                 self.assertLess(relative_error(result), accuracy)

@@ -119,7 +119,8 @@ static void BalanceFluxes(RDSpace space, const RDWalk *walk, PetscReal weight, P
       const RDSpan     span  = RDBandSpan(divergence, RDLineOf(box, axis), index);
       const PetscReal *own   = Fluxes(space, &field->operand, axis, walk->at), *fluxes[RD_MAX_SPAN];
 
-      for (PetscInt j = 0; j < span.count; j++) fluxes[j] = own + (span.first + j - index) * space->linear.faces[axis].stride[axis];
+      for (PetscInt j = 0; j < RD_MAX_SPAN; j++)
+        fluxes[j] = own + (span.first + PetscMin(j, span.count - 1) - index) * space->linear.faces[axis].stride[axis];
       ApplyAcross(divergence, span, 1, PETSC_TRUE, fluxes, n * space->mesh.species, field->out);
     }
     FinishBalance(space, n, weight, NULL, field);

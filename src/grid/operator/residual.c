@@ -140,19 +140,20 @@ static PetscErrorCode BalanceStrips(RDSpace space, const Pass *pass)
 /* `in` holds u and its successive rates, one more than `out` */
 static PetscErrorCode Run(RDSpace space, PetscLogEvent event, Pass pass, const Vec in[], const Vec out[])
 {
-  const RDMesh *mesh = &space->mesh;
+  const RDMesh  *mesh   = &space->mesh;
+  const PetscInt fields = pass.fields;
 
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(event, 0, 0, 0, 0));
   if (!pass.scheme) pass.scheme = space->scheme;
   if (pass.source != SOURCE_NONE && !(pass.source == SOURCE_REACTION ? !!space->model->reaction : !!pass.entries)) pass.source = SOURCE_NONE;
   if (pass.data[0] != RD_DATA_ZERO) PetscCall(RDSpaceUpdateWalls(space, pass.t));
-  for (PetscInt i = 0; i <= pass.fields; i++) PetscCall(VecGetArrayRead(in[i], &pass.in[i]));
-  for (PetscInt i = 0; i < pass.fields && !pass.take; i++) PetscCall(VecGetArrayWrite(out[i], &pass.out[i]));
+  for (PetscInt i = 0; i <= fields; i++) PetscCall(VecGetArrayRead(in[i], &pass.in[i]));
+  for (PetscInt i = 0; i < fields && !pass.take; i++) PetscCall(VecGetArrayWrite(out[i], &pass.out[i]));
   PetscCall(BalanceStrips(space, &pass));
-  for (PetscInt i = 0; i <= pass.fields; i++) PetscCall(VecRestoreArrayRead(in[i], &pass.in[i]));
-  for (PetscInt i = 0; i < pass.fields && !pass.take; i++) PetscCall(VecRestoreArrayWrite(out[i], &pass.out[i]));
-  PetscCall(PetscLogFlops((4.0 + (1.0 + 2.0 * mesh->layout.order) * mesh->dim) * pass.fields * mesh->size * mesh->species));
+  for (PetscInt i = 0; i <= fields; i++) PetscCall(VecRestoreArrayRead(in[i], &pass.in[i]));
+  for (PetscInt i = 0; i < fields && !pass.take; i++) PetscCall(VecRestoreArrayWrite(out[i], &pass.out[i]));
+  PetscCall(PetscLogFlops((4.0 + (1.0 + 2.0 * mesh->layout.order) * mesh->dim) * fields * mesh->size * mesh->species));
   PetscCall(PetscLogEventEnd(event, 0, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

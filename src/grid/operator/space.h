@@ -65,7 +65,7 @@ typedef struct {
 } RDWalk;
 
 /* space.c. A space belongs to its DM, whose application context is the model. A DM that has none gets one of order 2 on first use. */
-PetscErrorCode RDSpaceCreate(DM dm, PetscInt order, RDSpace *space);
+PetscErrorCode RDSpaceCreate(DM dm, PetscInt order, RDSpace *created);
 PetscErrorCode RDSpaceGet(DM dm, RDSpace *space);
 
 /* walk.c */

@@ -123,9 +123,11 @@ static PetscErrorCode Refine(Search *search)
   PetscCall(RunCountAffordablePoints(run, &search->affordable_points));
   search->choice.order = ChooseOrder(search, roughness);
   SearchSetTolerance(search, search->accuracy, &search->choice);
-  for (search->scale = SearchFirstScale(search); search->dim; search->scale *= 2) {
+  search->scale = SearchFirstScale(search);
+  while (search->dim) {
     (void)SearchPlaceGrid(search, search->scale, &search->choice);
     if (search->scale >= 1 || RDGridIsPossible(run->comm, run->model, search->choice.points, search->choice.order)) break;
+    search->scale *= 2;
   }
   for (;;) {
     PetscCall(Explore(search, is_last));
