@@ -9,7 +9,7 @@
 #define SIGNIFICANT_STEPS 3
 #define FADED             1e-6
 /* It is not resolved if the differences miss this part of its diffusion, or if its angle exceeds that, which is 4 points to a wavelength */
-#define LARGEST_ERROR 0.03
+#define LARGEST_ERROR 0.05
 #define LARGEST_ANGLE 1.5
 /* Beyond this one, a front can stick to the grid, and look the same on every grid */
 #define ALIASED_ANGLE 1.8

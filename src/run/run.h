@@ -225,6 +225,7 @@ void           RunPrintResolution(const Run *run);
 
 /* accuracy/estimate.c, for a run that has ended */
 PetscErrorCode RunEstimateSpaceError(Run *run);
+PetscErrorCode RunEstimateTimeError(Run *run);
 PetscReal      RunStoredSpaceError(const Run *run, PetscInt s);
 void           RunPrintSpaceErrors(const Run *run);
 

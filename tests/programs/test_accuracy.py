@@ -115,6 +115,15 @@ species:
 
 LINE = "domain: {x: [0, 1]}\ngrid: 50\ntime: [0, 0.01]\nspecies:\n  u: {diffusion: 1, boundary: noflux, %s}\n"
 
+# An oscillation about (1, 1) that grows from a seed at the rate g. It is the same at each point of a domain.
+SPIRAL = """time: [0, 130]
+parameters: {seed: 1e-6, g: 0.1}
+species:
+  a: {reaction: g*(a - 1) + (b - 1), exact: 1 + seed*exp(g*t)*sin(t)}
+  b: {reaction: g*(b - 1) - (a - 1), exact: 1 + seed*exp(g*t)*cos(t)}
+"""
+SPIRAL_ON_A_LINE = "domain: {x: [0, 1]}\ngrid: 30\n" + SPIRAL.replace("{reaction", "{diffusion: 1, boundary: noflux, reaction")
+
 
 def relative_error(result):
     return max(result.attrs["max_error"] / [abs(result[name][-1]).max() for name in result.attrs["species"]])
@@ -208,6 +217,21 @@ class Accuracy(ProgramTest):
             with self.subTest(text=text, accuracy=accuracy):
                 result = self.solve("heat", "-model", self.write("model.yaml", text), f"-accuracy {accuracy}", options)
                 self.assertLess(relative_error(result), accuracy)
+
+    def test_long_steps_do_not_hide_an_oscillation_that_grows(self):
+        for text in (SPIRAL, SPIRAL_ON_A_LINE):
+            for options in ("", "-param seed=1e-8 -ts_max_time 170"):
+                with self.subTest(text=text, options=options):
+                    result = self.solve("heat", "-model", self.write("model.yaml", text), "-accuracy 1e-2", options)
+                    self.assertLess(max(result.attrs["max_error"]), 1e-2)
+
+    def test_a_restart_to_a_later_end_checks_the_error_in_time(self):
+        for number, text in enumerate((SPIRAL, SPIRAL_ON_A_LINE)):
+            model, output = self.write("model.yaml", text), f"first{number}.h5"
+            self.solve("heat", "-model", model, "-param seed=0.5,g=0 -ts_max_time 5 -accuracy 1e-4", output=output)
+            self.assertIn("is reached", self.execute("heat", "-restart", output).stdout)
+            self.assertIn("tolerance of the restarted run", self.execute("heat", "-restart", output, "-ts_max_time 1000", status=3).stderr)
+            self.assertGreater(max(read(self.folder / output).attrs["max_error"]), 1e-4)
 
     def test_the_printed_options_repeat_the_run_and_the_file_keeps_them(self):
         chosen = self.solve("rd1d", "-model fisher -accuracy 1e-5 -output_interval 5", ranks=3, output="chosen.h5")

@@ -24,13 +24,13 @@ PetscReal SearchLargest(const Search *search, const PetscReal differences[])
   return largest;
 }
 
-PetscErrorCode SearchTry(Search *search, const RunChoice *choice, RunSample *sample)
+PetscErrorCode SearchTry(Search *search, const RunChoice *choice, PetscInt64 most_steps, RunSample *sample)
 {
   Run         *run   = search->run;
   const double start = RunNow();
 
   PetscFunctionBegin;
-  PetscCall(RunTry(run, choice, run->end_time, PETSC_MAX_INT, sample));
+  PetscCall(RunTry(run, choice, run->end_time, most_steps, sample));
   run->estimate.seconds += RunNow() - start;
   if (!run->options.quiet)
     RunPrintLine(run, "trial", "%s: %" PetscInt64_FMT " steps%s", RunDescribeChoice(choice, search->dim).text, sample->steps,
@@ -67,7 +67,7 @@ static PetscBool RecoverFromFailure(Search *search)
 /* On the first grid that resolves the fields, since there it costs least */
 static PetscBool IsTimeToChooseTolerance(const Search *search)
 {
-  if (!isnan(search->time_error) || search->count < (search->dim ? 2 : 1)) return PETSC_FALSE;
+  if (search->run->state == RUN_STOPPED || !isnan(search->time_error) || search->count < (search->dim ? 2 : 1)) return PETSC_FALSE;
   return (PetscBool)(search->last.is_resolved || search->scale >= 2);
 }
 
@@ -79,9 +79,13 @@ static PetscErrorCode Explore(Search *search, PetscBool is_last)
     RunSample sample;
 
     (void)SearchPlaceGrid(search, search->scale, &search->choice);
-    PetscCall(SearchTry(search, &search->choice, &sample));
+    PetscCall(SearchTry(search, &search->choice, PETSC_MAX_INT, &sample));
     PetscCall(SearchAddSample(search, &sample));
     if (sample.state == RUN_FAILED && !RecoverFromFailure(search)) search->obstacle = "the trial runs fail";
+    if (sample.state == RUN_FINISHED && !search->has_first_tolerance) {
+      PetscCall(SearchFindFirstTolerance(search));
+      search->has_first_tolerance = PETSC_TRUE;
+    }
     if (IsTimeToChooseTolerance(search)) PetscCall(SearchChooseTolerance(search));
     is_last = SearchChooseGrid(search);
   }
@@ -202,20 +206,25 @@ PetscErrorCode RunToAccuracy(Run *run)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* After a restart the options are those that the search chose, and the error in space is still to be checked */
+/* After a restart the options are those that the search chose, perhaps for another end, and the errors are still to be checked */
 PetscErrorCode RunCheckAccuracy(Run *run)
 {
   RunAccuracy *result = &run->accuracy;
 
   PetscFunctionBegin;
+  if (!run->model->dim || RunIsCheap(run)) PetscCall(RunEstimateTimeError(run));
   *result = (RunAccuracy){.time_error = NAN, .obstacle = run->estimate.obstacle};
-  for (PetscInt s = 0; s < run->model->num_species && run->model->dim; s++) {
-    const PetscReal error = RunStoredSpaceError(run, s), size = SearchSizeOf(RDRangeSize(run->ranges[s]), run->now.records[s].largest_size);
+  for (PetscInt s = 0; s < run->model->num_species; s++) {
+    const PetscReal size     = SearchSizeOf(RDRangeSize(run->ranges[s]), run->now.records[s].largest_size);
+    const PetscReal in_space = run->model->dim ? RunStoredSpaceError(run, s) : 0, in_time = run->estimate.errors[s].in_time;
 
-    if (error != 0) result->space_error = PetscMax(result->space_error, isnan(error) ? INFINITY : error / size);
+    if (in_space != 0) result->space_error = PetscMax(result->space_error, isnan(in_space) ? INFINITY : in_space / size);
+    if (in_time > 0) result->time_error = fmax(result->time_error, in_time / size);
   }
-  if (!result->obstacle && result->space_error > run->options.accuracy)
-    result->obstacle = "the grid that was chosen before the restart is too coarse";
+  if (!result->obstacle && run->fixed) result->obstacle = "the error of fixed steps cannot be measured";
+  if (!result->obstacle && result->space_error + fmax(result->time_error, 0) > run->options.accuracy)
+    result->obstacle = result->time_error > result->space_error ? "the tolerance of the restarted run is too loose"
+                                                                : "the grid that was chosen before the restart is too coarse";
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -156,6 +156,32 @@ PetscErrorCode RunEstimateSpaceError(Run *run)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* From a tighter run, which costs more than the looser one of RunEstimateSpaceError() and tells more */
+PetscErrorCode RunEstimateTimeError(Run *run)
+{
+  const double start  = RunNow();
+  RunChoice    choice = RunChoiceOf(run);
+  RunSample    own, tight;
+  PetscReal   *differences;
+
+  PetscFunctionBegin;
+  choice.rtol /= TOLERANCE_FACTOR;
+  if (run->tolerance.given >= 0) choice.atol = run->tolerance.given / TOLERANCE_FACTOR;
+  else choice.atol_share = run->tolerance.share / TOLERANCE_FACTOR;
+  PetscCall(RunTakeSample(run, &own));
+  PetscCall(Try(run, &choice, &tight));
+  PetscCall(PetscCalloc1(run->model->num_species, &differences));
+  if (tight.state == RUN_FINISHED) PetscCall(RDCompareStates(own.U, tight.U, differences));
+  else run->estimate.obstacle = "a run at a tighter tolerance does not finish";
+  for (PetscInt s = 0; s < run->model->num_species; s++)
+    run->estimate.errors[s].in_time = differences[s] * (1 + 1 / RunDifferenceOverError((PetscReal)tight.steps / (PetscReal)own.steps));
+  PetscCall(PetscFree(differences));
+  PetscCall(RunSampleReset(&own));
+  PetscCall(RunSampleReset(&tight));
+  run->estimate.seconds = RunNow() - start;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* As the file keeps it: NaN if there is no estimate, and infinite for a species that is not resolved */
 PetscReal RunStoredSpaceError(const Run *run, PetscInt s)
 {

@@ -18,6 +18,8 @@ typedef struct {
   RunChoice choice;
   PetscReal scale; /* the cells of the next grid over those of the model's */
 
+  PetscBool has_first_tolerance;
+
   RunSample      last;
   PetscReal      last_scale;
   PetscInt       count;                       /* of the grids in the sequence */
@@ -35,7 +37,7 @@ typedef struct {
 /* accuracy.c */
 PetscReal      SearchSizeOf(PetscReal size, PetscReal largest_size);
 PetscReal      SearchLargest(const Search *search, const PetscReal differences[]);
-PetscErrorCode SearchTry(Search *search, const RunChoice *choice, RunSample *sample);
+PetscErrorCode SearchTry(Search *search, const RunChoice *choice, PetscInt64 most_steps, RunSample *sample);
 
 /* grids.c */
 PetscReal      SearchFirstScale(const Search *search);
@@ -45,6 +47,7 @@ PetscBool      SearchChooseGrid(Search *search);
 
 /* steps.c */
 void           SearchSetTolerance(const Search *search, PetscReal rtol, RunChoice *choice);
+PetscErrorCode SearchFindFirstTolerance(Search *search);
 void           SearchReviewTolerance(Search *search);
 PetscErrorCode SearchChooseTolerance(Search *search);
 PetscErrorCode SearchCheckTolerance(Search *search, PetscBool *passes);

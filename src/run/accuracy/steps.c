@@ -14,8 +14,13 @@
 /* The error in time is measured again if the steps of a finer grid differ in number by this part, and so many more */
 #define STEP_CHANGE 0.2
 #define STEP_MARGIN 3
-/* A run of fewer unknowns times steps takes about as long as the program's start */
-#define CHEAP_RUN 2e6
+/* The tolerance of a strict run, its most steps, and the factor that eases it if it does not finish */
+#define STRICT_RTOL  1e-11
+#define STRICT_STEPS 20000
+#define EASING       1e3
+/* A tighter run should show this part of a run's error, and with no more than so many times its steps */
+#define SHOWN     0.1
+#define STEP_LEAP 3
 /* An 'atol' of the model is harmless up to this part of the tolerance times the species' size */
 #define HARMLESS_ATOL 0.1
 
@@ -36,6 +41,62 @@ void SearchSetTolerance(const Search *search, PetscReal rtol, RunChoice *choice)
 {
   choice->rtol = RoundTolerance(PetscClipInterval(rtol, TIGHTEST, LOOSEST));
   if (search->dim) choice->atol_share = RoundTolerance(ATOL_SHARE * choice->rtol);
+}
+
+static PetscErrorCode Differ(const Search *search, const RunSample *one, const RunSample *other, PetscReal *difference)
+{
+  PetscReal *differences;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(search->species, &differences));
+  PetscCall(RDCompareStates(one->U, other->U, differences));
+  *difference = SearchLargest(search, differences);
+  PetscCall(PetscFree(differences));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The state of the sample is not RUN_FINISHED if there is no such run that is far tighter than the search's */
+static PetscErrorCode TryStrict(Search *search, RunChoice *choice, RunSample *sample)
+{
+  PetscFunctionBegin;
+  *sample = (RunSample){.state = RUN_FAILED};
+  SearchSetTolerance(search, STRICT_RTOL, choice);
+  while (sample->state != RUN_FINISHED && search->run->state != RUN_STOPPED && TOLERANCE_FACTOR * choice->rtol < search->choice.rtol) {
+    PetscCall(RunSampleReset(sample));
+    PetscCall(SearchTry(search, choice, STRICT_STEPS, sample));
+    if (sample->state != RUN_FINISHED) SearchSetTolerance(search, EASING * choice->rtol, choice);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+  Long steps damp an oscillation that should grow from below the tolerance, and loose runs then agree on the wrong answer. So the first grid,
+  on which that is cheap, gets a strict run. The tolerance is lowered until the next tighter run shows the error against the strict one.
+*/
+PetscErrorCode SearchFindFirstTolerance(Search *search)
+{
+  RunChoice strict_choice = search->choice, choice = search->choice;
+  RunSample strict, tight;
+  PetscReal error = 0, shown = 0;
+
+  PetscFunctionBegin;
+  PetscCall(TryStrict(search, &strict_choice, &strict));
+  while (strict.state == RUN_FINISHED && choice.rtol > strict_choice.rtol) {
+    PetscCall(Differ(search, &strict, &search->last, &error));
+    if (error <= TIME_SHARE * search->accuracy) break;
+    SearchSetTolerance(search, choice.rtol / TOLERANCE_FACTOR, &choice);
+    PetscCall(SearchTry(search, &choice, PETSC_MAX_INT, &tight));
+    if (tight.state == RUN_FINISHED) PetscCall(Differ(search, &tight, &search->last, &shown));
+    if (tight.state != RUN_FINISHED || (shown >= SHOWN * error && tight.steps <= STEP_LEAP * search->last.steps)) {
+      PetscCall(RunSampleReset(&tight));
+      break;
+    }
+    PetscCall(RunSampleReset(&search->last));
+    search->last   = tight;
+    search->choice = choice;
+  }
+  PetscCall(RunSampleReset(&strict));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* The error in time of a coarse grid holds for a finer one only if that has much the same solution */
@@ -92,7 +153,7 @@ PetscErrorCode SearchChooseTolerance(Search *search)
 
     if (loose < 2 * TIGHTEST) break;
     SearchSetTolerance(search, PetscClipInterval(wanted, loose / PetscSqr(TOLERANCE_FACTOR), loose / TOLERANCE_FACTOR), &tight);
-    PetscCall(SearchTry(search, &tight, &sample));
+    PetscCall(SearchTry(search, &tight, PETSC_MAX_INT, &sample));
     if (sample.state != RUN_FINISHED) {
       if (!search->dim || search->scale >= 2) search->obstacle = "a run at a tighter tolerance fails";
       PetscCall(RunSampleReset(&sample));
@@ -120,23 +181,20 @@ PetscErrorCode SearchCheckTolerance(Search *search, PetscBool *passes)
 {
   const RunSample *last    = &search->last;
   RunChoice        other   = search->choice;
-  const PetscReal  work    = (PetscReal)last->steps * search->species * other.points[0] * other.points[1] * other.points[2];
-  const PetscBool  tighter = (PetscBool)(work < CHEAP_RUN && other.rtol >= TOLERANCE_FACTOR * TIGHTEST);
+  const PetscBool  tighter = (PetscBool)(RunIsCheap(search->run) && other.rtol >= TOLERANCE_FACTOR * TIGHTEST);
   const PetscReal  factor  = tighter ? 1.0 / TOLERANCE_FACTOR : TOLERANCE_FACTOR;
-  PetscReal       *differences, error = 0;
+  PetscReal        error   = 0;
   RunSample        sample;
 
   PetscFunctionBegin;
   other.rtol       = RoundTolerance(factor * other.rtol);
   other.atol_share = search->dim ? RoundTolerance(ATOL_SHARE * other.rtol) : 0;
-  PetscCall(SearchTry(search, &other, &sample));
+  PetscCall(SearchTry(search, &other, PETSC_MAX_INT, &sample));
   if (sample.state == RUN_FINISHED) {
     const PetscReal multiple = RunDifferenceOverError(tighter ? (PetscReal)sample.steps / last->steps : (PetscReal)last->steps / sample.steps);
 
-    PetscCall(PetscMalloc1(search->species, &differences));
-    PetscCall(RDCompareStates(last->U, sample.U, differences));
-    error = SearchLargest(search, differences) * (tighter + 1 / multiple);
-    PetscCall(PetscFree(differences));
+    PetscCall(Differ(search, last, &sample, &error));
+    error *= tighter + 1 / multiple;
   }
   PetscCall(RunSampleReset(&sample));
   search->time_error = PetscMax(search->time_error, error);

@@ -2,6 +2,8 @@
 #include "trial.h"
 
 #define MOST_OPTIONS 7
+/* A run of fewer unknowns times steps takes about as long as the program's start */
+#define CHEAP_RUN 2e6
 
 typedef struct {
   char name[16], value[32];
@@ -21,6 +23,13 @@ static int ListOptions(const RunChoice *choice, PetscInt dim, Option list[MOST_O
     (void)snprintf(list[count++].value, sizeof(list->value), "%.15g", values[i]);
   }
   return count;
+}
+
+PetscBool RunIsCheap(const Run *run)
+{
+  const PetscInt *points = run->layout.points;
+
+  return (PetscBool)((PetscReal)run->now.statistics.steps * run->model->num_species * points[0] * points[1] * points[2] < CHEAP_RUN);
 }
 
 RunChoice RunChoiceOf(const Run *run)

@@ -33,6 +33,7 @@ PetscErrorCode RunTry(Run *run, const RunChoice *choice, PetscReal end_time, Pet
 PetscErrorCode RunTakeSample(Run *run, RunSample *sample);
 PetscReal      RunLeastRefinement(const RunSample *fine, const RunSample *coarse, PetscInt dim); /* along any axis */
 PetscErrorCode RunSampleReset(RunSample *sample);
+PetscBool      RunIsCheap(const Run *run);
 RunChoice      RunChoiceOf(const Run *run);
 PetscErrorCode RunAdoptChoice(Run *run, const RunChoice *choice);
 RunChoiceText  RunDescribeChoice(const RunChoice *choice, PetscInt dim);
