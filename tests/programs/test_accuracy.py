@@ -115,6 +115,16 @@ species:
 
 LINE = "domain: {x: [0, 1]}\ngrid: 50\ntime: [0, 0.01]\nspecies:\n  u: {diffusion: 1, boundary: noflux, %s}\n"
 
+# At the loosest tolerances the error in time of this front falls far more slowly than the tolerance
+ERRATIC_FRONT = """domain: {x: [-1, 1]}
+grid: 323
+time: [0, 0.005961722306616077]
+parameters: {q: 125.80257204661821}
+definitions: {front: (1 - tanh(q*(x + 0.05286479257268181 - 0.4*q*t)))/2}
+species:
+  u: {diffusion: 1, reaction: 8*q^2*u*(1 - u)*(u - 0.4), exact: front, boundary: {dirichlet: front}}
+"""
+
 # An oscillation about (1, 1) that grows from a seed at the rate g. It is the same at each point of a domain.
 SPIRAL = """time: [0, 130]
 parameters: {seed: 1e-6, g: 0.1}
@@ -213,7 +223,8 @@ class Accuracy(ProgramTest):
 
     def test_coarse_grids_that_agree_do_not_deceive_it(self):
         for text, accuracy, options in ((FRONT, 1e-2, ""), (FRONT, 1e-4, ""), (FRONT, 1e-6, ""), (SKIN, 1e-2, ""), (FAST_FRONT, 1e-3, ""),
-                                        (HAT, 2e-2, ""), (KINK, 1e-6, ""), (STRIP, 1e-2, "-space_order 2"), (STRIP, 1e-4, "-space_order 4")):
+                                        (HAT, 2e-2, ""), (KINK, 1e-6, ""), (STRIP, 1e-2, "-space_order 2"), (STRIP, 1e-4, "-space_order 4"),
+                                        (ERRATIC_FRONT, 6.1e-3, "")):
             with self.subTest(text=text, accuracy=accuracy):
                 result = self.solve("heat", "-model", self.write("model.yaml", text), f"-accuracy {accuracy}", options)
                 self.assertLess(relative_error(result), accuracy)

@@ -198,7 +198,8 @@ PetscErrorCode SearchCheckTolerance(Search *search, PetscBool *passes)
   }
   PetscCall(RunSampleReset(&sample));
   search->time_error = PetscMax(search->time_error, error);
-  *passes            = SearchHasReached(search);
+  /* The tighter run may keep half of the error, and a cheap run is worth repeating for that margin */
+  *passes = (PetscBool)(SearchHasReached(search) && (!tighter || 2 * error <= search->accuracy));
   if (*passes) PetscFunctionReturn(PETSC_SUCCESS);
   if (search->choice.rtol < 2 * TIGHTEST) search->obstacle = UNREPEATABLE;
   else {
