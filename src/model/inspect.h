@@ -80,6 +80,7 @@ RDRoughness RDModelRoughness(RDModel model);
 PetscBool   RDModelDiffusionMayJump(RDModel model, PetscInt species);
 PetscBool   RDModelStartMayBeRough(RDModel model);
 PetscBool   RDModelStartIsRandom(RDModel model);
+PetscBool   RDModelStartsFromFile(RDModel model);
 
 /* profiles.c */
 

@@ -57,3 +57,10 @@ PetscBool RDModelStartIsRandom(RDModel model)
   }
   return PETSC_FALSE;
 }
+
+PetscBool RDModelStartsFromFile(RDModel model)
+{
+  for (PetscInt s = 0; s < model->num_species; s++)
+    if (model->species[s].initial_file) return PETSC_TRUE;
+  return PETSC_FALSE;
+}

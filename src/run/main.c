@@ -150,7 +150,7 @@ int RDAppMain(int argc, char **argv, const RDApp *app)
 
   Note:
   It calls `PetscInitialize()` and `PetscFinalize()`, and returns the exit status: 0 on success, 1 for bad input, 2 if the solve failed,
-  3 if `-accuracy` was not reached,  74 if the output could not be written, and 75 if the run stopped early and can be continued.
+  3 if `-accuracy` was not reached, 74 if the output could not be written, and 75 if the run stopped early and can be continued.
 
 .seealso: `RDDefineFn`, `RDModelAddSpecies()`, `RDModelSetReaction()`
 @*/

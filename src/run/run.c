@@ -114,24 +114,19 @@ static PetscErrorCode WarnOfSpike(const Run *run)
 }
 
 /* A start from a file lies on the grid of the user's run, from which a trial interpolates it */
-static PetscErrorCode ReadStart(Run *run)
+static PetscErrorCode InterpolateStart(Run *run)
 {
   const Run *parent = run->parent;
-  Vec        Read = NULL, Interpolated = NULL;
+  Vec        Read, Interpolated;
 
   PetscFunctionBegin;
-  if (!parent) PetscCall(RDReadInitialState(run->comm, run->model, &run->layout, run->now.state[0]));
-  for (PetscInt s = 0; parent && s < run->model->num_species; s++) {
-    if (!run->model->species[s].initial_file) continue;
-    PetscCall(VecDuplicate(parent->now.state[0], &Read));
-    PetscCall(VecDuplicate(run->now.state[0], &Interpolated));
-    PetscCall(VecZeroEntries(Read));
-    PetscCall(RDReadInitialState(run->comm, parent->model, &parent->layout, Read));
-    PetscCall(RDInterpolateState(Read, Interpolated));
-    /* Each species is zero in one of the two */
-    PetscCall(VecAXPY(run->now.state[0], 1, Interpolated));
-    break;
-  }
+  PetscCall(VecDuplicate(parent->now.state[0], &Read));
+  PetscCall(VecDuplicate(run->now.state[0], &Interpolated));
+  PetscCall(VecZeroEntries(Read));
+  PetscCall(RDReadInitialState(run->comm, parent->model, &parent->layout, Read));
+  PetscCall(RDInterpolateState(Read, Interpolated));
+  /* Each species is zero in one of the two */
+  PetscCall(VecAXPY(run->now.state[0], 1, Interpolated));
   PetscCall(VecDestroy(&Read));
   PetscCall(VecDestroy(&Interpolated));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -143,7 +138,8 @@ PetscErrorCode RunStart(Run *run)
 
   PetscFunctionBegin;
   PetscCall(RDGridInitialState(run->grid, run->start_time, run->now.state[0]));
-  PetscCall(ReadStart(run));
+  if (!run->parent) PetscCall(RDReadInitialState(run->comm, run->model, &run->layout, run->now.state[0]));
+  else if (RDModelStartsFromFile(run->model)) PetscCall(InterpolateStart(run));
   PetscCall(RunWatchBegin(run, PETSC_TRUE));
   PetscCall(RunSignsCheckInput(run));
   if (options->output[0])

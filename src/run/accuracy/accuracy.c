@@ -148,8 +148,7 @@ static PetscErrorCode Refine(Search *search)
 /* Why only the model's own grid will do, or NULL */
 static const char *FindTieToGrid(RDModel model)
 {
-  for (PetscInt s = 0; s < model->num_species && model->dim; s++)
-    if (model->species[s].initial_file) return "a start from a file fits the model's grid alone. -space_error estimates its error";
+  if (model->dim && RDModelStartsFromFile(model)) return "a start from a file fits the model's grid alone. -space_error estimates its error";
   return RDModelStartIsRandom(model) ? "a random() start is another on each grid" : NULL;
 }
 

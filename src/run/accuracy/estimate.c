@@ -38,6 +38,16 @@ static RunChoice Rescale(const Run *run, PetscReal factor, PetscInt change)
   return choice;
 }
 
+/* With the run's relative and absolute tolerances times a factor, and steps of its own */
+static RunChoice ScaleTolerances(const Run *run, RunChoice choice, PetscReal factor)
+{
+  choice.same_steps = PETSC_FALSE;
+  choice.rtol *= factor;
+  if (run->tolerance.given >= 0) choice.atol = factor * run->tolerance.given;
+  else choice.atol_share = factor * run->tolerance.share;
+  return choice;
+}
+
 static PetscErrorCode Try(Run *run, const RunChoice *choice, RunSample *sample)
 {
   return RunTry(run, choice, run->now.time, STEP_FACTOR * run->now.statistics.steps + STEP_MARGIN, sample);
@@ -75,15 +85,11 @@ static PetscErrorCode MeasureTimeError(Run *run, const RunChoice choices[3], con
 
   PetscFunctionBegin;
   for (PetscInt k = 2; k >= own && !is_faithful; k--) {
-    RunChoice choice = choices[k];
-    RunSample loose;
-    PetscReal ratio;
+    const RunChoice choice = ScaleTolerances(run, choices[k], TOLERANCE_FACTOR);
+    RunSample       loose;
+    PetscReal       ratio;
 
     if (k > own && samples[own].is_resolved && !samples[k].is_resolved) continue;
-    choice.same_steps = PETSC_FALSE;
-    choice.rtol *= TOLERANCE_FACTOR;
-    if (run->tolerance.given >= 0) choice.atol = TOLERANCE_FACTOR * run->tolerance.given;
-    else choice.atol_share = TOLERANCE_FACTOR * run->tolerance.share;
     PetscCall(Try(run, &choice, &loose));
     ratio = (PetscReal)samples[k].steps / (PetscReal)loose.steps;
     is_faithful =
@@ -159,15 +165,12 @@ PetscErrorCode RunEstimateSpaceError(Run *run)
 /* From a tighter run, which costs more than the looser one of RunEstimateSpaceError() and tells more */
 PetscErrorCode RunEstimateTimeError(Run *run)
 {
-  const double start  = RunNow();
-  RunChoice    choice = RunChoiceOf(run);
-  RunSample    own, tight;
-  PetscReal   *differences;
+  const double    start  = RunNow();
+  const RunChoice choice = ScaleTolerances(run, RunChoiceOf(run), 1.0 / TOLERANCE_FACTOR);
+  RunSample       own, tight;
+  PetscReal      *differences;
 
   PetscFunctionBegin;
-  choice.rtol /= TOLERANCE_FACTOR;
-  if (run->tolerance.given >= 0) choice.atol = run->tolerance.given / TOLERANCE_FACTOR;
-  else choice.atol_share = run->tolerance.share / TOLERANCE_FACTOR;
   PetscCall(RunTakeSample(run, &own));
   PetscCall(Try(run, &choice, &tight));
   PetscCall(PetscCalloc1(run->model->num_species, &differences));

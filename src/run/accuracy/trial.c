@@ -47,6 +47,7 @@ PetscErrorCode RunAdoptChoice(Run *run, const RunChoice *choice)
   PetscFunctionBegin;
   for (int i = 0, count = ListOptions(choice, run->model->dim, list); i < count; i++)
     PetscCall(RunSettingsGive(&run->options, list[i].name, list[i].value));
+  /* Reading -atol_share from the database also marks it as used */
   PetscCall(PetscOptionsGetReal(NULL, NULL, "-atol_share", &run->options.atol_share, NULL));
   PetscCall(RunRenew(run));
   PetscFunctionReturn(PETSC_SUCCESS);
