@@ -40,6 +40,19 @@ def ranks_of(process):
     return children + [rank for child in children for rank in ranks_of(child)]
 
 
+def read_live(path, reader):
+    """The system lets a read overlap a write. HDF5's checksum refuses such a copy, and the manual says to open the file again."""
+    try:
+        with h5py.File(path, "r") as file:
+            return reader(file)
+    except (KeyError, OSError) as error:
+        if "checksum" not in str(error):
+            raise
+    time.sleep(0.1)
+    with h5py.File(path, "r") as file:
+        return reader(file)
+
+
 class Crashes(ProgramTest):
     def setUp(self):
         super().setUp()
@@ -86,8 +99,7 @@ class Crashes(ProgramTest):
         self.wait_for(process, "solver")
         steps = 0
         while not steps and process.poll() is None:
-            with h5py.File(self.folder / "a.h5", "r") as file:
-                steps = file.attrs["steps"]
+            steps = read_live(self.folder / "a.h5", lambda file: file.attrs["steps"])
         process.kill()
         process.wait()
         saved = read(self.folder / "a.h5")
@@ -148,9 +160,8 @@ class Crashes(ProgramTest):
         self.wait_for(process, "solver")
         seen = set()
         while len(seen) < 30:
-            with h5py.File(self.folder / "a.h5", "r") as file:
-                t = file["time"][:]
-                self.assertLess(np.abs(file["u"][:len(t), 0] - np.sin(file["x"][:] + t[:, None])).max(), 1e-6)
+            t, x, u = read_live(self.folder / "a.h5", lambda file: (file["time"][:], file["x"][:], file["u"][:, 0]))
+            self.assertLess(np.abs(u[:len(t)] - np.sin(x + t[:, None])).max(), 1e-6)
             seen.add(len(t))
             self.assertIsNone(process.poll())
 
