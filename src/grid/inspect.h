@@ -98,6 +98,9 @@ PetscErrorCode RDGridFindNaN(RDGrid grid, PetscReal t, Vec U, RDFault *fault);
 /* A point at which the diffusion changes too abruptly for the order */
 PetscErrorCode RDGridFindAbruptDiffusion(RDGrid grid, RDFault *fault);
 
+/* A Dirichlet wall at which the diffusion falls so steeply that a layer thinner than the spacing carries much of the difference in u */
+PetscErrorCode RDGridFindWallLayer(RDGrid grid, RDSpike *spike);
+
 /* The entry at which the right-hand side is largest beside |u| + scale[species]. An infinite scale leaves a species out. */
 PetscErrorCode RDGridFindFastest(RDGrid grid, PetscReal t, Vec U, const PetscReal scale[], RDFault *fault);
 

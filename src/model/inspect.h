@@ -85,9 +85,9 @@ PetscBool   RDModelStartsFromFile(RDModel model);
 /* profiles.c */
 
 typedef struct {
-  const char *expression; /* NULL if there is none */
-  PetscInt    axis;
-  PetscReal   x[3];
+  char      expression[1024]; /* empty if there is none */
+  PetscInt  axis;
+  PetscReal x[3];
 } RDSpike;
 
 /* Finds a part of a start, a reaction, a diffusion or boundary data that rises and falls again within about one spacing of the region */

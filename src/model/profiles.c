@@ -268,7 +268,7 @@ PetscErrorCode RDModelFindSpike(RDModel model, const RDRegion *region, RDSpike *
   RDRange *species;
 
   PetscFunctionBegin;
-  spike->expression = NULL;
+  spike->expression[0] = '\0';
   if (!model->profiles || !model->profiles->count) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscCalloc2(1, &search, model->num_species, &species));
   /* Any values will do for the species, but for those such as 0 and 1, at which terms vanish */
@@ -279,11 +279,12 @@ PetscErrorCode RDModelFindSpike(RDModel model, const RDRegion *region, RDSpike *
   }
   search->region         = *region;
   search->region.species = species;
-  for (int k = 0; k < model->profiles->count && !spike->expression && search->work < MAX_WORK; k++) {
+  for (int k = 0; k < model->profiles->count && !spike->expression[0] && search->work < MAX_WORK; k++) {
     search->code = &model->profiles->codes[k];
     PetscCall(PetscMalloc1(search->code->count, &search->ranges));
     spike->axis = FindSpikeOrDip(search, model->dim);
-    if (spike->axis >= 0) spike->expression = RDModelOrigin(model, search->code->source[search->code->roots[0]]);
+    if (spike->axis >= 0)
+      PetscCall(PetscStrncpy(spike->expression, RDModelOrigin(model, search->code->source[search->code->roots[0]]), sizeof(spike->expression)));
     PetscCall(PetscFree(search->ranges));
   }
   memcpy(spike->x, search->top, sizeof(spike->x));

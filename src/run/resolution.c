@@ -63,7 +63,10 @@ PetscErrorCode RunFindSpike(const Run *run, RDSpike *spike)
 {
   const RDRegion region = RDGridRegion(run->grid, (RDRange){run->start_time, run->end_time}, run->ranges);
 
-  return RDModelFindSpike(run->model, &region, spike);
+  PetscFunctionBegin;
+  PetscCall(RDModelFindSpike(run->model, &region, spike));
+  if (!spike->expression[0]) PetscCall(RDGridFindWallLayer(run->grid, spike));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* A start that differs from the Dirichlet data is left out, since the grids all place that jump alike */

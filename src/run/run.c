@@ -106,7 +106,7 @@ static PetscErrorCode WarnOfSpike(const Run *run)
 
   PetscFunctionBegin;
   PetscCall(RunFindSpike(run, &spike));
-  if (spike.expression)
+  if (spike.expression[0])
     RunWarn(run,
             "%s has a feature%s that is too thin for the spacing %.3g along %c, so the grid may miss it or overrate it. Refine the grid, or widen it",
             spike.expression, RDDescribePlace(run->model, spike.x).text, run->layout.spacing[spike.axis], (char)('x' + spike.axis));

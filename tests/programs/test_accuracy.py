@@ -106,6 +106,18 @@ species:
   u: {diffusion: 1, exact: cos(pi*y)*exp(-pi^2*t), boundary: noflux}
 """
 
+LOG_LAYER = """
+domain: {x: [0, 1]}
+grid: 33
+time: [0, 5]
+parameters: {c: 1e-4}
+species:
+  u:
+    diffusion: x + c
+    exact: 1 + 0.01*log(1 + x/c)/log(1 + 1/c) + sin(3*pi*x)
+    reaction: (x + c)*9*pi^2*sin(3*pi*x) - 3*pi*cos(3*pi*x)
+    boundary: {left: {dirichlet: 1}, right: {dirichlet: 1.01}}
+"""
 LORENZ = """time: [0, 60]
 species:
   a: {reaction: 10*(b - a), initial: 1}
@@ -228,6 +240,11 @@ class Accuracy(ProgramTest):
             with self.subTest(text=text, accuracy=accuracy):
                 result = self.solve("heat", "-model", self.write("model.yaml", text), f"-accuracy {accuracy}", options)
                 self.assertLess(relative_error(result), accuracy)
+
+    def test_a_layer_where_the_diffusion_nearly_vanishes_is_resolved_or_named(self):
+        model = self.write("model.yaml", LOG_LAYER)
+        self.assertIn("nearly vanishes at a Dirichlet wall", self.solve("rd1d", "-model", model, "-space_order 8").stderr)
+        self.assertLess(relative_error(self.solve("rd1d", "-model", model, "-accuracy 1e-3")), 1e-3)
 
     def test_long_steps_do_not_hide_an_oscillation_that_grows(self):
         for text in (SPIRAL, SPIRAL_ON_A_LINE):

@@ -149,6 +149,52 @@ PetscErrorCode RDGridFindAbruptDiffusion(RDGrid grid, RDFault *fault)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Of the diffusion on the first face over that on the wall. At this ratio a linear D misses a tenth of the first cell's resistance. */
+#define WALL_CONTRAST 2
+
+static PetscErrorCode FindLayerAtWall(RDSpace space, PetscInt side, PetscInt s, RDFault *fault)
+{
+  const RDField  *diffusion = &space->model->species[s].diffusion;
+  const PetscInt  axis      = side / 2;
+  const PetscReal face      = RDMeshPosition(&space->mesh, axis, side % 2 ? space->mesh.layout.points[axis] - 1.5 : 0.5);
+  RDLattice       inside    = RDWallLattice(space, side);
+  PetscReal       on_wall[RD_STRIP_MAX], on_face[RD_STRIP_MAX];
+  RDWalk          wall_walk, face_walk;
+
+  PetscFunctionBegin;
+  inside.coordinate[axis] = &face;
+  RDWalkStart(space, space->model->start_time, RDWallLattice(space, side), &wall_walk);
+  for (RDWalkStart(space, space->model->start_time, inside, &face_walk); fault->species < 0 && RDWalkNext(&wall_walk) && RDWalkNext(&face_walk);) {
+    PetscCall(diffusion->evaluate(&wall_walk.strip, on_wall, diffusion->ctx));
+    PetscCall(diffusion->evaluate(&face_walk.strip, on_face, diffusion->ctx));
+    for (PetscInt i = 0; i < wall_walk.strip.n; i++)
+      if (on_face[i] > WALL_CONTRAST * on_wall[i]) RDNoteFault(&wall_walk.strip, i, s, (PetscReal)axis, NAN, fault);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Such a layer converges like 1/log(h), which no difference between two grids shows */
+PetscErrorCode RDGridFindWallLayer(RDGrid grid, RDSpike *spike)
+{
+  const RDSpace    space = grid->space;
+  const RDSpecies *species;
+  RDFault          fault = {.species = -1};
+
+  PetscFunctionBegin;
+  if (!space->linear.varies) PetscFunctionReturn(PETSC_SUCCESS);
+  for (PetscInt side = 0; side < 2 * space->mesh.dim; side++)
+    for (PetscInt s = 0; s < space->mesh.species && space->wall[side].pins; s++)
+      if (RDPins(&space->linear, s, side) && space->model->species[s].diffusion.evaluate) PetscCall(FindLayerAtWall(space, side, s, &fault));
+  PetscCall(RDShareFault(space, 0, &fault));
+  if (fault.species < 0) PetscFunctionReturn(PETSC_SUCCESS);
+  species     = &space->model->species[fault.species];
+  spike->axis = (PetscInt)fault.value;
+  PetscCall(PetscArraycpy(spike->x, fault.x, 3));
+  PetscCall(PetscSNPrintf(spike->expression, sizeof(spike->expression), "%s: the diffusion of '%s', which nearly vanishes at a Dirichlet wall,",
+                          species->diffusion.origin ? species->diffusion.origin : space->model->name, species->name));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 typedef double ScoreFn(PetscInt species, PetscReal value, PetscReal rate, const void *ctx);
 
 /* The entry of the highest score; none if all are minus infinity */

@@ -84,7 +84,7 @@ PetscErrorCode RunTakeSample(Run *run, RunSample *sample)
   PetscCall(RunFindSpike(run, &spike));
   for (PetscInt axis = 0; axis < 3; axis++) sample->cells[axis] = run->layout.points[axis] - !run->layout.periodic[axis];
   sample->is_resolved    = (PetscBool)(run->resolution.is_resolved || !run->model->dim);
-  sample->misses_feature = (PetscBool) !!spike.expression;
+  sample->misses_feature = (PetscBool) !!spike.expression[0];
   PetscCall(RunFindRoughness(run, &roughness));
   sample->rough_order = roughness == RD_JUMPS ? 1 : roughness == RD_KINKS ? 2 : 0;
   PetscFunctionReturn(PETSC_SUCCESS);
