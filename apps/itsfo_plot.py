@@ -219,8 +219,8 @@ def draw_map(axes: Any, run: Run, name: str, cut: Slice) -> None:
 
 
 def cell_edges(x: Array) -> Array:
-    half = (x[1] - x[0]) / 2 if len(x) > 1 else 0.5
-    return np.append(x - half, x[-1] + half)
+    gaps = np.diff(x) if len(x) > 1 else np.ones(1)
+    return np.concatenate([x[:1] - gaps[0] / 2, (x[1:] + x[:-1]) / 2, x[-1:] + gaps[-1] / 2])
 
 
 def draw_lines(figure: Figure, run: Run, species: Sequence[str], cut: Slice, frame: int | None) -> None:
@@ -244,10 +244,13 @@ def add_field(axes: Any, run: Run, name: str, cut: Slice, limits: tuple[float, f
         return lambda frame: line.set_data(x, run.values(name, frame, cut.index))
     across, up = cell_edges(x), cell_edges(run.positions(cut.axes[1]))
     aspect = "equal" if 0.2 < np.ptp(across) / np.ptp(up) < 5 else "auto"
-    image = axes.imshow([[0]], origin="lower", extent=(across[0], across[-1], up[0], up[-1]), aspect=aspect, **color_scale(*limits))
-    axes.set(xlabel=cut.axes[0], ylabel=cut.axes[1], title=label(name) + cut.note)
+    if all(np.allclose(np.diff(edges), edges[1] - edges[0], atol=0) for edges in (across, up)):
+        image = axes.imshow([[0]], origin="lower", extent=(across[0], across[-1], up[0], up[-1]), **color_scale(*limits))
+    else:
+        image = axes.pcolormesh(across, up, np.zeros((len(up) - 1, len(across) - 1)), rasterized=True, **color_scale(*limits))
+    axes.set(aspect=aspect, xlabel=cut.axes[0], ylabel=cut.axes[1], title=label(name) + cut.note)
     axes.figure.colorbar(image, ax=axes, shrink=0.85)
-    return lambda frame: image.set_data(run.values(name, frame, cut.index))
+    return lambda frame: image.set_array(run.values(name, frame, cut.index))
 
 
 def prepare_fields(figure: Figure, run: Run, species: Sequence[str], cuts: Sequence[Slice], frames: Sequence[int]) -> Callable[[int], None]:

@@ -1,4 +1,4 @@
-/* Reaction-diffusion systems u' = div(diffusion grad u) + reaction on a box, solved from the options to an HDF5 file. */
+/* Systems capacity u' = div(diffusion grad u - velocity u - flux) + reaction on a box, solved from the options to an HDF5 file. */
 #pragma once
 
 #include <itsfo.h>
@@ -8,6 +8,7 @@ typedef struct _n_RDModel *RDModel;
 
 #define RD_STRIP_MAX 256
 #define RD_MAX_ORDER 16
+#define RD_ALL_AXES (-1)
 
 /* The points at which a callback is evaluated. Every array that comes with a strip has n entries, and no output overlaps an input. */
 typedef struct {
@@ -15,7 +16,7 @@ typedef struct {
   PetscReal        t;          /* the time */
   const PetscReal *x[3];       /* the coordinates; zeros along an axis that the model lacks */
   PetscInt         axis;       /* the only axis along which the coordinates vary, or -1 if several may */
-  PetscReal        spacing[3]; /* of the grid; zero along an axis that the model lacks */
+  PetscReal        spacing[3]; /* of the grid, or its mean if that is stretched; zero along an axis that the model lacks */
   const PetscReal *parameters; /* in the order of RDModelAddParameter() */
 } RDStrip;
 
@@ -35,8 +36,16 @@ typedef enum {
   RD_PERIODIC,
   RD_DIRICHLET, /* u = g */
   RD_NEUMANN,   /* du/dn = g */
-  RD_ROBIN      /* a u + b du/dn = g */
+  RD_ROBIN,     /* a u + b du/dn = g */
+  RD_INFLUX,    /* the whole flux into the domain is g */
+  RD_OUTFLOW    /* no diffusive flux; what is carried leaves freely */
 } RDBoundaryType;
+
+typedef enum {
+  RD_CARTESIAN,
+  RD_CYLINDRICAL, /* x is the radius, and y the axis */
+  RD_SPHERICAL    /* x is the radius */
+} RDGeometry;
 
 /* One value at each point: a start, an exact solution or a diffusion coefficient */
 typedef PetscErrorCode RDFieldFn(const RDStrip *strip, PetscReal value[], void *ctx);
@@ -53,6 +62,32 @@ typedef PetscErrorCode RDReactionDerivativeFn(const RDStrip *strip, const PetscR
 
 /* jacobian[k][i], entry k of df/du at point i; without a pattern, entry k = row * species + column */
 typedef PetscErrorCode RDReactionJacobianFn(const RDStrip *strip, const PetscReal *const u[], PetscReal *const jacobian[], void *ctx);
+
+/* The species on a strip, as u[s][i], gradient[axis][s][i] and laplacian[s][i]; or a direction in which all of these and the time change */
+typedef struct {
+  PetscReal               t;
+  const PetscReal *const *u, *const *gradient[3], *const *laplacian;
+} RDState;
+
+/* A coefficient at each point and, unless `direction` is NULL, its exact derivative in that direction. The time's part of a direction is 0 or 1. */
+typedef PetscErrorCode RDCoefficientFn(const RDStrip *strip, const RDState *state, const RDState *direction, PetscReal value[], PetscReal change[],
+                                       void *ctx);
+
+enum {
+  RD_READS_SPECIES    = 1,
+  RD_READS_GRADIENTS  = 2,
+  RD_READS_LAPLACIANS = 4,
+  RD_READS_TIME = 8
+};
+
+typedef struct {
+  RDCoefficientFn *evaluate;
+  void            *ctx;
+  unsigned         reads; /* the members of a state that it may look at, as a sum of the flags above */
+} RDCoefficient;
+
+/* Where the point at the part s of an evenly spaced axis goes, as a part of the axis */
+typedef PetscErrorCode RDStretchFn(PetscReal s, const PetscReal parameters[], PetscReal *place, void *ctx);
 
 PETSC_EXTERN PetscErrorCode RDModelCreate(MPI_Comm, const char[], RDModel *);
 PETSC_EXTERN PetscErrorCode RDModelDestroy(RDModel *);
@@ -72,6 +107,16 @@ PETSC_EXTERN PetscErrorCode RDModelSetBoundary(RDModel, PetscInt, RDSide, RDBoun
 PETSC_EXTERN PetscErrorCode RDModelSetRobinBoundary(RDModel, PetscInt, RDSide, PetscReal, PetscReal, RDBoundaryFn *, void *);
 PETSC_EXTERN PetscErrorCode RDModelSetReaction(RDModel, RDReactionFn *, RDReactionDerivativeFn *, RDReactionJacobianFn *, void *);
 PETSC_EXTERN PetscErrorCode RDModelSetJacobianPattern(RDModel, PetscInt, const PetscInt[], const PetscInt[]);
+
+PETSC_EXTERN PetscErrorCode RDModelSetGeometry(RDModel, RDGeometry);
+PETSC_EXTERN PetscErrorCode RDModelSetStretch(RDModel, PetscInt, RDStretchFn *, void *);
+PETSC_EXTERN PetscErrorCode RDModelSetCapacity(RDModel, PetscInt, RDCoefficient);
+PETSC_EXTERN PetscErrorCode RDModelSetDiffusionEntry(RDModel, PetscInt, PetscInt, PetscInt, PetscInt, RDCoefficient);
+PETSC_EXTERN PetscErrorCode RDModelSetVelocity(RDModel, PetscInt, PetscInt, RDCoefficient);
+PETSC_EXTERN PetscErrorCode RDModelSetFlux(RDModel, PetscInt, PetscInt, RDCoefficient);
+PETSC_EXTERN PetscErrorCode RDModelSetWaveSpeed(RDModel, RDCoefficient);
+PETSC_EXTERN PetscErrorCode RDModelSetSource(RDModel, PetscInt, RDCoefficient);
+PETSC_EXTERN PetscErrorCode RDModelSetNonlinearBoundary(RDModel, PetscInt, RDSide, RDBoundaryType, RDCoefficient);
 
 /* Describes a model to RDMain(), which has created it */
 typedef PetscErrorCode RDDefineFn(RDModel model);

@@ -3,9 +3,13 @@ target_sources(itsfo_rd PRIVATE
   mesh/dmda.c mesh/halo.c mesh/interpolate.c mesh/memory.c mesh/mesh.c
   operator/assemble.c operator/differences.c operator/diffusion.c operator/fetch.c operator/highorder.c operator/nearest.c operator/residual.c
   operator/space.c operator/strip.c operator/values.c operator/walk.c operator/walls.c
-  solve/conserve.c solve/cycle.c solve/dense.c solve/pointpc.c solve/refine.c solve/shell.c solve/shifted.c solve/solvers.c
+  operator/general/advection.c operator/general/arrays.c operator/general/balance.c operator/general/derivatives.c operator/general/diffusion.c
+  operator/general/linearize.c operator/general/links.c operator/general/matrix.c operator/general/metric.c operator/general/operator.c
+  operator/general/patch.c operator/general/posedness.c operator/general/stencils.c operator/general/strips.c operator/general/weno.c
+  solve/banded.c solve/conserve.c solve/cycle.c solve/dense.c solve/krylov.c solve/ladder.c solve/pointpc.c solve/refine.c solve/shell.c
+  solve/shifted.c solve/solvers.c solve/system.c
   solve/multigrid/coefficients.c solve/multigrid/double.c solve/multigrid/halo.c solve/multigrid/levels.c solve/multigrid/multigrid.c
-  solve/multigrid/pattern.c solve/multigrid/single.c solve/multigrid/solve.c solve/multigrid/transfer.c
+  solve/multigrid/linked.c solve/multigrid/pattern.c solve/multigrid/single.c solve/multigrid/solve.c solve/multigrid/transfer.c
   inspect/branch.c inspect/fault.c inspect/resolution.c inspect/scales.c inspect/signs.c inspect/survey.c)
 
 # The size of a vector type is fixed in its file, so the widest has a file of its own. The program uses it where the processor can.

@@ -6,6 +6,7 @@
 #define BREAKPOINT_MARGIN (16 * PETSC_MACHINE_EPSILON)
 
 PetscLogEvent RD_Residual, RD_Derivative, RD_Jacobian, RD_Apply, RD_MGSetUp, RD_MGCycle, RD_MGResidual, RD_MGCorrect, RD_MGHalo, RD_Conserve;
+PetscLogEvent RD_Linearize, RD_BandFactor, RD_BandSolve, RD_Trial;
 
 static PetscBool initialized;
 
@@ -24,7 +25,7 @@ static PetscErrorCode InitializePackage(void)
   } events[] = {
       {"RDResidual", &RD_Residual}, {"RDDerivative", &RD_Derivative}, {"RDJacobian", &RD_Jacobian},     {"RDApply", &RD_Apply},
       {"RDMGSetUp", &RD_MGSetUp},   {"RDMGCycle", &RD_MGCycle},       {"RDMGResidual", &RD_MGResidual}, {"RDMGCorrect", &RD_MGCorrect},
-      {"RDMGHalo", &RD_MGHalo},     {"RDConserve", &RD_Conserve},
+      {"RDMGHalo", &RD_MGHalo},     {"RDConserve", &RD_Conserve}, {"RDLinearize", &RD_Linearize}, {"RDBandFactor", &RD_BandFactor}, {"RDBandSolve", &RD_BandSolve}, {"RDTrial", &RD_Trial},
   };
 
   PetscFunctionBegin;
@@ -72,6 +73,9 @@ static PetscErrorCode ChooseOrder(DM dm, RDModel model, PetscInt *order)
   PetscCheck(!given || (!*end && RDIsOrder(*order)), comm, PETSC_ERR_USER_INPUT, "-space_order needs an even number from 2 to %d, not '%s'",
              RD_MAX_ORDER, text);
   PetscCheck(!given || model->dim, comm, PETSC_ERR_USER_INPUT, "-space_order needs a model with a domain");
+  PetscCheck(*order <= RDModelHighestOrder(model), comm, PETSC_ERR_USER_INPUT,
+             "order %" PetscInt_FMT " is for a diffusion that depends on the position alone, on a uniform Cartesian grid; this model takes up to %d", *order,
+             RD_MAX_GENERAL_ORDER);
   PetscCall(DMDAGetInfo(dm, NULL, &points[0], &points[1], &points[2], NULL, NULL, NULL, NULL, NULL, NULL, NULL, NULL, NULL));
   while (!given && *order > 2 && FindShortAxis(model, model->points, *order) < 0 && FindShortAxis(model, points, *order) >= 0) *order -= 2;
   axis = FindShortAxis(model, points, *order);
@@ -82,10 +86,26 @@ static PetscErrorCode ChooseOrder(DM dm, RDModel model, PetscInt *order)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode ChooseAdvection(MPI_Comm comm, RDAdvection *advection)
+{
+  static const char *const names[] = {"weno5", "upwind", "upwind5", "central"};
+  char                     text[64] = "weno5";
+  PetscInt                 choice = 0;
+  PetscBool                found;
+
+  PetscFunctionBegin;
+  PetscCall(PetscOptionsGetString(NULL, NULL, "-space_advection", text, sizeof text, NULL));
+  PetscCall(PetscEListFind(PETSC_STATIC_ARRAY_LENGTH(names), names, text, &choice, &found));
+  PetscCheck(found, comm, PETSC_ERR_USER_INPUT, "-space_advection is weno5, upwind, upwind5 or central, not '%s'", text);
+  *advection = (RDAdvection)choice;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode RDGridCreate(MPI_Comm comm, RDModel model, RDGrid *grid)
 {
-  PetscInt order = 2;
-  DM       dm;
+  PetscInt    order     = 2;
+  RDAdvection advection = RD_WENO5;
+  DM          dm;
 
   PetscFunctionBegin;
   PetscCall(InitializePackage());
@@ -96,7 +116,8 @@ PetscErrorCode RDGridCreate(MPI_Comm comm, RDModel model, RDGrid *grid)
   PetscCall(DMSetApplicationContext(dm, model));
   for (PetscInt s = 0; s < model->num_species; s++) PetscCall(DMDASetFieldName(dm, s, model->species[s].name));
   PetscCall(ChooseOrder(dm, model, &order));
-  PetscCall(RDSpaceCreate(dm, order, &(*grid)->space));
+  PetscCall(ChooseAdvection(comm, &advection));
+  PetscCall(RDSpaceCreate(dm, order, advection, &(*grid)->space));
   (*grid)->space->grid       = *grid;
   (*grid)->implicit_reaction = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -198,7 +219,7 @@ static PetscErrorCode MeasureError(RDSpace space, PetscReal t, const PetscReal u
       if (error > 0) *squares += weight * RDMeshWeight(&space->mesh, 0, walk.at[0] + i) * PetscSqr(error / *largest);
     }
   }
-  for (PetscInt axis = 0; axis < space->mesh.dim; axis++) *squares *= space->mesh.layout.spacing[axis];
+  for (PetscInt axis = 0; axis < space->mesh.dim; axis++) *squares *= RDWeightUnit(&space->mesh.layout, axis);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -7,7 +7,7 @@
 
 typedef struct _n_RDGrid *RDGrid;
 
-/* Honours -space_order, -da_grid_x and its kin. A model with no domain has one point, and needs a communicator of one rank. */
+/* Honours -space_order, -space_advection, -da_grid_x and its kin. A model with no domain has one point, and needs a communicator of one rank. */
 PetscErrorCode RDGridCreate(MPI_Comm comm, RDModel model, RDGrid *grid);
 PetscErrorCode RDGridDestroy(RDGrid *grid);
 PetscErrorCode RDGridGetDM(RDGrid grid, DM *dm);
@@ -16,7 +16,7 @@ PetscErrorCode RDGridGetLayout(RDGrid grid, RDLayout *layout);
 /* Gives a TS, whose default type is set, the DM, the equations and the solvers that suit the options, and calls TSSetFromOptions() */
 PetscErrorCode RDGridSetUpTS(RDGrid grid, TS ts);
 
-/* A few words on the linear solver that RDGridSetUpTS() chose */
+/* A few words on the linear solver that RDGridSetUpTS() chose, and on those that have helped it so far */
 PetscErrorCode RDGridGetSolverName(RDGrid grid, const char *name[]);
 
 /* Between two breakpoints the model sees times just inside (after, before), so a jump at either end stays outside. Either may be infinite. */

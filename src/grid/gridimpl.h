@@ -1,8 +1,7 @@
 /* The parts of a grid, and the solvers that it gives a TS. */
 #pragma once
 
-#include "solve/cycle.h"
-#include "solve/dense.h"
+#include "solve/ladder.h"
 
 #define PCRDMG "rdmg"
 
@@ -22,6 +21,7 @@ typedef struct {
   RDConserver conserver;
   RDRefiner   refiner;
   RDDense     dense;
+  RDLadder    ladder; /* of a general model, in place of the cycle and the refiner */
 } RDShifted;
 
 struct _n_RDGrid {
@@ -30,7 +30,8 @@ struct _n_RDGrid {
   PetscBool   implicit_reaction; /* false for an IMEX method */
   RDPrecision precision;
   RDShifted   shifted;
-  char        solver_name[128];
+  PetscBool   uses_ladder;
+  char        solver_name[192];
 };
 
 /* solve/shifted.c; the context of the callbacks is the grid */
@@ -40,6 +41,7 @@ TSITSFOShiftViewFn  RDShiftView;
 TSITSFOFusedSolveFn RDShiftSolveFused;
 PetscErrorCode      RDShiftedReset(RDShifted *shifted);
 PetscBool           RDCycleHasPivots(RDSpace space);
+PetscErrorCode      RDFillTrialError(RDSpace space, Vec E);
 PetscErrorCode      RDCycleSuffices(RDSpace space, PetscBool *suffices);
 
 /* solve/shell.c: the Jacobian as a matrix-free operator, and the multigrid cycle as its preconditioner */

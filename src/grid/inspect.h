@@ -4,11 +4,19 @@
 #include "grid.h"
 #include "model/inspect.h"
 
+typedef enum {
+  RD_NOT_FINITE,
+  RD_CAPACITY_NOT_POSITIVE,
+  RD_NEGATIVE_DIFFUSION,
+  RD_INFLOW /* through an outflow wall */
+} RDCause;
+
 /* A species at one point */
 typedef struct {
   PetscInt  species; /* -1 if nothing was found */
   PetscReal x[3], value, rate;
   char      expression[1024]; /* the part of a model file that is at fault, or empty */
+  RDCause   cause;            /* of that */
 } RDFault;
 
 /* " at x = 1, y = 2"; empty with no grid */
@@ -54,6 +62,9 @@ PetscErrorCode RDGridFastestDecay(RDGrid grid, PetscReal t, Vec U, PetscReal *ra
 
 /* signs.c */
 
+/* Whether the discretization can make a species negative although its equation cannot */
+PetscBool RDGridMayUndershoot(RDGrid grid, PetscInt species);
+
 /*
   Sets the negative values of the species with a positive `limit` to zero. Their other values shrink so as to keep the integral, but by no more
   than that limit.
@@ -92,8 +103,11 @@ PetscErrorCode RDGridFindBranchJump(RDGrid grid, const PetscReal t[2], const Vec
 /* As RDModelFindPole(), between the states at two times */
 PetscErrorCode RDGridFindPole(RDGrid grid, const PetscReal t[2], const Vec U[2], const PetscReal negligible[], RDFault *fault);
 
-/* A reaction or a boundary datum that is not finite */
+/* A reaction, a boundary datum or another part of the equations that is not finite, or else what the next function finds */
 PetscErrorCode RDGridFindNaN(RDGrid grid, PetscReal t, Vec U, RDFault *fault);
+
+/* A capacity or a diffusion of the wrong sign, or an inflow through an outflow wall. The fault's expression is a sentence that says which. */
+PetscErrorCode RDGridFindIllPosed(RDGrid grid, PetscReal t, Vec U, RDFault *fault);
 
 /* A point at which the diffusion changes too abruptly for the order */
 PetscErrorCode RDGridFindAbruptDiffusion(RDGrid grid, RDFault *fault);

@@ -91,17 +91,18 @@ static PetscErrorCode CreateAxis(const RDDatasets *datasets, RDModel model, cons
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc1(count, &x));
-  for (hsize_t i = 0; i < count; i++) x[i] = layout->lower[axis] + (PetscReal)i * layout->spacing[axis];
+  for (hsize_t i = 0; i < count; i++) x[i] = layout->coordinates[axis] ? layout->coordinates[axis][i] : layout->lower[axis] + (PetscReal)i * layout->spacing[axis];
   if (!model->periodic[axis]) x[count - 1] = model->upper[axis];
   RDCallHDF5(H5LTmake_dataset_double(datasets->file, axis_names[axis], 1, &count, x));
   /* No species can have a point in its name */
-  for (hsize_t i = 0; i < count; i++) x[i] = RDQuadratureWeight(layout, axis, (PetscInt)i) * layout->spacing[axis];
+  for (hsize_t i = 0; i < count; i++) x[i] = RDVolumeWeight(layout, axis, (PetscInt)i) * RDWeightUnit(layout, axis);
   RDCallHDF5(H5LTmake_dataset_double(datasets->file, weight_names[axis], 1, &count, x));
   PetscCall(PetscFree(x));
   RDCallHDF5(weights = H5Dopen2(datasets->file, weight_names[axis], H5P_DEFAULT));
   RDCallHDF5(scale = H5Dopen2(datasets->file, axis_names[axis], H5P_DEFAULT));
   RDCallHDF5(H5DSset_scale(scale, axis_names[axis]));
   PetscCall(RDH5WriteAttribute(scale, "spacing", H5T_NATIVE_DOUBLE, 0, &layout->spacing[axis]));
+  if (layout->coordinates[axis]) PetscCall(RDH5WriteAttribute(scale, "stretched", H5T_NATIVE_INT, 0, &(int){1}));
   for (PetscInt s = 0; s < model->num_species; s++) RDCallHDF5(H5DSattach_scale(datasets->species[s], scale, (unsigned)(model->dim - axis)));
   RDCallHDF5(H5DSattach_scale(weights, scale, 0));
   RDCallHDF5(H5Dclose(weights));
@@ -187,6 +188,7 @@ PetscErrorCode RDFormatCreate(RDDatasets *datasets, RDModel model, const RDLayou
   }
   for (PetscInt axis = 0; axis < model->dim; axis++) PetscCall(CreateAxis(datasets, model, layout, axis));
   if (model->dim) PetscCall(RDH5WriteAttribute(file, "space_order", H5T_NATIVE_INT, 0, &(int){(int)layout->order}));
+  if (model->geometry != RD_CARTESIAN) PetscCall(RDH5WriteText(file, "geometry", RDGeometryNames[model->geometry]));
   PetscCall(DescribeModel(file, model));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -389,6 +391,7 @@ PetscErrorCode RDFormatReadContents(hid_t file, RDContents *contents)
     PetscCall(OpenObject(file, axis_names[axis], &dataset));
     PetscCall(RDH5ReadEntries(dataset, 0, 1, &contents->lower[axis]));
     PetscCall(RDH5ReadAttribute(dataset, "spacing", H5T_NATIVE_DOUBLE, 0, &contents->spacing[axis]));
+    if (H5Aexists(dataset, "stretched") > 0) contents->is_stretched = PETSC_TRUE;
     RDCallHDF5(H5Oclose(dataset));
   }
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -15,6 +15,7 @@ typedef struct {
 typedef struct {
   PetscInt   dim, points[3], tile[3], num_species;
   PetscReal  lower[3], spacing[3];
+  PetscBool  is_stretched; /* along some axis, whose spacing is then the mean */
   char     **species;
   int        order;
   hsize_t    frames;

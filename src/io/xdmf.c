@@ -22,8 +22,7 @@ static void FormatPoints(const RDContents *contents, PetscInt dim, char text[LIS
     at += snprintf(text + at, LIST_SIZE - at, "%" PetscInt_FMT "%s", contents->points[axis], axis ? " " : "");
 }
 
-/* Every grid is given three axes, since the readers put a flat one in the plane x = 0 */
-static void PrintGeometry(FILE *out, const RDContents *contents)
+static void PrintUniformGeometry(FILE *out, const RDContents *contents)
 {
   const PetscReal *lower = contents->lower, *spacing = contents->spacing;
   char             box[LIST_SIZE];
@@ -44,6 +43,21 @@ static void PrintDatasetPath(FILE *out, const char file_name[], const char speci
   (void)fputs(":/", out);
   PrintEscaped(out, species);
   (void)fputs("/.", out);
+}
+
+static void PrintStretchedGeometry(FILE *out, const RDContents *contents, const char file_name[])
+{
+  char box[LIST_SIZE];
+
+  FormatPoints(contents, 3, box);
+  (void)fprintf(out, "<Topology TopologyType=\"3DRectMesh\" Dimensions=\"%s\"/>\n<Geometry GeometryType=\"VXVYVZ\">\n", box);
+  for (PetscInt axis = 0; axis < 3; axis++) {
+    (void)fprintf(out, "<DataItem Format=\"%s\" NumberType=\"Float\" Precision=\"8\" Dimensions=\"%" PetscInt_FMT "\">", axis < contents->dim ? "HDF" : "XML",
+                  contents->points[axis]);
+    if (axis < contents->dim) PrintDatasetPath(out, file_name, (char[]){(char)('x' + axis), '\0'});
+    (void)fputs(axis < contents->dim ? "</DataItem>\n" : "0</DataItem>\n", out);
+  }
+  (void)fputs("</Geometry>\n", out);
 }
 
 /* The frame is selected twice, since ParaView's readers share no way to do it: for XDMF 3 after a bar, for XDMF 2 in the nested items */
@@ -77,7 +91,9 @@ static void PrintDocument(FILE *out, const RDContents *contents, const char file
               out);
   for (hsize_t frame = 0; frame < contents->frames; frame++) {
     (void)fprintf(out, "<Grid Name=\"frame\">\n<Time Value=\"%.17g\"/>\n", times[frame]);
-    PrintGeometry(out, contents);
+    /* Every grid is given three axes, since the readers put a flat one in the plane x = 0 */
+    if (contents->is_stretched) PrintStretchedGeometry(out, contents, file_name);
+    else PrintUniformGeometry(out, contents);
     for (PetscInt s = 0; s < contents->num_species; s++) PrintField(out, contents, file_name, contents->species[s], frame);
     (void)fputs("</Grid>\n", out);
   }

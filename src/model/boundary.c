@@ -4,12 +4,18 @@
 #include "spelling.h"
 
 /* The sides, then the types in the order of RDBoundaryType */
-#define NUM_TYPES (RD_ROBIN + 1)
+#define NUM_TYPES (RD_OUTFLOW + 1)
 #define NUM_KEYS  (RD_ALL_SIDES + NUM_TYPES)
-static const char *const keys[NUM_KEYS] = {"left", "right", "bottom", "top", "back", "front", "noflux", "periodic", "dirichlet", "neumann", "robin"};
+static const char *const keys[NUM_KEYS] = {"left", "right", "bottom", "top", "back", "front", "noflux", "periodic", "dirichlet", "neumann", "robin", "influx", "outflow"};
 static const char *const *const types   = keys + RD_ALL_SIDES;
 
-#define FORMS "noflux, periodic, {dirichlet: g}, {neumann: g} or {robin: [a, b, g]}"
+#define FORMS "noflux, periodic, outflow, {dirichlet: g}, {neumann: g}, {influx: g} or {robin: [a, b, g]}"
+
+/* Data that depend on the species become parts, and have no callback */
+typedef struct {
+  RDBoundary boundary;
+  RDExpr     of_species; /* RD_ZERO if they do not */
+} Condition;
 
 static PetscErrorCode RunData(const RDStrip *strip, PetscReal g[], PetscReal gdot[], void *program)
 {
@@ -17,16 +23,18 @@ static PetscErrorCode RunData(const RDStrip *strip, PetscReal g[], PetscReal gdo
 }
 
 /* The data are the item's expression over `divisor` */
-static PetscErrorCode ReadData(RDReader *reader, RDItem item, const char what[], PetscReal divisor, RDBoundary *boundary)
+static PetscErrorCode ReadData(RDReader *reader, RDItem item, const char what[], PetscReal divisor, Condition *condition)
 {
-  RDGraph   *graph = &reader->graph;
-  RDExpr     data[2];
-  RDProgram *program;
+  RDGraph    *graph    = &reader->graph;
+  RDBoundary *boundary = &condition->boundary;
+  RDExpr      data[2];
+  RDProgram  *program;
 
   PetscFunctionBegin;
-  PetscCall(RDReadTerm(reader, item, what, RD_USES_SPACE | RD_USES_TIME, &data[0]));
+  PetscCall(RDReadTerm(reader, item, what, RD_USES_SPACE | RD_USES_TIME | (boundary->type == RD_DIRICHLET ? 0 : RD_USES_SPECIES), &data[0]));
   data[0] = RDBinary(graph, DIVIDE, data[0], RDGraphConstant(graph, divisor));
-  if (data[0] == RD_ZERO) PetscFunctionReturn(PETSC_SUCCESS);
+  if (RDGraphNode(graph, data[0]).varies & RD_VARIES_WITH_STATE) condition->of_species = data[0];
+  if (data[0] == RD_ZERO || condition->of_species != RD_ZERO) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(RDGraphTimeDerivative(graph, 1, &data[0], &data[1]));
   PetscCall(RDProgramCreate(reader->model, graph, 1, 2, data, &program));
   PetscCall(RDCheckGraph(reader, item));
@@ -35,9 +43,10 @@ static PetscErrorCode ReadData(RDReader *reader, RDItem item, const char what[],
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ReadRobin(RDReader *reader, RDItem item, const char what[], RDBoundary *boundary)
+static PetscErrorCode ReadRobin(RDReader *reader, RDItem item, const char what[], Condition *condition)
 {
-  RDItem entries[3];
+  RDBoundary *boundary = &condition->boundary;
+  RDItem      entries[3];
 
   PetscFunctionBegin;
   PetscCall(RDDocumentList(&reader->document, item, "'robin'", "[a, b, g]", 3, entries));
@@ -45,7 +54,7 @@ static PetscErrorCode ReadRobin(RDReader *reader, RDItem item, const char what[]
   PetscCall(RDReadConstant(reader, entries[1], "the coefficient b of 'robin'", &boundary->b));
   RDCheckAt(&reader->document, item, boundary->a != 0 || boundary->b != 0, "in a u + b du/dn = g, a and b cannot both be zero");
   if (boundary->b == 0) boundary->type = RD_DIRICHLET;
-  PetscCall(ReadData(reader, entries[2], what, boundary->b == 0 ? boundary->a : 1, boundary));
+  PetscCall(ReadData(reader, entries[2], what, boundary->b == 0 ? boundary->a : 1, condition));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -56,7 +65,7 @@ static PetscErrorCode ReadWord(RDReader *reader, RDItem item, const char word[],
   PetscFunctionBegin;
   RDCheckAt(&reader->document, item, type < NUM_TYPES, "unknown boundary '%.80s'%s. A boundary is " FORMS, word,
             RDHintNearest(word, RDNearestWord(word, NUM_TYPES, types)).text);
-  RDCheckAt(&reader->document, item, type < RD_DIRICHLET, "'%s' needs its data: {%s: %s}", word, word, type == RD_ROBIN ? "[a, b, g]" : "g");
+  RDCheckAt(&reader->document, item, type < RD_DIRICHLET || type == RD_OUTFLOW, "'%s' needs its data: {%s: %s}", word, word, type == RD_ROBIN ? "[a, b, g]" : "g");
   boundary->type = (RDBoundaryType)type;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -64,23 +73,27 @@ static PetscErrorCode ReadWord(RDReader *reader, RDItem item, const char word[],
 static PetscErrorCode ReadCondition(RDReader *reader, PetscInt s, RDSide side, RDItem item, const char what[])
 {
   const RDDocument *document = &reader->document;
-  RDBoundary        boundary = {.type = RD_DIRICHLET};
+  Condition         condition = {.boundary = {.type = RD_DIRICHLET}};
+  RDBoundary       *boundary  = &condition.boundary;
   RDItem            values[NUM_TYPES];
 
   PetscFunctionBegin;
   RDCheckAt(document, item, item->type == YAML_MAPPING_NODE ? RDItemCount(item) == 1 : RDItemText(item) && !RDItemIsNull(item),
             "%s must be one of " FORMS, what);
-  if (RDItemText(item)) PetscCall(ReadWord(reader, item, RDItemText(item), &boundary));
+  if (RDItemText(item)) PetscCall(ReadWord(reader, item, RDItemText(item), boundary));
   else {
     PetscCall(RDDocumentLookUp(document, item, what, NUM_TYPES, types, values));
-    RDCheckAt(document, item, !values[RD_NOFLUX] && !values[RD_PERIODIC], "noflux and periodic take no data; write the word alone");
-    boundary.type = values[RD_ROBIN] ? RD_ROBIN : values[RD_NEUMANN] ? RD_NEUMANN : RD_DIRICHLET;
-    if (boundary.type == RD_ROBIN) PetscCall(ReadRobin(reader, values[RD_ROBIN], what, &boundary));
-    else PetscCall(ReadData(reader, values[boundary.type], what, 1, &boundary));
+    RDCheckAt(document, item, !values[RD_NOFLUX] && !values[RD_PERIODIC] && !values[RD_OUTFLOW],
+              "noflux, periodic and outflow take no data; write the word alone");
+    while (!values[boundary->type]) boundary->type++;
+    if (boundary->type == RD_ROBIN) PetscCall(ReadRobin(reader, values[RD_ROBIN], what, &condition));
+    else PetscCall(ReadData(reader, values[boundary->type], what, 1, &condition));
   }
+  for (PetscInt i = 0; i < 2 * reader->dim && condition.of_species != RD_ZERO; i++)
+    if (side == RD_ALL_SIDES || side == (RDSide)i) PetscCall(RDAddExpression(reader, item, (RDPart){RD_WALL_DATUM, s, i, .expr = condition.of_species}));
   RDDocumentPoint(document, item, NULL);
-  if (boundary.type == RD_ROBIN) PetscCall(RDModelSetRobinBoundary(reader->model, s, side, boundary.a, boundary.b, boundary.evaluate, boundary.ctx));
-  else PetscCall(RDModelSetBoundary(reader->model, s, side, boundary.type, boundary.evaluate, boundary.ctx));
+  if (boundary->type == RD_ROBIN) PetscCall(RDModelSetRobinBoundary(reader->model, s, side, boundary->a, boundary->b, boundary->evaluate, boundary->ctx));
+  else PetscCall(RDModelSetBoundary(reader->model, s, side, boundary->type, boundary->evaluate, boundary->ctx));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -99,7 +112,7 @@ static PetscErrorCode ReadSides(RDReader *reader, PetscInt s, RDItem item, const
     RDDocumentPoint(document, sides[side], NULL);
     PetscCall(RDModelCheckPeriodicPair(reader->model, s, (RDSide)side));
   }
-  for (int side = 0; side < RD_ALL_SIDES && reader->model->species[s].diffusion.evaluate; side++)
+  for (int side = 0; side < RD_ALL_SIDES && RDSpeciesMoves(&reader->model->species[s]); side++)
     RDCheckAt(document, item, sides[side] || side >= 2 * reader->dim, "%s lacks the side '%s'", what, keys[side]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -106,12 +106,20 @@ static RDExpr Differentiate(RDGraph *graph, RDOperation operation, RDExpr f, con
     return Choose(RDBinary(graph, LESS, a, RD_ZERO), RD_ZERO, da);
   case OP_IF:
     return Choose(a, db, dx[2]);
+  case OP_FINITE_OR_ZERO:
+    return Of(FINITE_OR_ZERO, da);
   default:
     return Chain(graph, Slope(graph, operation, f, a), da);
   }
 }
 
-/* d[i] is the derivative of node i by one species or, for PETSC_DETERMINE, along a solution */
+/* The directions other than that of one species */
+enum {
+  ALONG_SOLUTION = -1,
+  ALONG_RATES    = -2
+};
+
+/* d[i] is the derivative of node i by one species, or in one of those directions */
 static void Sweep(RDGraph *graph, const RDSubgraph *subgraph, int species, RDExpr d[])
 {
   for (int i = 0; i < subgraph->count; i++) {
@@ -121,8 +129,8 @@ static void Sweep(RDGraph *graph, const RDSubgraph *subgraph, int species, RDExp
     if (node->operation == OP_INPUT) {
       const int input = (int)node->value;
 
-      if (input == (species == PETSC_DETERMINE ? RD_INPUT_TIME : RDSpeciesInput(species, RD_VALUE))) d[i] = RD_ONE;
-      else if (species == PETSC_DETERMINE && node->varies & RD_VARIES_WITH_STATE)
+      if (species >= 0 ? input == RDSpeciesInput(species, RD_VALUE) : species == ALONG_SOLUTION && input == RD_INPUT_TIME) d[i] = RD_ONE;
+      else if (species < 0 && node->varies & RD_VARIES_WITH_STATE)
         d[i] = RDGraphInput(graph, RDSpeciesInput(RDInputSpecies(input), RD_RATE));
     } else {
       const int   *k    = node->operand;
@@ -135,7 +143,7 @@ static void Sweep(RDGraph *graph, const RDSubgraph *subgraph, int species, RDExp
   }
 }
 
-PetscErrorCode RDGraphTimeDerivative(RDGraph *graph, int count, const RDExpr f[], RDExpr fdot[])
+static PetscErrorCode Derive(RDGraph *graph, int direction, int count, const RDExpr f[], RDExpr fdot[])
 {
   RDSubgraph subgraph;
   RDExpr    *d;
@@ -143,11 +151,26 @@ PetscErrorCode RDGraphTimeDerivative(RDGraph *graph, int count, const RDExpr f[]
   PetscFunctionBegin;
   PetscCall(RDSubgraphCreate(graph, count, f, &subgraph));
   PetscCall(PetscMalloc1(subgraph.count, &d));
-  Sweep(graph, &subgraph, PETSC_DETERMINE, d);
+  Sweep(graph, &subgraph, direction, d);
   for (int row = 0; row < count; row++) fdot[row] = d[subgraph.roots[row]];
   PetscCall(PetscFree(d));
   PetscCall(RDSubgraphDestroy(&subgraph));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode RDGraphTimeDerivative(RDGraph *graph, int count, const RDExpr f[], RDExpr fdot[])
+{
+  return Derive(graph, ALONG_SOLUTION, count, f, fdot);
+}
+
+PetscErrorCode RDGraphDirectionalDerivative(RDGraph *graph, int count, const RDExpr f[], RDExpr change[])
+{
+  return Derive(graph, ALONG_RATES, count, f, change);
+}
+
+PetscErrorCode RDGraphPartial(RDGraph *graph, RDExpr f, int field, RDExpr *slope)
+{
+  return Derive(graph, field, 1, &f, slope);
 }
 
 PetscErrorCode RDGraphJacobian(RDGraph *graph, int species, const RDExpr f[], RDExpr jacobian[])

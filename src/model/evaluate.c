@@ -111,9 +111,11 @@ VECTORIZED static void RunVectorSteps(const RDProgram *program, const RDPlan *pl
 static const PetscReal *Input(RDModel model, int input, const RDStrip *strip, const PetscReal *const u[], const PetscReal *const udot[])
 {
   if (input >= RD_INPUT_STATE) {
-    const int s = RDInputSpecies(input);
+    static const PetscReal slack_of_derivatives = 0;
+    const int              s                    = RDInputSpecies(input);
 
-    return RDInputQuantity(input) == RD_VALUE ? u[s] : RDInputQuantity(input) == RD_RATE ? udot[s] : &model->species[s].slack;
+    if (RDInputQuantity(input) == RD_SLACK) return s < model->num_species ? &model->species[s].slack : &slack_of_derivatives;
+    return RDInputQuantity(input) == RD_VALUE ? u[s] : udot[s];
   }
   if (input >= RD_INPUT_SPACING) return &strip->spacing[input - RD_INPUT_SPACING];
   if (input >= RD_INPUT_COORDINATE) return strip->x[input - RD_INPUT_COORDINATE];

@@ -22,7 +22,7 @@ enum {
   RD_INPUT_STATE   = RD_INPUT_SPACING + 3     /* see RDSpeciesInput() */
 };
 
-/* The inputs of each species */
+/* The inputs of each species. Its derivatives in space count as further species, numbered as the fields of parts.h. */
 typedef enum {
   RD_VALUE,
   RD_RATE,
@@ -107,6 +107,12 @@ PetscErrorCode RDSubgraphDestroy(RDSubgraph *subgraph);
 
 /* The derivatives along a solution: by t, and through each u by u' */
 PetscErrorCode RDGraphTimeDerivative(RDGraph *graph, int count, const RDExpr f[], RDExpr fdot[]);
+
+/* The same at a fixed time, which is the product of the Jacobian with the rates */
+PetscErrorCode RDGraphDirectionalDerivative(RDGraph *graph, int count, const RDExpr f[], RDExpr change[]);
+
+/* The derivative by one species, or by a field as parts.h numbers them */
+PetscErrorCode RDGraphPartial(RDGraph *graph, RDExpr f, int field, RDExpr *slope);
 
 /* jacobian[row * species + column], RD_ZERO where f[row] does not depend on that species */
 PetscErrorCode RDGraphJacobian(RDGraph *graph, int species, const RDExpr f[], RDExpr jacobian[]);

@@ -1,5 +1,6 @@
 /* What in a model file keeps its solution from converging quickly, or at all, as the grid is refined. A model in C tells nothing. */
 #include "inspect.h"
+#include "parts.h"
 #include "program.h"
 
 static RDRoughness RoughnessOf(RDOperation operation)
@@ -31,6 +32,10 @@ RDRoughness RDModelRoughness(RDModel model)
 {
   RDRoughness roughness = Roughen(model, model->sharp.values, RD_SMOOTH);
 
+  for (int g = 0; model->parts && g < (model->dim > 1 ? RD_NUM_GROUPS : RD_GROUP_WALL); g++)
+    roughness = Roughen(model, model->parts->groups[g].values, roughness);
+  /* A kink in a stretch is a jump in the spacing */
+  for (int axis = 0; axis < 3; axis++) roughness = Roughen(model, model->stretch[axis].ctx, roughness);
   for (const RDSpecies *species = model->species; species < model->species + model->num_species; species++) {
     roughness = Roughen(model, species->diffusion.ctx, roughness);
     /* In one dimension a wall is a single point */

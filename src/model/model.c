@@ -1,5 +1,6 @@
 /* The public C interface: describes a model, part by part. */
 #include "analysis.h"
+#include "parts.h"
 #include "program.h"
 #include "pulses.h"
 #include "setup.h"
@@ -26,7 +27,7 @@ PetscErrorCode RDModelCheckName(RDModel model, const char name[], const char kin
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CheckIndex(RDModel model, PetscInt species)
+PetscErrorCode RDModelCheckIndex(RDModel model, PetscInt species)
 {
   PetscFunctionBegin;
   RDModelCheck(model, 0 <= species && species < model->num_species, "there is no species %" PetscInt_FMT "; the model has %" PetscInt_FMT, species,
@@ -109,6 +110,8 @@ PetscErrorCode RDModelDestroy(RDModel *model)
   PetscCall(RDModelDestroyRelays(m));
   PetscCall(RDModelDestroyProfiles(m));
   PetscCall(RDModelDestroyOrigins(m));
+  PetscCall(RDModelDestroyParts(m));
+  for (PetscInt axis = 0; axis < 3; axis++) PetscCall(PetscFree(m->stretch[axis].origin));
   PetscCall(RDTermsDestroy(&m->terms));
   PetscCall(PetscFree2(m->entry_row, m->entry_column));
   PetscCall(PetscFree2(m->work, m->work_rows));
@@ -165,7 +168,8 @@ PetscErrorCode RDModelAddAxis(RDModel model, PetscReal lower, PetscReal upper, P
   Level: beginner
 
   Note:
-  A smooth solution needs far fewer points at a high order. Next to walls the order is at most 8.
+  A smooth solution needs far fewer points at a high order. Next to walls the order is at most 8, and so it is everywhere for a model that
+  uses an `RDCoefficient`, a geometry, a stretch, an influx or an outflow.
 
 .seealso: `RDModelAddAxis()`
 @*/
@@ -307,7 +311,7 @@ PetscErrorCode RDModelAddSpecies(RDModel model, const char name[], PetscInt *ind
 PetscErrorCode RDModelSetAlgebraic(RDModel model, PetscInt species, PetscBool algebraic)
 {
   PetscFunctionBegin;
-  PetscCall(CheckIndex(model, species));
+  PetscCall(RDModelCheckIndex(model, species));
   model->species[species].algebraic = algebraic;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -333,7 +337,7 @@ PetscErrorCode RDModelSetAlgebraic(RDModel model, PetscInt species, PetscBool al
 PetscErrorCode RDModelSetNonnegative(RDModel model, PetscInt species, PetscBool nonnegative)
 {
   PetscFunctionBegin;
-  PetscCall(CheckIndex(model, species));
+  PetscCall(RDModelCheckIndex(model, species));
   model->species[species].nonnegative = nonnegative;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -355,7 +359,7 @@ PetscErrorCode RDModelSetNonnegative(RDModel model, PetscInt species, PetscBool 
 PetscErrorCode RDModelSetAbsoluteTolerance(RDModel model, PetscInt species, PetscReal atol)
 {
   PetscFunctionBegin;
-  PetscCall(CheckIndex(model, species));
+  PetscCall(RDModelCheckIndex(model, species));
   RDModelCheck(model, atol >= 0 && isfinite(atol), "the 'atol' of '%s' must be finite and not negative, but is %g", model->species[species].name,
                (double)atol);
   model->species[species].atol = atol;
@@ -380,7 +384,7 @@ PetscErrorCode RDModelSetAbsoluteTolerance(RDModel model, PetscInt species, Pets
 PetscErrorCode RDModelSetInitial(RDModel model, PetscInt species, RDFieldFn *initial, void *ctx)
 {
   PetscFunctionBegin;
-  PetscCall(CheckIndex(model, species));
+  PetscCall(RDModelCheckIndex(model, species));
   model->species[species].initial = (RDField){initial, ctx, NULL};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -403,7 +407,7 @@ PetscErrorCode RDModelSetInitial(RDModel model, PetscInt species, RDFieldFn *ini
 PetscErrorCode RDModelSetExact(RDModel model, PetscInt species, RDFieldFn *exact, void *ctx)
 {
   PetscFunctionBegin;
-  PetscCall(CheckIndex(model, species));
+  PetscCall(RDModelCheckIndex(model, species));
   model->species[species].exact = (RDField){exact, ctx, NULL};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -421,30 +425,32 @@ PetscErrorCode RDModelSetExact(RDModel model, PetscInt species, RDFieldFn *exact
 
   Level: beginner
 
-.seealso: `RDFieldFn`, `RDModelSetBoundary()`
+.seealso: `RDFieldFn`, `RDModelSetBoundary()`, `RDModelSetDiffusionEntry()`
 @*/
 PetscErrorCode RDModelSetDiffusion(RDModel model, PetscInt species, RDFieldFn *diffusion, void *ctx)
 {
   PetscFunctionBegin;
-  PetscCall(CheckIndex(model, species));
+  PetscCall(RDModelCheckIndex(model, species));
   model->species[species].diffusion = (RDField){diffusion, ctx, NULL};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SetSides(RDModel model, PetscInt species, RDSide side, RDBoundary boundary)
+PetscErrorCode RDModelSetSides(RDModel model, PetscInt species, RDSide side, RDBoundary boundary)
 {
   PetscFunctionBegin;
-  PetscCall(CheckIndex(model, species));
+  PetscCall(RDModelCheckIndex(model, species));
   RDModelCheck(model, model->dim, "a boundary needs a domain; add the axes first");
   RDModelCheck(model, side == RD_ALL_SIDES || (unsigned)side < 2 * (unsigned)model->dim, "a domain in %" PetscInt_FMT "D has no side %d", model->dim,
                (int)side);
+  if (boundary.type == RD_INFLUX || boundary.type == RD_OUTFLOW) PetscCall(RDModelMakeGeneral(model));
+  boundary.is_given = PETSC_TRUE;
   for (int i = 0; i < RD_ALL_SIDES; i++)
     if (side == RD_ALL_SIDES || i == (int)side) model->species[species].boundary[i] = boundary;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /*@C
-  RDModelSetBoundary - Sets a no-flux, periodic, Dirichlet or Neumann condition for a species
+  RDModelSetBoundary - Sets any condition but a Robin one for a species
 
   Logically Collective
 
@@ -452,21 +458,21 @@ static PetscErrorCode SetSides(RDModel model, PetscInt species, RDSide side, RDB
 + model   - the model, which has its axes
 . species - the species' number
 . side    - one side, or `RD_ALL_SIDES`
-. type    - the condition; an axis is periodic at both ends and for all species that diffuse, or not at all
-. data    - evaluates g and dg/dt for `RD_DIRICHLET` or `RD_NEUMANN`; `NULL` for g = 0
+. type    - the condition; an axis is periodic at both ends and for all species that move, or not at all
+. data    - evaluates g and dg/dt for `RD_DIRICHLET`, `RD_NEUMANN` or `RD_INFLUX`; `NULL` for g = 0
 - ctx     - is passed to it
 
   Level: beginner
 
-.seealso: `RDBoundaryFn`, `RDModelSetRobinBoundary()`
+.seealso: `RDBoundaryFn`, `RDModelSetRobinBoundary()`, `RDModelSetNonlinearBoundary()`
 @*/
 PetscErrorCode RDModelSetBoundary(RDModel model, PetscInt species, RDSide side, RDBoundaryType type, RDBoundaryFn *data, void *ctx)
 {
   PetscFunctionBegin;
   RDModelCheck(model, type != RD_ROBIN, "a Robin condition needs its coefficients; use RDModelSetRobinBoundary()");
-  RDModelCheck(model, (unsigned)type < RD_ROBIN, "there is no boundary type %d", (int)type);
-  RDModelCheck(model, !data || type == RD_DIRICHLET || type == RD_NEUMANN, "a no-flux or periodic boundary takes no data");
-  PetscCall(SetSides(model, species, side, (RDBoundary){.type = type, .evaluate = data, .ctx = ctx}));
+  RDModelCheck(model, (unsigned)type <= RD_OUTFLOW, "there is no boundary type %d", (int)type);
+  RDModelCheck(model, !data || type == RD_DIRICHLET || type == RD_NEUMANN || type == RD_INFLUX, "a no-flux, periodic or outflow boundary takes no data");
+  PetscCall(RDModelSetSides(model, species, side, (RDBoundary){.type = type, .evaluate = data, .ctx = ctx}));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -493,7 +499,7 @@ PetscErrorCode RDModelSetRobinBoundary(RDModel model, PetscInt species, RDSide s
   PetscFunctionBegin;
   RDModelCheck(model, isfinite(b) && isfinite(a / b), "a Robin condition needs finite a and b, and b not zero, but a = %g and b = %g", (double)a,
                (double)b);
-  PetscCall(SetSides(model, species, side, (RDBoundary){RD_ROBIN, a, b, data, ctx}));
+  PetscCall(RDModelSetSides(model, species, side, (RDBoundary){RD_ROBIN, a, b, data, .ctx = ctx}));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -545,8 +551,8 @@ PetscErrorCode RDModelSetJacobianPattern(RDModel model, PetscInt count, const Pe
   PetscFunctionBegin;
   RDModelCheck(model, count >= 0, "a Jacobian cannot have %" PetscInt_FMT " entries", count);
   for (PetscInt k = 0; k < count; k++) {
-    PetscCall(CheckIndex(model, rows[k]));
-    PetscCall(CheckIndex(model, columns[k]));
+    PetscCall(RDModelCheckIndex(model, rows[k]));
+    PetscCall(RDModelCheckIndex(model, columns[k]));
   }
   PetscCall(PetscFree2(model->entry_row, model->entry_column));
   PetscCall(PetscMalloc2(count, &model->entry_row, count, &model->entry_column));

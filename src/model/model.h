@@ -10,6 +10,9 @@ static inline PetscBool RDIsOrder(PetscReal order)
   return (PetscBool)(order >= 2 && order <= RD_MAX_ORDER && fmod(order, 2) == 0);
 }
 
+/* The highest order of a general model */
+#define RD_MAX_GENERAL_ORDER 8
+
 /* With no function the field is zero, or for an exact solution, unknown */
 typedef struct {
   RDFieldFn *evaluate;
@@ -22,7 +25,15 @@ typedef struct {
   PetscReal      a, b;     /* of a Robin condition; b is not zero */
   RDBoundaryFn  *evaluate; /* NULL for g = 0 */
   void          *ctx;
+  RDCoefficient  coefficient; /* g of a model in C, if it depends on the species */
+  PetscBool      is_given, reads_species;
 } RDBoundary;
+
+typedef struct {
+  RDStretchFn *evaluate; /* NULL for even spacing */
+  void        *ctx;
+  char        *origin;
+} RDStretch;
 
 typedef struct {
   char      *name;
@@ -30,15 +41,30 @@ typedef struct {
   PetscBool  nonnegative;
   PetscReal  atol;   /* negative if the model gives none */
   char      *origin; /* of its reaction, as in RDField */
-  RDField    initial, exact, diffusion;
+  RDField    initial, exact;
+  RDField    diffusion; /* if it is one function of the position; any other is among the model's parts */
   char      *initial_file, *initial_dataset; /* if set, the start is read from there */
   RDBoundary boundary[RD_ALL_SIDES];         /* of side 2 * axis + (0 or 1) */
+
+  /* What its equation has: a flux down its own gradient, down that of another species, or across the gradient; a velocity or a flux; a source */
+  PetscBool diffuses, cross_diffuses, diffuses_obliquely, is_advected, has_source;
 
   /* The run keeps these up to date */
   PetscReal tolerance; /* the absolute one that is in use */
   PetscReal scale;     /* the unit in which it is weighed against other species */
   PetscReal slack;     /* by how much it may be off; the roots in a model file excuse an undershoot of that size */
 } RDSpecies;
+
+static inline PetscBool RDSpeciesMoves(const RDSpecies *species)
+{
+  return (PetscBool)(species->diffuses || species->cross_diffuses || species->is_advected);
+}
+
+/* Whether its equation reads neighboring points */
+static inline PetscBool RDSpeciesIsCoupled(const RDSpecies *species)
+{
+  return (PetscBool)(RDSpeciesMoves(species) || species->has_source);
+}
 
 /* The compiled reactions of a model file */
 typedef struct {
@@ -64,6 +90,12 @@ struct _n_RDModel {
   PetscReal *parameters;
   PetscInt   num_species;
   RDSpecies *species;
+
+  /* A model is general if it needs more than a diffusion that depends on the position, on a uniform Cartesian grid */
+  struct RDParts *parts; /* NULL unless it is */
+  RDGeometry      geometry;
+  RDStretch       stretch[3];
+  PetscBool       has_wave_speed; /* its fluxes have a bound on their speeds in place of the speeds */
 
   /* Call these through RDModelReaction() and its kin */
   RDReactionFn           *reaction;
@@ -100,6 +132,24 @@ struct _n_RDModel {
 PetscErrorCode RDModelLoad(MPI_Comm comm, const char name_or_path[], PetscInt dim, const char overrides[], RDModel *model);
 PetscErrorCode RDModelLoadText(MPI_Comm comm, const char origin[], const char text[], PetscInt dim, const char overrides[], RDModel *model);
 PetscErrorCode RDModelDefine(MPI_Comm comm, const char name[], RDDefineFn *define, const char overrides[], RDModel *model);
+
+extern const char *const RDGeometryNames[3];
+
+/* The coordinates of the ends of so many cells along an axis. It refuses a stretch that is not increasing. */
+PetscErrorCode RDModelPlacePoints(RDModel model, PetscInt axis, PetscInt cells, PetscReal x[]);
+
+/* A positive size of a species, in which to weigh it against others */
+static inline PetscReal RDSpeciesUnit(RDModel model, PetscInt s)
+{
+  return PetscIsNormalReal(model->species[s].scale) ? model->species[s].scale : 1;
+}
+
+PetscBool RDModelHasCapacities(RDModel model);
+
+static inline PetscInt RDModelHighestOrder(RDModel model)
+{
+  return model->parts ? RD_MAX_GENERAL_ORDER : RD_MAX_ORDER;
+}
 
 /* Prints the shipped models, for -model list */
 PetscErrorCode RDModelList(MPI_Comm comm);

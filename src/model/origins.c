@@ -1,5 +1,6 @@
 /* Where in a model file each node of its expressions was written, and at which of them a NaN arises. */
 #include "analysis.h"
+#include "parts.h"
 #include "program.h"
 #include "setup.h"
 
@@ -63,10 +64,8 @@ static void DescribeFault(RDOperation operation, double a, double b, double resu
   else (void)snprintf(text, size, "overflows, from the value %.6g", a);
 }
 
-PetscErrorCode RDModelExplainNaN(RDModel model, PetscInt species, RDSide side, const RDStrip *point, const PetscReal *const u[], size_t size,
-                                 char text[])
+static PetscErrorCode Explain(const RDProgram *program, PetscInt output, const RDStrip *point, const PetscReal *const u[], size_t size, char text[])
 {
-  const RDProgram *program = side == RD_ALL_SIDES ? model->sharp.values : model->species[species].boundary[side].ctx;
   const RDNode    *nodes;
   double          *values;
   char             fault[128];
@@ -74,16 +73,29 @@ PetscErrorCode RDModelExplainNaN(RDModel model, PetscInt species, RDSide side, c
 
   PetscFunctionBegin;
   text[0] = '\0';
-  if (!model->text || !program) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!program) PetscFunctionReturn(PETSC_SUCCESS);
   nodes = program->code.nodes;
   PetscCall(PetscCalloc1(program->code.count, &values));
   RDProgramTrace(program, point, u, values);
-  i = program->code.roots[side == RD_ALL_SIDES ? species : 0];
+  i = program->code.roots[output];
   while (FaultyOperand(&nodes[i], values) >= 0 && !isfinite(values[i])) i = FaultyOperand(&nodes[i], values);
   if (!isfinite(values[i]) && RDOperandCount(nodes[i].operation) > 0) {
     DescribeFault(nodes[i].operation, values[nodes[i].operand[0]], values[nodes[i].operand[1]], values[i], sizeof(fault), fault);
-    (void)snprintf(text, size, "%s %s", RDModelOrigin(model, program->code.source[i]), fault);
+    (void)snprintf(text, size, "%s %s", RDModelOrigin(program->model, program->code.source[i]), fault);
   }
   PetscCall(PetscFree(values));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode RDModelExplainNaN(RDModel model, PetscInt species, RDSide side, const RDStrip *point, const PetscReal *const u[], size_t size,
+                                 char text[])
+{
+  const RDProgram *program = side == RD_ALL_SIDES ? model->sharp.values : model->species[species].boundary[side].ctx;
+
+  return Explain(model->text ? program : NULL, side == RD_ALL_SIDES ? species : 0, point, u, size, text);
+}
+
+PetscErrorCode RDGroupExplainNaN(const RDGroup *group, PetscInt part, const RDStrip *point, const PetscReal *const fields[], size_t size, char text[])
+{
+  return Explain(part < group->num_compiled ? group->values : NULL, part, point, fields, size, text);
 }

@@ -78,12 +78,14 @@ static PetscErrorCode NoteUses(Parser *parser, RDToken name, unsigned uses)
 
   PetscFunctionBegin;
   if (refused & RD_USES_RANDOM) Fail(parser, name.start, "%s cannot use random(), which is only for 'initial'", parser->what);
+  if (refused & RD_USES_LAPLACIAN) Fail(parser, name.start, "%s cannot use laplace(), which is only for 'reaction'", parser->what);
+  if (refused & RD_USES_GRADIENT) on = "a gradient";
   if (refused) Fail(parser, name.start, "%s cannot depend on %s, so it cannot use '%.*s'", parser->what, on, TOKEN_TEXT(name));
   parser->uses |= uses;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A hash of the seed, of which call this is, and of the point's indices in the whole grid; so the ranks play no part */
+/* A hash of the seed, of which call this is, and of the point's index in the whole grid or its place on a stretched axis; so the ranks play no part */
 static RDExpr Random(RDReader *reader, RDExpr seed)
 {
   RDGraph *graph = &reader->graph;
@@ -94,7 +96,7 @@ static RDExpr Random(RDReader *reader, RDExpr seed)
         RDBinary(graph, SUBTRACT, RDGraphInput(graph, RD_INPUT_COORDINATE + axis), RDGraphConstant(graph, reader->model->lower[axis]));
     const RDExpr cells = RDBinary(graph, DIVIDE, offset, RDGraphInput(graph, RD_INPUT_SPACING + axis));
 
-    hash = RDBinary(graph, HASH, hash, RDUnary(graph, FLOOR, RDBinary(graph, ADD, cells, RDGraphConstant(graph, 0.5))));
+    hash = RDBinary(graph, HASH, hash, reader->model->stretch[axis].evaluate ? offset : RDUnary(graph, FLOOR, RDBinary(graph, ADD, cells, RDGraphConstant(graph, 0.5))));
   }
   return hash;
 }
@@ -119,6 +121,24 @@ static PetscErrorCode ParseArguments(Parser *parser, RDOperation operation, RDEx
   }
   if (variadic) *count = PetscMin(*count, 2);
   PetscCall(ExpectEnd(parser, opening));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ParseLaplacian(Parser *parser, RDToken token, RDExpr *expr)
+{
+  const PetscInt species     = parser->reader->num_species;
+  RDExpr         arguments[] = {RD_ZERO, RD_ZERO, RD_ZERO};
+  int            count       = 0;
+  RDNode         node;
+
+  PetscFunctionBegin;
+  PetscCall(NoteUses(parser, token, RD_USES_LAPLACIAN));
+  if (!parser->reader->dim) Fail(parser, token.start, "laplace needs a 'domain'");
+  PetscCall(ParseArguments(parser, OP_NEGATE, arguments, &count));
+  node = RDGraphNode(parser->graph, arguments[0]);
+  if (count != 1 || node.operation != OP_INPUT || node.value < RD_INPUT_STATE || RDInputSpecies((int)node.value) >= species)
+    Fail(parser, token.start, "laplace takes one species. For an expression E, add a species w with 'algebraic: true' and 'reaction: E - w'");
+  *expr = RDGraphInput(parser->graph, RDSpeciesInput((int)(RD_OF_LAPLACIAN * species + RDInputSpecies((int)node.value)), RD_VALUE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -156,7 +176,7 @@ static PetscErrorCode ParseName(Parser *parser, RDExpr *expr)
   PetscFunctionBegin;
   PetscCall(PetscArraycpy(name, token.start, token.end - token.start));
   PetscCall(Advance(parser));
-  if (parser->token.kind == '(') PetscCall(ParseCall(parser, token, name, expr));
+  if (parser->token.kind == '(') PetscCall(strcmp(name, "laplace") ? ParseCall(parser, token, name, expr) : ParseLaplacian(parser, token, expr));
   else {
     PetscCall(RDResolveName(parser->reader, parser->item, token.start, name, expr, &uses));
     PetscCall(NoteUses(parser, token, uses));
@@ -386,12 +406,19 @@ PetscErrorCode RDReadExpression(RDReader *reader, RDItem item, const char what[]
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode RDAddTerm(RDReader *reader, RDExpr expr)
+{
+  PetscFunctionBegin;
+  PetscCall(RDArrayGrow((size_t)reader->num_terms, sizeof(RDExpr), &reader->terms));
+  reader->terms[reader->num_terms++] = expr;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode RDReadTerm(RDReader *reader, RDItem item, const char what[], unsigned allowed, RDExpr *expr)
 {
   PetscFunctionBegin;
   PetscCall(RDReadExpression(reader, item, what, allowed, expr, NULL));
-  PetscCall(RDArrayGrow((size_t)reader->num_terms, sizeof(RDExpr), &reader->terms));
-  reader->terms[reader->num_terms++] = *expr;
+  PetscCall(RDAddTerm(reader, *expr));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

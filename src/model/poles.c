@@ -70,7 +70,7 @@ static PetscErrorCode FindFactors(struct RDPoles *poles, RDGraph *graph, const R
 PetscErrorCode RDModelSetPoles(RDModel model, RDGraph *graph)
 {
   const RDRange     any      = {-INFINITY, INFINITY};
-  const RDRegion    anywhere = {any, {any, any, any}, {any, any, any}, NULL};
+  const RDRegion    anywhere = {any, {any, any, any}, .spacing = {any, any, any}};
   const RDSubgraph *code;
   struct RDPoles   *poles;
   RDRange          *ranges;

@@ -3,6 +3,7 @@
   at all. Interval arithmetic leads to the top of each profile, however thin it is, and its neighbours one spacing away show its width.
 */
 #include "analysis.h"
+#include "parts.h"
 #include "program.h"
 #include "range.h"
 #include "setup.h"
@@ -87,6 +88,8 @@ PetscErrorCode RDModelSetProfiles(RDModel model, RDGraph *graph)
   PetscFunctionBegin;
   PetscCall(PetscNew(&model->profiles));
   if (model->sharp.values) PetscCall(AddProfiles(model->profiles, graph, model->sharp.values, &work));
+  for (int g = 0; model->parts && g < RD_NUM_GROUPS; g++)
+    if (model->parts->groups[g].values) PetscCall(AddProfiles(model->profiles, graph, model->parts->groups[g].values, &work));
   for (const RDSpecies *species = model->species; species < model->species + model->num_species; species++) {
     const RDProgram *programs[2 + RD_ALL_SIDES] = {species->algebraic ? NULL : species->initial.ctx, species->diffusion.ctx};
 
@@ -211,7 +214,7 @@ static double Reach(Search *search, int axis, double direction, double level, do
 
   memcpy(place, search->top, sizeof(place));
   for (k = 1; k <= limit * SAMPLES; k++) {
-    place[axis] = search->top[axis] + direction * search->region.spacing[axis].low * k / SAMPLES;
+    place[axis] = search->top[axis] + direction * RDRegionSpacing(&search->region, axis, search->top[axis]) * k / SAMPLES;
     place[axis] = PetscMax(place[axis], 2 * domain.low - place[axis]);
     place[axis] = PetscClipInterval(2 * domain.high - place[axis], domain.low, place[axis]);
     if (HeightAt(search, place) < level) break;
@@ -230,7 +233,7 @@ static int FindThinAxis(Search *search, PetscInt dim)
     for (int axis = 0; axis < dim; axis++) {
       const double below = Reach(search, axis, -1, level, 4), above = Reach(search, axis, 1, level, 4);
 
-      search->top[axis] = PetscClipInterval(search->top[axis] + (above - below) / 2 * search->region.spacing[axis].low, search->region.box[axis].low,
+      search->top[axis] = PetscClipInterval(search->top[axis] + (above - below) / 2 * RDRegionSpacing(&search->region, axis, search->top[axis]), search->region.box[axis].low,
                                             search->region.box[axis].high);
       if (below + above < 2 - 2.0 / SAMPLES) thin = axis;
     }
@@ -270,10 +273,10 @@ PetscErrorCode RDModelFindSpike(RDModel model, const RDRegion *region, RDSpike *
   PetscFunctionBegin;
   spike->expression[0] = '\0';
   if (!model->profiles || !model->profiles->count) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscCalloc2(1, &search, model->num_species, &species));
-  /* Any values will do for the species, but for those such as 0 and 1, at which terms vanish */
-  for (PetscInt s = 0; s < model->num_species; s++) {
-    const double size = RDRangeSize(region->species[s]);
+  PetscCall(PetscCalloc2(1, &search, RD_FIELD_KINDS * model->num_species, &species));
+  /* Any values will do for the species and their derivatives, but for those such as 0 and 1, at which terms vanish */
+  for (PetscInt s = 0; s < RD_FIELD_KINDS * model->num_species; s++) {
+    const double size = RDRangeSize(region->species[s % model->num_species]);
 
     species[s].low = species[s].high = 0.618 * (size > 0 ? size : 1);
   }

@@ -1,7 +1,9 @@
 /* The top level of a model file. */
 #include "analysis.h"
+#include "program.h"
 #include "pulses.h"
 #include "reader.h"
+#include "spelling.h"
 #include "switches.h"
 
 #define MAX_POINTS 1000000000 /* on an axis; fits any PetscInt */
@@ -17,10 +19,13 @@ enum {
   ORDER,
   TIME,
   BREAKPOINTS,
+  GEOMETRY,
+  STRETCH,
+  WAVE_SPEED,
   NUM_KEYS
 };
 static const char *const keys[NUM_KEYS] = {"parameters", "definitions", "species", "name", "description",
-                                           "domain",     "grid",        "order",   "time", "breakpoints"};
+                                           "domain",     "grid",        "order",   "time", "breakpoints", "geometry", "stretch", "wave_speed"};
 
 static PetscErrorCode ReplaceText(RDReader *reader, RDItem item, const char what[], char *text[])
 {
@@ -97,6 +102,49 @@ static PetscErrorCode ReadOrder(RDReader *reader, RDItem item)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode ReadGeometry(RDReader *reader, RDItem item)
+{
+  const char *name;
+  PetscInt    geometry;
+
+  PetscFunctionBegin;
+  if (!item) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(RDDocumentText(&reader->document, item, "'geometry'", &name));
+  geometry = RDFindKeyword(name, RD_SPHERICAL + 1, RDGeometryNames);
+  RDCheckAt(&reader->document, item, geometry <= RD_SPHERICAL, "unknown geometry '%.80s'; it is cartesian, cylindrical or spherical", name);
+  RDDocumentPoint(&reader->document, item, NULL);
+  PetscCall(RDModelSetGeometry(reader->model, (RDGeometry)geometry));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode RunStretch(PetscReal s, PETSC_UNUSED const PetscReal parameters[], PetscReal *place, void *program)
+{
+  return RDProgramRun(program, &(RDStrip){.n = 1, .x = {&s}}, NULL, NULL, &place, NULL);
+}
+
+/* The stretches come before the definitions, since random() depends on them */
+static PetscErrorCode ReadStretches(RDReader *reader, RDItem item)
+{
+  RDItem axes[3];
+
+  PetscFunctionBegin;
+  PetscCall(RDDocumentLookUp(&reader->document, item, "'stretch'", 3, RDAxisNames, axes));
+  for (PetscInt axis = 0; axis < 3; axis++) {
+    RDProgram *program;
+    RDExpr     expr;
+
+    if (!axes[axis]) continue;
+    RDCheckAt(&reader->document, axes[axis], axis < reader->dim, "the model has no %s axis to stretch", RDAxisNames[axis]);
+    reader->in_stretch = PETSC_TRUE;
+    PetscCall(RDReadExpression(reader, axes[axis], "a stretch, which is an expression in s,", RD_USES_NOTHING, &expr, NULL));
+    reader->in_stretch = PETSC_FALSE;
+    PetscCall(RDProgramCreate(reader->model, &reader->graph, 1, 1, &expr, &program));
+    RDDocumentPoint(&reader->document, axes[axis], NULL);
+    PetscCall(RDModelSetStretch(reader->model, axis, RunStretch, program));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The list has no fixed length, so only the mix of commas gives [0,5, 1,5] away */
 static PetscErrorCode CheckDecimalCommas(const RDDocument *document, RDItem list)
 {
@@ -163,9 +211,11 @@ static PetscErrorCode Read(RDReader *reader, PetscInt dim)
   PetscCall(ResolveSection(reader, values[PARAMETERS]));
   PetscCall(ReadAxes(reader, values[EXTENT], axes, values[GRID]));
   PetscCall(ReadOrder(reader, values[ORDER]));
+  PetscCall(ReadGeometry(reader, values[GEOMETRY]));
+  PetscCall(ReadStretches(reader, values[STRETCH]));
   PetscCall(ResolveSection(reader, values[DEFINITIONS]));
   RDCheckAt(document, values[SPECIES] ? values[SPECIES] : root, RDItemCount(values[SPECIES]), "the model needs at least one entry in 'species'");
-  PetscCall(RDReadSpecies(reader, values[SPECIES]));
+  PetscCall(RDReadSpecies(reader, values[SPECIES], values[WAVE_SPEED]));
   RDCheckAt(document, root, values[TIME], "the model needs 'time': [start, end]");
   PetscCall(ReadInterval(reader, values[TIME], "'time'", interval));
   PetscCall(RDModelSetTimeInterval(model, interval[0], interval[1]));

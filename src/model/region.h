@@ -11,7 +11,20 @@ typedef struct {
 typedef struct {
   RDRange        time, box[3], spacing[3];
   const RDRange *species; /* NULL if they may have any values */
+  const double  *points[3]; /* the ends of the cells along a stretched axis; else NULL */
+  long           cells[3];
 } RDRegion;
+
+/* The width of the cell at a place */
+static inline double RDRegionSpacing(const RDRegion *region, int axis, double place)
+{
+  const double *x = region->points[axis];
+  long          low = 0, high = region->cells[axis];
+
+  if (!x) return region->spacing[axis].low;
+  while (high - low > 1) *(place < x[(low + high) / 2] ? &high : &low) = (low + high) / 2;
+  return x[high] - x[low];
+}
 
 static inline double RDRangeSize(RDRange range)
 {

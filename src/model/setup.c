@@ -1,4 +1,5 @@
 /* Checks a model as a whole, once its parts are known. */
+#include "parts.h"
 #include "setup.h"
 #include <petscbt.h>
 
@@ -19,8 +20,15 @@ static PetscErrorCode CheckSide(RDModel model, PetscInt s, RDSide side)
 
   PetscFunctionBegin;
   PetscCall(RDModelCheckPeriodicPair(model, s, side));
-  /* Without diffusion there is no flux on any axis */
-  if (type == RD_PERIODIC || (type == RD_NOFLUX && !species->diffusion.evaluate)) PetscFunctionReturn(PETSC_SUCCESS);
+  RDModelCheck(model, type != RD_INFLUX || RDSpeciesMoves(species), "'%s' has an influx, but no diffusion, velocity or flux that carries it inside",
+               species->name);
+  if (side == RD_LEFT && model->geometry != RD_CARTESIAN) {
+    RDModelCheck(model, type != RD_PERIODIC, "'%s' is periodic along x, which is a radius", species->name);
+    RDModelCheck(model, model->lower[0] > 0 || type == RD_NOFLUX, "the side 'left' of '%s' lies at radius 0, where the only boundary is noflux",
+                 species->name);
+  }
+  /* A species that does not move has no flux on any axis */
+  if (type == RD_PERIODIC || (type == RD_NOFLUX && !RDSpeciesMoves(species))) PetscFunctionReturn(PETSC_SUCCESS);
   for (const RDSpecies *other = model->species; other < model->species + model->num_species; other++)
     RDModelCheck(model, other->boundary[side].type != RD_PERIODIC,
                  "'%s' is periodic along %s but '%s' is not; an axis is periodic for all species or for none", other->name, RDAxisNames[side / 2],
@@ -43,9 +51,9 @@ PetscErrorCode RDModelCheckSpecies(RDModel model, PetscInt s)
   for (PetscInt axis = 0; model->dim && axis < 3; axis++)
     RDModelCheck(model, strcmp(species->name, RDAxisNames[axis]), "'%s' is a reserved name in the output file; give the species another",
                  species->name);
-  RDModelCheck(model, model->dim || !species->diffusion.evaluate, "'%s' diffuses, but the model has no domain", species->name);
+  RDModelCheck(model, model->dim || !species->diffuses, "'%s' diffuses, but the model has no domain", species->name);
   for (PetscInt side = 0; side < 2 * model->dim; side++) PetscCall(CheckSide(model, s, (RDSide)side));
-  RDModelCheck(model, !species->algebraic || species->diffusion.evaluate || DependsOnAlgebraic(model, s),
+  RDModelCheck(model, !species->algebraic || RDSpeciesIsCoupled(species) || DependsOnAlgebraic(model, s),
                "the equation of the algebraic species '%s' depends on no algebraic species, so the system does not have index 1", species->name);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -97,8 +105,13 @@ PetscErrorCode RDModelSetUp(RDModel model)
   PetscCall(RDModelCheckOverrides(model, model->num_parameters, (const char *const *)model->parameter_names));
   if (model->num_entries == PETSC_DETERMINE) PetscCall(SetDensePattern(model));
   else PetscCall(CheckPattern(model));
-  for (PetscInt s = 0; s < model->num_species; s++) PetscCall(RDModelCheckSpecies(model, s));
+  for (PetscInt s = 0; s < model->num_species; s++) {
+    if (model->species[s].diffusion.evaluate) model->species[s].diffuses = PETSC_TRUE;
+    PetscCall(RDModelCheckSpecies(model, s));
+  }
   for (PetscInt side = 0; side < RD_ALL_SIDES; side++) SetUpSide(model, side);
+  PetscCall(RDModelCheckStretches(model));
+  PetscCall(RDModelSetUpParts(model));
   if (model->num_breakpoints) PetscCall(PetscSortRemoveDupsReal(&model->num_breakpoints, model->breakpoints));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

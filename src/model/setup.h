@@ -23,6 +23,10 @@ PetscErrorCode RDArrayGrow(size_t count, size_t entry_size, void *array);
 /* `kind` is what the name is for */
 PetscErrorCode RDModelCheckName(RDModel model, const char name[], const char kind[]);
 
+PetscErrorCode RDModelCheckIndex(RDModel model, PetscInt species);
+PetscErrorCode RDModelSetSides(RDModel model, PetscInt species, RDSide side, RDBoundary boundary);
+PetscErrorCode RDModelCheckStretches(RDModel model);
+
 /* Takes the text of -param, before the parameters are added */
 PetscErrorCode RDModelSetOverrides(RDModel model, const char text[]);
 

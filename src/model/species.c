@@ -13,9 +13,12 @@ enum {
   ALGEBRAIC,
   NONNEGATIVE,
   ATOL,
+  CAPACITY,
+  VELOCITY,
+  FLUX,
   NUM_KEYS
 };
-static const char *const keys[NUM_KEYS] = {"reaction", "diffusion", "initial", "boundary", "exact", "algebraic", "nonnegative", "atol"};
+static const char *const keys[NUM_KEYS] = {"reaction", "diffusion", "initial", "boundary", "exact", "algebraic", "nonnegative", "atol", "capacity", "velocity", "flux"};
 
 /* "the KEY of 'NAME'", for messages */
 typedef struct {
@@ -85,16 +88,33 @@ static PetscErrorCode ReadField(RDReader *reader, RDItem item, Label label, unsi
 static PetscErrorCode ReadDiffusion(RDReader *reader, PetscInt s, RDItem item)
 {
   const Label label = LabelOf(reader, s, "diffusion");
-  RDExpr      expr;
+  RDExpr      expr = RD_ZERO;
+  unsigned    uses = RD_USES_NOTHING;
   double      value;
 
   PetscFunctionBegin;
-  PetscCall(RDReadExpression(reader, item, label.text, RD_USES_SPACE, &expr, NULL));
+  if (RDItemText(item)) PetscCall(RDReadExpression(reader, item, label.text, RD_USES_ANY & ~(RD_USES_RANDOM | RD_USES_LAPLACIAN), &expr, &uses));
+  if (!RDItemText(item) || uses & ~RD_USES_SPACE) {
+    PetscCall(RDReadGeneralDiffusion(reader, s, item, label.text));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
   if (expr == RD_ZERO) PetscFunctionReturn(PETSC_SUCCESS);
   RDCheckAt(&reader->document, item, reader->dim, "%s needs a 'domain'", label.text);
   RDCheckAt(&reader->document, item, !RDGraphIsConstant(&reader->graph, expr, &value) || value > 0, "negative diffusion: %s is %g", label.text,
             value);
   PetscCall(CompileField(reader, item, expr, &reader->model->species[s].diffusion));
+  reader->model->species[s].diffuses = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ReadReaction(RDReader *reader, PetscInt s, RDItem item)
+{
+  unsigned uses;
+
+  PetscFunctionBegin;
+  PetscCall(RDReadExpression(reader, item, LabelOf(reader, s, "reaction").text, RD_USES_ANY & ~RD_USES_RANDOM, &reader->reactions[s], &uses));
+  PetscCall(RDAddTerm(reader, reader->reactions[s]));
+  if (uses & (RD_USES_GRADIENT | RD_USES_LAPLACIAN)) PetscCall(RDSplitReaction(reader, s, item));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -173,17 +193,19 @@ static PetscErrorCode ReadOne(RDReader *reader, RDItem name, RDItem item)
   species = &model->species[s];
   PetscCall(RDDocumentLookUp(&reader->document, item, LabelOf(reader, s, "entry").text, NUM_KEYS, keys, values));
   PetscCall(NoteOrigin(reader, values[REACTION] ? values[REACTION] : name, &species->origin));
-  if (values[REACTION])
-    PetscCall(RDReadTerm(reader, values[REACTION], LabelOf(reader, s, "reaction").text, RD_USES_ANY & ~RD_USES_RANDOM, &reader->reactions[s]));
+  if (values[REACTION]) PetscCall(ReadReaction(reader, s, values[REACTION]));
   if (values[DIFFUSION]) PetscCall(ReadDiffusion(reader, s, values[DIFFUSION]));
   if (values[EXACT]) PetscCall(ReadField(reader, values[EXACT], LabelOf(reader, s, "exact solution"), RD_USES_SPACE | RD_USES_TIME, &species->exact));
   if (values[ALGEBRAIC]) PetscCall(ReadSwitch(reader, values[ALGEBRAIC], LabelOf(reader, s, "key 'algebraic'"), &species->algebraic));
   if (values[NONNEGATIVE]) PetscCall(ReadSwitch(reader, values[NONNEGATIVE], LabelOf(reader, s, "key 'nonnegative'"), &species->nonnegative));
   if (values[ATOL]) PetscCall(ReadTolerance(reader, s, values[ATOL]));
+  if (values[CAPACITY]) PetscCall(RDReadCapacity(reader, s, values[CAPACITY], LabelOf(reader, s, "capacity").text));
+  if (values[VELOCITY]) PetscCall(RDReadAdvection(reader, s, RD_VELOCITY, values[VELOCITY], LabelOf(reader, s, "velocity").text));
+  if (values[FLUX]) PetscCall(RDReadAdvection(reader, s, RD_FLUX, values[FLUX], LabelOf(reader, s, "flux").text));
   if (values[BOUNDARY]) PetscCall(RDReadBoundary(reader, s, values[BOUNDARY], LabelOf(reader, s, "boundary").text));
   PetscCall(ReadInitial(reader, s, name, values));
-  RDCheckAt(&reader->document, name, values[BOUNDARY] || !species->diffusion.evaluate,
-            "the species '%s' diffuses, so it needs a 'boundary', such as noflux or periodic", species->name);
+  RDCheckAt(&reader->document, name, values[BOUNDARY] || !RDSpeciesMoves(species),
+            "the species '%s' %s, so it needs a 'boundary', such as noflux or periodic", species->name, species->is_advected ? "moves" : "diffuses");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -244,7 +266,7 @@ static PetscErrorCode CompileReactions(RDReader *reader, RDItem all_species)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode RDReadSpecies(RDReader *reader, RDItem all_species)
+PetscErrorCode RDReadSpecies(RDReader *reader, RDItem all_species, RDItem wave_speed)
 {
   const RDDocument *document = &reader->document;
   const PetscInt    n        = RDItemCount(all_species);
@@ -253,6 +275,7 @@ PetscErrorCode RDReadSpecies(RDReader *reader, RDItem all_species)
   PetscCall(PetscCalloc1(4 * n, &reader->reactions));
   for (PetscInt s = 0; s < n; s++) PetscCall(ReadOne(reader, RDDocumentKey(document, all_species, s), RDDocumentValue(document, all_species, s)));
   PetscCall(CompileReactions(reader, all_species));
+  PetscCall(RDCompileParts(reader, all_species, wave_speed));
   for (PetscInt s = 0; s < n; s++) {
     RDDocumentPoint(document, RDDocumentKey(document, all_species, s), NULL);
     PetscCall(RDModelCheckSpecies(reader->model, s));

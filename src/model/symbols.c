@@ -64,7 +64,7 @@ static const char *Nearer(const char name[], const char *first, const char *seco
 
 const char *RDNearestFunction(const char name[])
 {
-  const char *nearest = NULL;
+  const char *nearest = Nearer(name, NULL, "laplace");
 
   for (PetscInt i = 0; i < NUM_FUNCTIONS; i++) nearest = Nearer(name, nearest, functions[i].name);
   return nearest;
@@ -90,6 +90,24 @@ RDSymbol *RDFindSymbol(const RDReader *reader, const char name[])
   const RDSymbol wanted = {.name = name};
 
   return bsearch(&wanted, reader->symbols, (size_t)reader->num_symbols, sizeof(wanted), CompareNames);
+}
+
+PetscInt RDFindSpecies(const RDReader *reader, const char name[])
+{
+  const RDSymbol *symbol = RDFindSymbol(reader, name);
+
+  return symbol && symbol->kind == RD_SPECIES ? RDInputSpecies((int)RDGraphNode(&reader->graph, symbol->expr).value) : -1;
+}
+
+/* The species whose name stands before the last underscore, and the letters after it; -1 if there is none */
+static PetscInt FindStem(const RDReader *reader, const char name[], const char *suffix[])
+{
+  const char *underscore            = strrchr(name, '_');
+  char        stem[RD_NAME_MAX + 1] = "";
+
+  *suffix = underscore ? underscore + 1 : "";
+  if (underscore) memcpy(stem, name, (size_t)(underscore - name));
+  return RDFindSpecies(reader, stem);
 }
 
 static PetscErrorCode AddSymbol(RDReader *reader, RDSymbolKind kind, RDItem section, PetscInt index)
@@ -126,6 +144,7 @@ PetscErrorCode RDReadSymbols(RDReader *reader, const RDItem sections[RD_NUM_KIND
     PetscCall(RDDocumentCheckMapping(&reader->document, sections[kind], section_names[kind]));
     count += RDItemCount(sections[kind]);
   }
+  reader->num_species = RDItemCount(sections[RD_SPECIES]);
   PetscCall(PetscMalloc1(count, &reader->symbols));
   for (int kind = 0; kind < RD_NUM_KINDS; kind++)
     for (PetscInt i = 0; i < RDItemCount(sections[kind]); i++) PetscCall(AddSymbol(reader, (RDSymbolKind)kind, sections[kind], i));
@@ -183,8 +202,12 @@ static PetscErrorCode ReportCycle(const RDReader *reader, RDItem item, const cha
 static PetscErrorCode ReportUnknown(const RDReader *reader, RDItem item, const char *cursor, const char name[])
 {
   const BuiltIn *built_in = FindBuiltIn(name);
+  const char    *suffix;
 
   PetscFunctionBegin;
+  if (FindStem(reader, name, &suffix) >= 0 && *suffix && !suffix[strspn(suffix, "xyz")])
+    RDFailAt(&reader->document, item, cursor, "unknown name '%s': %s", name,
+             suffix[1] ? "the only second derivative is laplace(u); others come from 'diffusion'" : "the model has no such axis");
   if (built_in) RDFailAt(&reader->document, item, cursor, "unknown name '%s': the model has no %s axis", name, RDAxisNames[built_in->dim - 1]);
   if (RDFindFunction(name)) RDFailAt(&reader->document, item, cursor, "the function '%s' needs brackets: %s(...)", name, name);
   RDFailAt(&reader->document, item, cursor, "unknown name '%s'%s", name, RDHintNearest(name, NearestName(reader, name)).text);
@@ -194,9 +217,17 @@ PetscErrorCode RDResolveName(RDReader *reader, RDItem item, const char *cursor, 
 {
   RDSymbol      *symbol   = RDFindSymbol(reader, name);
   const BuiltIn *built_in = FindBuiltIn(name);
+  const char    *suffix;
+  const PetscInt stem = symbol ? -1 : FindStem(reader, name, &suffix);
 
   PetscFunctionBegin;
-  if (symbol) {
+  if (reader->in_stretch && !reader->resolving && !strcmp(name, "s")) {
+    *expr = RDGraphInput(&reader->graph, RD_INPUT_COORDINATE);
+    *uses = RD_USES_NOTHING;
+  } else if (stem >= 0 && 'x' <= *suffix && *suffix < 'x' + reader->dim && !suffix[1]) {
+    *expr = RDGraphInput(&reader->graph, RDSpeciesInput((int)((RD_OF_GRADIENT + *suffix - 'x') * reader->num_species + stem), RD_VALUE));
+    *uses = RD_USES_GRADIENT;
+  } else if (symbol) {
     if (symbol->entered && !symbol->known) PetscCall(ReportCycle(reader, item, cursor, symbol));
     PetscCall(RDResolveSymbol(reader, symbol));
     *expr = symbol->expr;

@@ -126,6 +126,7 @@ static PetscErrorCode Fail(Run *run, const char cause[])
 static PetscErrorCode CheckProgress(Run *run, PetscReal earlier_time)
 {
   PetscBool broken, stuck = PETSC_FALSE;
+  RDFault   ill_posed;
 
   PetscFunctionBegin;
   PetscCall(RunWatchStep(run, earlier_time, &broken));
@@ -133,6 +134,10 @@ static PetscErrorCode CheckProgress(Run *run, PetscReal earlier_time)
   else PetscCall(RunCrawlCheckStep(run, &stuck));
   if (broken || stuck) PetscCall(Fail(run, broken ? "A species would go negative" : "The steps have become tiny, and stay so"));
   run->refusal = RUN_REFUSED_NOTHING;
+  PetscCall(RDGridFindIllPosed(run->grid, run->now.time, run->now.state[0], &ill_posed));
+  if (ill_posed.species < 0) PetscFunctionReturn(PETSC_SUCCESS);
+  RunExplainIllPosed(run, &ill_posed);
+  PetscCall(Fail(run, "The equations have become ill-posed"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -7,6 +7,8 @@
 /* A NaN is looked for within so many steps of the last good state */
 #define STEPS_AHEAD 100
 
+#define STAY_IN_DOMAIN "Keep that expression inside its domain, by other parameters or starts, or by max() or if()."
+
 static PETSC_ATTRIBUTE_FORMAT(3, 4) void Explain(Run *run, const char advice[], const char format[], ...)
 {
   va_list arguments;
@@ -113,11 +115,29 @@ static void ExplainFastest(Run *run, const RDFault *fault)
           blows_up ? "blows up" : "changes fastest", place.text, fault->value, fault->rate);
 }
 
+static void ExplainExpression(Run *run, const RDFault *fault, const char advice[])
+{
+  static const char *const remedies[] = {
+      [RD_CAPACITY_NOT_POSITIVE] = "Keep the capacity above zero, for example by max().",
+      [RD_NEGATIVE_DIFFUSION]    = "A negative diffusion has no solution. Keep it at or above zero, for example by max().",
+      [RD_INFLOW]                = "What enters must be given: use {influx: g} or {dirichlet: g} on that side, or {neumann: 0} to let in what is there.",
+  };
+  char value[RD_NAME_MAX + 64] = "";
+
+  if (isfinite(fault->value)) (void)snprintf(value, sizeof(value), ", where '%s' is %.6g", NameOf(run, fault), fault->value);
+  Explain(run, fault->cause == RD_NOT_FINITE ? advice : remedies[fault->cause], "%s, in the equation of '%s'%s%s", fault->expression, NameOf(run, fault),
+          RDDescribePlace(run->model, fault->x).text, value);
+}
+
+void RunExplainIllPosed(Run *run, const RDFault *fault)
+{
+  ExplainExpression(run, fault, STAY_IN_DOMAIN);
+}
+
 /* Explains the NaN that lies a few steps ahead, if there is one */
 static PetscErrorCode ExplainNaN(Run *run, const RDFault *fastest, PetscBool *found)
 {
   const PetscBool may_be_the_step         = (PetscBool)(run->fixed && run->now.statistics.steps);
-  char            value[RD_NAME_MAX + 64] = "";
   PetscReal       reach;
   RDFault         nan;
 
@@ -129,10 +149,7 @@ static PetscErrorCode ExplainNaN(Run *run, const RDFault *fastest, PetscBool *fo
     reach = PetscMin(reach, fastest->value / fastest->rate / STEPS_AHEAD);
   PetscCall(FindNaNAhead(run, reach, &nan));
   *found = (PetscBool)(nan.species >= 0);
-  if (!*found) PetscFunctionReturn(PETSC_SUCCESS);
-  if (isfinite(nan.value)) (void)snprintf(value, sizeof(value), ", where '%s' is %.6g", NameOf(run, &nan), nan.value);
-  Explain(run, may_be_the_step ? SolverAdvice(run) : "Keep that expression inside its domain, by other parameters or starts, or by max() or if().",
-          "%s, in the equation of '%s'%s%s", nan.expression, NameOf(run, &nan), RDDescribePlace(run->model, nan.x).text, value);
+  if (*found) ExplainExpression(run, &nan, may_be_the_step ? SolverAdvice(run) : STAY_IN_DOMAIN);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -19,6 +19,7 @@ static const Description ours[] = {
     {"-model", "", "A shipped model or a model file; 'list' shows the shipped ones"},
     {"-param", "", "New values of the model's parameters, as in a=1,b=-2e4"},
     {"-space_order", "", "Of the differences in space: 2, 4, ... 16; by default the model's"},
+    {"-space_advection", "", "The differences for velocities and fluxes: weno5 (the default), upwind, upwind5 or central"},
     {"-accuracy", "", "Choose order, grid and tolerances for this error, relative to each species' size"},
     {"-atol_share", "", "Each species' absolute tolerance as a part of its present size"},
     {"-output", "", "The HDF5 file, or 'none'; by default the program's name with .h5"},

@@ -88,10 +88,12 @@ PetscErrorCode RunPrintHeader(Run *run)
     (void)snprintf(grid + strlen(grid), sizeof(grid) - strlen(grid), "%s%" PetscInt_FMT "%s", axis ? " x " : " on ", run->layout.points[axis],
                    axis + 1 == run->model->dim ? " points" : "");
   if (run->layout.order > 2) (void)snprintf(grid + strlen(grid), sizeof(grid) - strlen(grid), " at order %" PetscInt_FMT, run->layout.order);
+  if (run->model->geometry != RD_CARTESIAN) (void)snprintf(grid + strlen(grid), sizeof(grid) - strlen(grid), ", %s", RDGeometryNames[run->model->geometry]);
   RunPrintLine(run, "model", "%s: %" PetscInt_FMT " species%s, t from %.15g to %.15g", run->model->name, run->model->num_species, grid,
                run->start_time, run->end_time);
   RunPrintLine(run, "method", "%s", run->method);
   RunPrintLine(run, "solver", "%s, on %d rank%s", solver, size, Plural(size));
+  PetscCall(PetscStrncpy(run->solver, solver, sizeof(run->solver)));
   if (run->options.restart) RunPrintLine(run, "restart", "from t = %.15g, after step %" PetscInt64_FMT, run->now.time, run->now.statistics.steps);
   run->progress = (RunProgress){WritesToTerminal(), PETSC_FALSE, now, {now, now}, {run->now.time, run->now.time}};
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -188,12 +190,15 @@ PetscErrorCode RunPrintSummary(Run *run)
 {
   const RDStatistics *total      = &run->now.statistics;
   char                trials[64] = "";
+  const char         *solver;
   RDOutputCounts      counts;
 
   PetscFunctionBegin;
+  PetscCall(RDGridGetSolverName(run->grid, &solver));
   PetscCall(RDOutputGetCounts(run->output, &counts));
   RunPrintLine(run, "steps", "%" PetscInt64_FMT " to t = %.15g, %" PetscInt64_FMT " rejected", total->steps, run->now.time, total->rejections);
   RunPrintLine(run, "iterations", "%" PetscInt64_FMT " nonlinear, %" PetscInt64_FMT " linear", total->nonlinear_iterations, total->linear_iterations);
+  if (strcmp(solver, run->solver) != 0) RunPrintLine(run, "solver", "%s", solver);
   PrintTolerances(run);
   if (run->estimate.seconds > 0) (void)snprintf(trials, sizeof(trials), ", %.3f s in trial runs", run->estimate.seconds);
   RunPrintLine(run, "time", "%.3f s solving, %.3f s writing%s", total->solve_seconds, total->output_seconds, trials);

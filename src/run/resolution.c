@@ -21,13 +21,13 @@ static PetscReal Badness(const RDSharpness *feature)
   return feature->species < 0 ? 0 : PetscMax(feature->error / LARGEST_ERROR, feature->angle / LARGEST_ANGLE);
 }
 
-/* A species that does not diffuse is as right at each point as those that feed it */
+/* A species that reads no neighbors is as right at each point as those that feed it */
 static PetscReal Significant(const Run *run, PetscInt s)
 {
   const RDRange   range = run->ranges[s];
   const PetscReal noise = run->fixed ? 0 : SIGNIFICANT_STEPS * (run->tolerance.atol[s] + run->tolerance.rtol * RDRangeSize(range));
 
-  if (!run->model->species[s].diffusion.evaluate) return INFINITY;
+  if (!RDSpeciesIsCoupled(&run->model->species[s])) return INFINITY;
   return PetscMax(SIGNIFICANT * (range.high - range.low), noise + FADED * run->now.records[s].largest_size);
 }
 

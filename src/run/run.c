@@ -102,14 +102,15 @@ static PetscErrorCode SetUp(Run *run)
 
 static PetscErrorCode WarnOfSpike(const Run *run)
 {
-  RDSpike spike;
+  const RDRegion region = RDGridRegion(run->grid, (RDRange){run->start_time, run->end_time}, run->ranges);
+  RDSpike        spike;
 
   PetscFunctionBegin;
   PetscCall(RunFindSpike(run, &spike));
   if (spike.expression[0])
     RunWarn(run,
             "%s has a feature%s that is too thin for the spacing %.3g along %c, so the grid may miss it or overrate it. Refine the grid, or widen it",
-            spike.expression, RDDescribePlace(run->model, spike.x).text, run->layout.spacing[spike.axis], (char)('x' + spike.axis));
+            spike.expression, RDDescribePlace(run->model, spike.x).text, RDRegionSpacing(&region, (int)spike.axis, spike.x[spike.axis]), (char)('x' + spike.axis));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -132,6 +133,20 @@ static PetscErrorCode InterpolateStart(Run *run)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The start of an algebraic species is only a guess, so a model with one is judged after its first step. So is a trial, which then fails. */
+static PetscErrorCode CheckPosedness(const Run *run)
+{
+  RDFault fault;
+
+  PetscFunctionBegin;
+  if (RunHasAlgebraic(run) || run->parent) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(RunSetTimeWindow(run));
+  PetscCall(RDGridFindIllPosed(run->grid, run->now.time, run->now.state[0], &fault));
+  PetscCheck(fault.species < 0, run->comm, PETSC_ERR_USER_INPUT, "%s, in the equation of '%s'%s, at the start", fault.expression,
+             run->model->species[fault.species].name, RDDescribePlace(run->model, fault.x).text);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode RunStart(Run *run)
 {
   const RunOptions *options = &run->options;
@@ -142,6 +157,7 @@ PetscErrorCode RunStart(Run *run)
   else if (RDModelStartsFromFile(run->model)) PetscCall(InterpolateStart(run));
   PetscCall(RunWatchBegin(run, PETSC_TRUE));
   PetscCall(RunSignsCheckInput(run));
+  PetscCall(CheckPosedness(run));
   if (options->output[0])
     PetscCall(RDOutputCreate(run->comm, options->output, run->model, &run->layout, options->encoding, options->overwrite, &run->output));
   PetscCall(WarnOfSpike(run));

@@ -170,7 +170,7 @@ typedef struct Run {
   RDLayout          layout;
   RDOutput          output;
   TS                ts;
-  char              method[256];
+  char              method[256], solver[256]; /* as the header names them */
 
   PetscReal              start_time, end_time;
   PetscReal              first_step; /* -ts_dt, or its default */
@@ -288,6 +288,7 @@ PetscErrorCode RunCrawlCheckStep(Run *run, PetscBool *stop);
 /* failure.c. An explanation sets the diagnosis and the advice. A crawl is `explained` if no further steps can end it. */
 PetscErrorCode RunExplainFailure(Run *run);
 void           RunExplainBrokenDeclaration(Run *run);
+void           RunExplainIllPosed(Run *run, const RDFault *fault);
 PetscErrorCode RunExplainCrawl(Run *run, const char relay[], PetscBool at_pole, PetscBool *explained);
 
 /* save.c. All do what they can without an output file. */

@@ -23,7 +23,7 @@ static PetscBool IsWatched(const Run *run, PetscInt s)
 {
   const RDSpecies *species = &run->model->species[s];
 
-  return (PetscBool)(species->nonnegative || (!run->now.records[s].is_signed && (!species->algebraic || species->diffusion.evaluate)));
+  return (PetscBool)(species->nonnegative || (!run->now.records[s].is_signed && (!species->algebraic || species->diffuses)));
 }
 
 /* Fixed steps show the method as it is, unless the model insists */
@@ -33,10 +33,10 @@ static PetscBool IsEnforced(const Run *run, PetscInt s)
   return (PetscBool)(IsWatched(run, s) && (run->domain == RUN_GUARDING_START || (run->domain == RUN_GUARDING_STEPS && !run->fixed)));
 }
 
-/* Above order 2 the differences themselves undershoot, which no shorter step prevents. Only a declaration has that removed, whatever its size. */
+/* No shorter step prevents an undershoot of the differences themselves. Only a declaration has that removed, whatever its size. */
 static PetscBool IsClipped(const Run *run, PetscInt s)
 {
-  return (PetscBool)(run->layout.order > 2 && run->model->species[s].nonnegative);
+  return (PetscBool)(RDGridMayUndershoot(run->grid, s) && run->model->species[s].nonnegative);
 }
 
 /*
@@ -68,7 +68,7 @@ static PetscBool BreaksDeclaration(const Run *run, PetscInt s, RDRange range)
   const RDSpecies *species = &run->model->species[s];
   const PetscReal  rate    = run->signs.rates[s];
 
-  if (!species->nonnegative || (species->algebraic && !species->diffusion.evaluate)) return PETSC_FALSE;
+  if (!species->nonnegative || (species->algebraic && !species->diffuses)) return PETSC_FALSE;
   return (PetscBool)((isinf(rate) ? -range.low : -rate * (run->end_time - run->start_time)) > species->slack);
 }
 

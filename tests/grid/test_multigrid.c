@@ -126,7 +126,7 @@ static PetscErrorCode Iterate(Iteration *it, PetscReal *norm)
 
   PetscFunctionBeginUser;
   for (PetscInt part = 0; part < 2; part++) {
-    PetscCall(RDSpaceApply(it->problem.space, it->shift_re, it->entries, it->Error[part], it->Residual[part]));
+    PetscCall(RDSpaceApply(it->problem.space, it->shift_re, &(RDJacobian){.entries = it->entries}, it->Error[part], it->Residual[part]));
     PetscCall(VecPointwiseMult(it->Correction[part], it->Mass, it->Error[1 - part]));
     PetscCall(VecAXPY(it->Residual[part], part ? it->shift_im : -it->shift_im, it->Correction[part]));
   }
@@ -145,7 +145,7 @@ static PetscErrorCode FindMass(Iteration *it)
 {
   PetscFunctionBeginUser;
   PetscCall(VecSet(it->Error[0], 1));
-  PetscCall(RDSpaceApply(it->problem.space, 1e100, NULL, it->Error[0], it->Mass));
+  PetscCall(RDSpaceApply(it->problem.space, 1e100, &(RDJacobian){0}, it->Error[0], it->Mass));
   PetscCall(VecScale(it->Mass, 1e-100));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -11,7 +11,7 @@ PetscBool RDGridMayHaveBranches(RDGrid grid)
   PetscBool     nonlinear = PETSC_FALSE;
 
   for (PetscInt s = 0; s < model->num_species; s++)
-    if (model->species[s].algebraic && model->species[s].diffusion.evaluate) return PETSC_FALSE;
+    if (model->species[s].algebraic && RDSpeciesIsCoupled(&model->species[s])) return PETSC_FALSE;
   for (PetscInt k = 0; k < model->num_entries; k++)
     if (model->species[model->entry_row[k]].algebraic && model->species[model->entry_column[k]].algebraic && RDModelEntryMayVary(model, k))
       nonlinear = PETSC_TRUE;

@@ -1,5 +1,6 @@
 /* Finds the species and the point at which something is wrong, and tells all ranks. */
 #include "grid/gridimpl.h"
+#include "grid/operator/general/general.h"
 
 void RDNoteFault(const RDStrip *strip, PetscInt i, PetscInt species, PetscReal value, PetscReal rate, RDFault *fault)
 {
@@ -7,6 +8,7 @@ void RDNoteFault(const RDStrip *strip, PetscInt i, PetscInt species, PetscReal v
   fault->value         = value;
   fault->rate          = rate;
   fault->expression[0] = '\0';
+  fault->cause = RD_NOT_FINITE;
   for (PetscInt axis = 0; axis < 3; axis++) fault->x[axis] = strip->x[axis][i];
 }
 
@@ -109,6 +111,15 @@ PetscErrorCode RDGridFindNaN(RDGrid grid, PetscReal t, Vec U, RDFault *fault)
   }
   PetscCall(VecRestoreArrayRead(U, &u));
   PetscCall(RDShareFault(space, 0, fault));
+  if (space->general && fault->species < 0) PetscCall(RDGeneralFindFault(space, t, U, PETSC_TRUE, fault));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode RDGridFindIllPosed(RDGrid grid, PetscReal t, Vec U, RDFault *fault)
+{
+  PetscFunctionBegin;
+  fault->species = -1;
+  if (grid->space->general) PetscCall(RDGeneralFindFault(grid->space, t, U, PETSC_FALSE, fault));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

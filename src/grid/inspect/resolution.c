@@ -50,14 +50,25 @@ static void LookAtPoint(Search *search, PetscInt axis, const PetscInt at[3], con
   }
 }
 
+/* By the same one-sided difference as the slope */
+static PetscReal WallSpacing(const RDMesh *mesh, PetscInt side)
+{
+  const PetscInt   axis = side / 2, inward = side % 2 ? -1 : 1;
+  const PetscReal *x    = mesh->layout.coordinates[axis];
+
+  if (!x || mesh->layout.points[axis] < 3) return mesh->layout.spacing[axis];
+  x += side % 2 * (mesh->layout.points[axis] - 1);
+  return inward * (4 * x[inward] - 3 * x[0] - x[2 * inward]) / 2;
+}
+
 static void LookAtWall(Search *search, PetscInt side, const PetscReal u[])
 {
   const RDMesh   *mesh  = search->mesh;
   const RDWall   *wall  = &search->space->wall[side];
   const PetscInt *count = mesh->layout.count, axis = side / 2, fast = axis ? 0 : 1, slow = axis == 2 ? 1 : 2;
-  const PetscReal h = mesh->layout.spacing[axis];
+  const PetscReal h = WallSpacing(mesh, side);
 
-  if (!wall->passes || wall->index < 0 || wall->index >= count[axis] || mesh->layout.points[axis] < 5) return;
+  if (!wall->passes || wall->index < 0 || wall->index >= count[axis] || mesh->layout.points[axis] < 5 || h <= 0) return;
   for (PetscInt p = 0; p < wall->size; p++) {
     const PetscReal *row[3];
     PetscInt         at[3];

@@ -1,5 +1,6 @@
 /* The scales that the equations set: how noisy a species is, and how fast anything decays. */
 #include "grid/gridimpl.h"
+#include "grid/operator/general/general.h"
 
 /* The rate at which diffusion removes a profile as wide as the domain, roughly */
 static PetscReal SlowestDiffusion(RDSpace space, PetscInt s)
@@ -80,7 +81,7 @@ static void AddFeet(const Noise *noise, PetscInt n, PetscReal *const losses[], P
     const RDSpecies *source = &model->species[column];
 
     for (PetscInt i = 0; i < n && row != column; i++) {
-      const PetscReal u = noise->space->planar[column][i], error = source->diffusion.evaluate ? source->tolerance : -u;
+      const PetscReal u = noise->space->planar[column][i], error = RDSpeciesIsCoupled(source) ? source->tolerance : -u;
 
       if (fabs(u) <= source->tolerance && error > 0) terms[row][i] += fabs(entries[k][i]) * error / (unit * (1 + noise->query.h * losses[column][i]));
     }
@@ -195,6 +196,40 @@ PetscErrorCode RDGridNoise(RDGrid grid, const RDNoiseQuery *query, Vec U, PetscR
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+typedef struct {
+  const RDLinearization *linear;
+  PetscReal              rate;
+} Decay;
+
+static void RaiseDecay(void *ctx, PETSC_UNUSED const PetscInt at[3], PetscInt n, PETSC_UNUSED const PetscReal *const u[], const PetscReal *const rows[])
+{
+  Decay                 *decay  = ctx;
+  const RDLinearization *linear = decay->linear;
+  const PetscReal        stiffness = RDStiffness(&linear->differences);
+
+  for (PetscInt i = 0; i < n; i++) {
+    PetscReal reaction = 0, transport = 0;
+
+    for (PetscInt k = 0; k < linear->num_entries; k++) {
+      const PetscInt s = linear->entry_row[k];
+
+      if (s == linear->entry_column[k]) reaction = fmax(reaction, linear->mass[s] * fabs(rows[k][i]) / rows[RDWeightRows(linear) + s][i]);
+    }
+    for (PetscInt k = RDRateRows(linear); k < RDCountRows(linear); k++) transport += stiffness * rows[k][i];
+    decay->rate = fmax(decay->rate, reaction + transport);
+  }
+}
+
+static PetscErrorCode FindGeneralDecay(RDSpace space, PetscReal t, Vec U, PetscReal *rate)
+{
+  Decay decay = {space->for_solvers, 0};
+
+  PetscFunctionBegin;
+  PetscCall(RDGeneralStreamBlocks(space, t, U, PETSC_TRUE, RaiseDecay, &decay));
+  PetscCallMPI(MPI_Allreduce(&decay.rate, rate, 1, MPIU_REAL, MPI_MAX, space->mesh.comm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode RDGridFastestDecay(RDGrid grid, PetscReal t, Vec U, PetscReal *rate)
 {
   const RDSpace    space   = grid->space;
@@ -204,6 +239,7 @@ PetscErrorCode RDGridFastestDecay(RDGrid grid, PetscReal t, Vec U, PetscReal *ra
   RDWalk           walk;
 
   PetscFunctionBegin;
+  if (space->general) PetscFunctionReturn(FindGeneralDecay(space, t, U, rate));
   *rate = 0;
   PetscCall(RDSpaceUpdateWalls(space, t));
   PetscCall(VecGetArrayRead(U, &u));

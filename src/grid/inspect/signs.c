@@ -1,6 +1,13 @@
 /* The negative values of species that should have none: whether the equations make them, and how to remove them. */
 #include "grid/gridimpl.h"
 
+PetscBool RDGridMayUndershoot(RDGrid grid, PetscInt s)
+{
+  const RDSpecies *species = &grid->space->model->species[s];
+
+  return (PetscBool)(grid->space->mesh.layout.order > 2 || species->is_advected || species->cross_diffuses || species->diffuses_obliquely);
+}
+
 /* Of a species' positive values, and of its negative ones */
 typedef struct {
   PetscReal surplus, deficit;
@@ -63,7 +70,7 @@ static void FindLowestRates(RDSpace space, const PetscReal u[], const PetscReal 
   }
 }
 
-/* A declaration is about the equation, whose diffusion makes nothing negative. That holds for the differences of order 2 alone. */
+/* A declaration is about the equation, whose diffusion makes nothing negative. That holds for the differences of the lowest order alone. */
 static PetscErrorCode UseMonotoneRates(RDSpace space, PetscReal t, Vec U, Vec F)
 {
   const PetscReal *residual;
@@ -71,8 +78,8 @@ static PetscErrorCode UseMonotoneRates(RDSpace space, PetscReal t, Vec U, Vec F)
   Vec              R = NULL;
 
   PetscFunctionBegin;
-  for (PetscInt s = 0; s < space->mesh.species && space->mesh.layout.order > 2; s++) {
-    if (!space->model->species[s].nonnegative) continue;
+  for (PetscInt s = 0; s < space->mesh.species; s++) {
+    if (!space->model->species[s].nonnegative || !RDGridMayUndershoot(space->grid, s)) continue;
     if (!R) {
       PetscCall(VecDuplicate(U, &R));
       PetscCall(RDSpaceMonotoneResidual(space, t, U, R));

@@ -9,6 +9,8 @@ RDRegion RDGridRegion(RDGrid grid, RDRange time, const RDRange species[])
   for (PetscInt axis = 0; axis < PetscMin(space->mesh.dim, 3); axis++) {
     region.box[axis]     = (RDRange){space->model->lower[axis], space->model->upper[axis]};
     region.spacing[axis] = (RDRange){space->mesh.layout.spacing[axis], space->mesh.layout.spacing[axis]};
+    region.points[axis]  = space->mesh.layout.coordinates[axis];
+    region.cells[axis]   = space->mesh.layout.points[axis] - !space->mesh.layout.periodic[axis];
   }
   return region;
 }

@@ -44,11 +44,11 @@ PetscErrorCode RDGatherReset(RDGather *gather)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* For stencils that reach so many points beyond each side of the box, unless a wall comes first */
-PetscErrorCode RDHaloSetUp(const RDMesh *mesh, const PetscInt reach[RD_SIDES], RDHalo *halo)
+/* With corners, the slab of each side also spans those of the earlier axes */
+static PetscErrorCode SetUpHalo(const RDMesh *mesh, const PetscInt reach[RD_SIDES], PetscBool with_corners, RDHalo *halo)
 {
-  const RDLayout *own = &mesh->layout;
-  RDBox           slabs[RD_SIDES];
+  const RDLayout *own   = &mesh->layout;
+  RDBox          *slabs = halo->slabs;
   PetscInt        offset = 0;
 
   PetscFunctionBegin;
@@ -64,11 +64,46 @@ PetscErrorCode RDHaloSetUp(const RDMesh *mesh, const PetscInt reach[RD_SIDES], R
     PetscCall(PetscArraycpy(slabs[side].count, own->count, 3));
     slabs[side].first[axis] = side % 2 ? end : own->first[axis] - halo->depth[side];
     slabs[side].count[axis] = halo->depth[side];
+    for (PetscInt earlier = 0; earlier < axis && with_corners; earlier++) {
+      slabs[side].first[earlier] -= halo->depth[2 * earlier];
+      slabs[side].count[earlier] += halo->depth[2 * earlier] + halo->depth[2 * earlier + 1];
+    }
     offset += Volume(&slabs[side]) * mesh->species;
   }
   PetscCall(RDGatherSetUp(mesh, RD_SIDES, slabs, &halo->gather));
   PetscCall(PetscMalloc2(halo->gather.size, &halo->ghosts[0], halo->gather.size, &halo->ghosts[1]));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* For stencils that reach so many points beyond each side of the box, unless a wall comes first */
+PetscErrorCode RDHaloSetUp(const RDMesh *mesh, const PetscInt reach[RD_SIDES], RDHalo *halo)
+{
+  return SetUpHalo(mesh, reach, PETSC_FALSE, halo);
+}
+
+/* For those that do so along several axes at once. RDHaloFindRun() reads such a halo, and RDHaloFind() does not. */
+PetscErrorCode RDHaloSetUpWithCorners(const RDMesh *mesh, const PetscInt reach[RD_SIDES], RDHalo *halo)
+{
+  return SetUpHalo(mesh, reach, PETSC_TRUE, halo);
+}
+
+/* The values at any point within reach, counted from the box's first, and the number of points along x that lie side by side from there */
+const PetscReal *RDHaloFindRun(const RDMesh *mesh, const RDHalo *halo, PetscInt field, const PetscReal u[], const PetscInt point[3], PetscInt *length)
+{
+  const RDLayout *own  = &mesh->layout;
+  PetscInt        side = -1, at[3];
+  const RDBox    *slab;
+
+  for (PetscInt axis = 0; axis < 3; axis++) {
+    at[axis] = mesh->ranks[axis] == 1 ? RDWrap(point[axis], own->count[axis]) : point[axis];
+    if (at[axis] < 0 || at[axis] >= own->count[axis]) side = 2 * axis + (at[axis] > 0);
+  }
+  *length = own->count[0] - at[0];
+  if (side < 0) return u + RDPointNumber(mesh, at) * mesh->species;
+  slab = &halo->slabs[side];
+  for (PetscInt axis = 0; axis < 3; axis++) at[axis] += own->first[axis] - slab->first[axis];
+  *length = slab->count[0] - at[0];
+  return halo->ghosts[field] + halo->offset[side] + (at[0] + slab->count[0] * (at[1] + slab->count[1] * at[2])) * mesh->species;
 }
 
 PetscErrorCode RDHaloReset(RDHalo *halo)

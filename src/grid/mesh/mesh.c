@@ -12,6 +12,11 @@ PetscReal RDMeshPosition(const RDMesh *mesh, PetscInt axis, PetscReal index)
   period = box->periodic[axis] ? cells : 2 * cells;
   index -= period * PetscFloorReal(index / period);
   if (index > cells) index = period - index;
+  if (box->coordinates[axis] && index < cells) {
+    const PetscReal *x = box->coordinates[axis] + (PetscInt)index;
+
+    return x[0] + (index - PetscFloorReal(index)) * (x[1] - x[0]);
+  }
   return index == cells ? box->upper[axis] : box->lower[axis] + (box->upper[axis] - box->lower[axis]) * index / cells;
 }
 
@@ -76,6 +81,7 @@ PetscErrorCode RDMeshSetUp(DM dm, PetscInt dim, const PetscReal lower[3], const 
                         &mesh->species, NULL, &ends[0], &ends[1], &ends[2], NULL));
   PetscCall(DMDAGetCorners(dm, &box->first[0], &box->first[1], &box->first[2], &box->count[0], &box->count[1], &box->count[2]));
   PetscCall(DMDAGetOwnershipRanges(dm, &counts[0], &counts[1], &counts[2]));
+  box->largest_area = 1;
   mesh->size = box->count[0] * box->count[1] * box->count[2];
   for (PetscInt axis = 0; axis < 3; axis++) {
     box->lower[axis]    = lower[axis];
@@ -86,9 +92,20 @@ PetscErrorCode RDMeshSetUp(DM dm, PetscInt dim, const PetscReal lower[3], const 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode RDMeshStretch(RDMesh *mesh, PetscInt axis, PetscReal coordinates[])
+{
+  PetscFunctionBegin;
+  mesh->layout.coordinates[axis] = coordinates;
+  PetscCall(PetscArraycpy(mesh->coordinate[axis], coordinates + mesh->layout.first[axis], mesh->layout.count[axis]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode RDMeshReset(RDMesh *mesh)
 {
   PetscFunctionBegin;
-  for (PetscInt axis = 0; axis < 3; axis++) PetscCall(PetscFree2(mesh->coordinate[axis], mesh->starts[axis]));
+  for (PetscInt axis = 0; axis < 3; axis++) {
+    PetscCall(PetscFree2(mesh->coordinate[axis], mesh->starts[axis]));
+    PetscCall(PetscFree(mesh->layout.coordinates[axis]));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

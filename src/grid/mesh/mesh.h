@@ -36,6 +36,7 @@ typedef struct {
 typedef struct {
   PetscInt   depth[RD_SIDES]; /* zero at a wall, and where the box is its own periodic neighbor */
   PetscInt   offset[RD_SIDES];
+  RDBox      slabs[RD_SIDES];
   RDGather   gather; /* has no PetscSF on a single rank */
   PetscReal *ghosts[2];
 } RDHalo;
@@ -46,6 +47,7 @@ PetscBool      RDCanSplit(PetscMPIInt ranks, const PetscInt points[3]);
 
 /* mesh.c */
 PetscErrorCode RDMeshSetUp(DM dm, PetscInt dim, const PetscReal lower[3], const PetscReal upper[3], RDMesh *mesh);
+PetscErrorCode RDMeshStretch(RDMesh *mesh, PetscInt axis, PetscReal coordinates[]); /* takes over the ends of all cells */
 PetscErrorCode RDMeshReset(RDMesh *mesh);
 PetscReal      RDMeshPosition(const RDMesh *mesh, PetscInt axis, PetscReal index);
 PetscInt       RDFindOwner(PetscInt ranks, const PetscInt starts[], PetscInt point);
@@ -55,6 +57,8 @@ PetscSFNode    RDMeshLocate(const RDMesh *mesh, const PetscInt index[3]);
 PetscErrorCode RDGatherSetUp(const RDMesh *mesh, PetscInt count, const RDBox boxes[], RDGather *gather);
 PetscErrorCode RDGatherReset(RDGather *gather);
 PetscErrorCode RDHaloSetUp(const RDMesh *mesh, const PetscInt reach[RD_SIDES], RDHalo *halo);
+PetscErrorCode RDHaloSetUpWithCorners(const RDMesh *mesh, const PetscInt reach[RD_SIDES], RDHalo *halo);
+const PetscReal *RDHaloFindRun(const RDMesh *mesh, const RDHalo *halo, PetscInt field, const PetscReal u[], const PetscInt point[3], PetscInt *length);
 PetscErrorCode RDHaloReset(RDHalo *halo);
 PetscErrorCode RDHaloBegin(const RDHalo *halo, PetscInt field, const PetscReal u[]);
 PetscErrorCode RDHaloEnd(const RDHalo *halo, PetscInt field, const PetscReal u[]);
@@ -84,10 +88,10 @@ static inline PetscInt RDFacePoint(const RDMesh *mesh, PetscInt axis, const Pets
   return at[fast] + mesh->layout.count[fast] * at[slow];
 }
 
-/* The quadrature's weight for point i of the box, in spacings */
+/* The quadrature's weight for point i of the box */
 static inline PetscReal RDMeshWeight(const RDMesh *mesh, PetscInt axis, PetscInt i)
 {
-  return RDQuadratureWeight(&mesh->layout, axis, mesh->layout.first[axis] + i);
+  return RDVolumeWeight(&mesh->layout, axis, mesh->layout.first[axis] + i);
 }
 
 /* The values at a point of the box, or at one beyond it along `axis` alone, within the halo's reach. Those of later points along x follow. */

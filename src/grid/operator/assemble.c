@@ -2,9 +2,9 @@
   The Jacobian shift M - L - df/du as a matrix, at the order of the grid, for the preconditioners that need one.
 
   The matrix is a list of coordinates, of which PETSc sums those that coincide. First come the blocks of all points: the diagonal of shift M,
-  and the entries of df/du. Then come the rows of -L, which never change.
+  and the entries of df/du. Then come the rows of -L, which never change. A general model has a list of its own.
 */
-#include "space.h"
+#include "general/general.h"
 
 /*
   On the coarse grids of PCMG a Dirichlet row is restricted a residual from the inside, which must not move it.
@@ -50,18 +50,11 @@ static void FindRow(const RDLinearization *linear, PetscInt axis, const PetscInt
   }
 }
 
-/* Whether a point of the whole axis lies on a wall that pins the species */
-static PetscBool PinnedAlong(const RDLinearization *linear, PetscInt axis, PetscInt index, PetscInt s)
-{
-  return (PetscBool)((index == 0 && RDPins(linear, s, 2 * axis)) ||
-                     (index == linear->mesh->layout.points[axis] - 1 && RDPins(linear, s, 2 * axis + 1)));
-}
-
 static PetscBool IsPinned(const RDLinearization *linear, const PetscInt at[3], PetscInt s)
 {
-  for (PetscInt axis = 0; axis < PetscMin(linear->mesh->dim, 3); axis++)
-    if (PinnedAlong(linear, axis, linear->mesh->layout.first[axis] + at[axis], s)) return PETSC_TRUE;
-  return PETSC_FALSE;
+  const PetscInt *first = linear->mesh->layout.first;
+
+  return RDIsPinned(linear, (const PetscInt[]){first[0] + at[0], first[1] + at[1], first[2] + at[2]}, s);
 }
 
 /*
@@ -115,7 +108,7 @@ static void ListDiffusion(RDSpace finest, RDSpace space, const PetscInt at[3], P
 
     FindRow(&space->linear, axis, at, s, &row);
     for (PetscInt j = 0, other = row.span.first; j < row.span.count; j++, other++) {
-      const PetscBool counts = (PetscBool)(!pinned && !PinnedAlong(&space->linear, axis, other, s));
+      const PetscBool counts = (PetscBool)(!pinned && !RDIsPinnedAlong(&space->linear, axis, other, s));
 
       if (other == index) diagonal -= row.weights[j];
       else Add(list, own, Number(mesh, list, at, axis, other - index) + s, counts ? -scale * row.weights[j] : 0);
@@ -153,7 +146,8 @@ static PetscErrorCode CountEntries(RDSpace space, PetscInt64 *count)
   List list = {0};
 
   PetscFunctionBegin;
-  ListEntries(space, space, &list);
+  if (space->general) list.count = (PetscInt64)space->mesh.size * RDGeneralEntriesPerPoint(space);
+  else ListEntries(space, space, &list);
   PetscCheck(list.count < PETSC_MAX_INT, PETSC_COMM_SELF, PETSC_ERR_INT_OVERFLOW, "The assembled Jacobian has too many entries on one rank");
   *count = list.count;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -182,7 +176,8 @@ PetscErrorCode RDSpaceCreateMatrix(DM dm, Mat *A)
 
   PetscCall(CountEntries(space, &count));
   PetscCall(PetscMalloc2(count, &list.rows, count, &list.columns));
-  ListEntries(space, space, &list);
+  if (space->general) RDGeneralListPattern(space, list.first_rows, list.rows, list.columns);
+  else ListEntries(space, space, &list);
   PetscCall(MatSetPreallocationCOO(*A, (PetscCount)count, list.rows, list.columns));
   PetscCall(PetscFree2(list.rows, list.columns));
   PetscCall(PetscLayoutDestroy(&ranges));
@@ -230,9 +225,11 @@ PetscErrorCode RDSpaceAssemble(RDSpace finest, DM dm, PetscReal t, Vec U, PetscR
 
     PetscCall(CountEntries(space, &count));
     PetscCall(PetscMalloc1(count, &space->entries));
-    ListEntries(finest, space, &(List){.values = space->entries});
+    if (!space->general) ListEntries(finest, space, &(List){.values = space->entries});
   }
-  PetscCall(RDSpaceStreamBlocks(space, PetscClipInterval(t, finest->earliest, finest->latest), U, with_reaction, NULL, SetBlocks, &assembly));
+  t = PetscClipInterval(t, finest->earliest, finest->latest);
+  if (space->general) PetscCall(RDGeneralListValues(space, t, U, shift, with_reaction, space->entries));
+  else PetscCall(RDSpaceStreamBlocks(space, t, U, with_reaction, NULL, SetBlocks, &assembly));
   PetscCall(MatSetValuesCOO(A, space->entries, INSERT_VALUES));
   PetscCall(PetscLogEventEnd(RD_Jacobian, 0, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);

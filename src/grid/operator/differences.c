@@ -17,7 +17,8 @@ typedef long double Exact;
 typedef enum {
   SLOPES_TO_FLUX,     /* from u[i] - u[i - 1] to H, for F = u' */
   SLOPES_TO_GRADIENT, /* from the same to u' */
-  VALUES_TO_FLUX      /* from F to H */
+  VALUES_TO_FLUX,     /* from F to H */
+  CHANGES_TO_FLUX     /* from F - F(0) to H - F(0), which is exact for one degree more */
 } FaceMap;
 
 /* The points with weights of their own. At order 8 two more than exactness needs halve the angle of the eigenvalues, from 27 to 15 degrees. */
@@ -112,11 +113,14 @@ static PetscInt FaceRow(FaceMap map, PetscInt order, const Exact w[], PetscInt i
   for (PetscInt face = i + 1 - half; face < i + half; face++)
     row[face > 0 ? face - 1 : -face] += (face > 0 ? 1 : -1) * CentralFace(map, half, face - i);
   if (i >= (map == SLOPES_TO_GRADIENT ? half : CorrectedPoints(order))) return n;
-  for (PetscInt degree = 0; degree < wall_order - 1; degree++) {
-    targets[degree] = Power(degree, map == SLOPES_TO_GRADIENT ? i - 0.5L : 0);
-    for (PetscInt j = 0; j < i && map != SLOPES_TO_GRADIENT; j++) targets[degree] += w[j] * degree * Power(degree - 1, j);
+  for (PetscInt k = 0; k < wall_order - 1; k++) {
+    const PetscInt degree = k + (map == CHANGES_TO_FLUX);
+    const Exact    base   = map == CHANGES_TO_FLUX ? Power(degree, 0) : 0;
+
+    targets[k] = Power(degree, map == SLOPES_TO_GRADIENT ? i - 0.5L : 0) - base;
+    for (PetscInt j = 0; j < i && map != SLOPES_TO_GRADIENT; j++) targets[k] += w[j] * degree * Power(degree - 1, j);
     for (PetscInt j = 0; j < n; j++)
-      rows[degree][j] = map == VALUES_TO_FLUX ? Power(degree, j + 0.5L) : (Power(degree + 1, j + 1) - Power(degree + 1, j)) / (degree + 1);
+      rows[k][j] = map >= VALUES_TO_FLUX ? Power(degree, j + 0.5L) - base : (Power(degree + 1, j + 1) - Power(degree + 1, j)) / (degree + 1);
   }
   Fit(wall_order - 1, n, rows, targets, row);
   return n;
@@ -138,7 +142,7 @@ static void SetUpBand(RDBandKind kind, FaceMap map, PetscInt order, const Exact 
       for (PetscInt j = 0; j < RD_MAX_SPAN; j++) row[j] = (upper[j] - row[j]) / w[i];
     }
     for (PetscInt j = 1; j < band->width[i]; j++) {
-      band->wall[j][i]        = (PetscReal)(map == VALUES_TO_FLUX ? row[j - 1] : row[j - 1] - row[j]);
+      band->wall[j][i]        = (PetscReal)(map >= VALUES_TO_FLUX ? row[j - 1] : row[j - 1] - row[j]);
       band->single_wall[j][i] = (float)band->wall[j][i];
     }
   }
@@ -154,6 +158,15 @@ void RDDifferencesSetUp(PetscInt order, RDDifferences *differences)
   SetUpBand(RD_FACES_TO_POINTS, VALUES_TO_FLUX, order, w, &differences->divergence);
   SetUpBand(RD_POINTS_TO_POINTS, SLOPES_TO_FLUX, order, w, &differences->second);
   SetUpBand(RD_POINTS_TO_FACES, SLOPES_TO_FLUX, order, w, &differences->flux);
+}
+
+/* Next to the centre of a sphere the divergence is divided by the square of the spacing, so it needs one degree more than at a wall */
+void RDBandSetUpAtCentre(PetscInt order, RDBand *divergence)
+{
+  Exact w[RD_WALL_POINTS];
+
+  FindQuadrature(PetscMin(order, RD_MAX_WALL_ORDER), w);
+  SetUpBand(RD_FACES_TO_POINTS, CHANGES_TO_FLUX, order, w, divergence);
 }
 
 /*

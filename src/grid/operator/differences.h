@@ -46,6 +46,7 @@ typedef struct {
 } RDSpan;
 
 void      RDDifferencesSetUp(PetscInt order, RDDifferences *differences);
+void      RDBandSetUpAtCentre(PetscInt order, RDBand *divergence);
 void      RDDifferencesShorten(PetscInt half, RDDifferences *differences);
 PetscInt  RDFewestPoints(PetscInt order, PetscBool periodic);
 RDSpan    RDBandWeights(const RDBand *band, RDLine line, PetscInt i, PetscReal weights[RD_MAX_SPAN]);

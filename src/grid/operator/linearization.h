@@ -1,6 +1,14 @@
 /*
   The Jacobian shift M - L - df/du as plain data, for the multigrid cycle and for assembly. With the differences of order 2, the diffusion
   of a point is the sum over its faces of conductance times (u_neighbor - u).
+
+  A general model has *links* instead, whose coefficients change with the state and come with the blocks. Each equation is multiplied by its
+  *weight*, the capacity times the volume, and then reads
+
+    (weight shift M - block) x - (F[upper face] - F[lower face]) / w = weight b
+
+  along each axis, with the weight w of the uniform quadrature. A diffusive link adds its conductance times the numerical flux of its column to the F of its
+  row. An advective one subtracts rise x[lower point] - fall x[upper point]. What passes a wall is part of the block.
 */
 #pragma once
 
@@ -21,6 +29,13 @@ typedef struct {
   PetscInt size;         /* in numbers */
 } RDFaces;
 
+/* The links of a pair of species are neighbors, and the advective one comes first */
+typedef struct {
+  PetscInt  row, column, entry; /* two species, and their entry of the block */
+  PetscBool is_diffusive;
+  PetscInt  component; /* of a face: its conductance, or its rise and then its fall */
+} RDLink;
+
 typedef struct {
   const RDMesh *mesh;
   PetscReal    *mass; /* 1 for a differential species and 0 for an algebraic one, repeated for the points of a strip */
@@ -34,7 +49,35 @@ typedef struct {
 
   PetscInt        num_entries; /* of df/du that may be nonzero in the block of a point */
   const PetscInt *entry_row, *entry_column;
+
+  PetscBool     is_linked;
+  PetscInt      num_links, components; /* of a face */
+  const RDLink *links;
 } RDLinearization;
+
+/*
+  With links, the rows of the entries are followed by those of the species' weights; of the components on the lower and on the upper faces across each
+  axis; and for each axis of the fastest advective and diffusive rate at which a differential species leaves a point.
+*/
+static inline PetscInt RDWeightRows(const RDLinearization *linear)
+{
+  return linear->num_entries;
+}
+
+static inline PetscInt RDFaceRows(const RDLinearization *linear, PetscInt side)
+{
+  return linear->num_entries + linear->mesh->species + side * linear->components;
+}
+
+static inline PetscInt RDRateRows(const RDLinearization *linear)
+{
+  return RDFaceRows(linear, 2 * linear->mesh->dim);
+}
+
+static inline PetscInt RDCountRows(const RDLinearization *linear)
+{
+  return linear->is_linked ? RDRateRows(linear) + 2 * linear->mesh->dim : linear->num_entries;
+}
 
 /* Takes two fields on n points along x from `at`, with the species of a point side by side */
 typedef PetscErrorCode RDStripFn(void *ctx, const PetscInt at[3], PetscInt n, const PetscReal first[], const PetscReal second[]);
@@ -56,6 +99,20 @@ static inline const PetscReal *RDConductances(const RDLinearization *linear, Pet
 static inline PetscBool RDPins(const RDLinearization *linear, PetscInt species, PetscInt side)
 {
   return linear->walls[species][side].pinned;
+}
+
+/* Whether a point of a whole axis lies on a wall that pins the species */
+static inline PetscBool RDIsPinnedAlong(const RDLinearization *linear, PetscInt axis, PetscInt index, PetscInt s)
+{
+  return (PetscBool)((index == 0 && RDPins(linear, s, 2 * axis)) || (index == linear->mesh->layout.points[axis] - 1 && RDPins(linear, s, 2 * axis + 1)));
+}
+
+/* The same of a point of the whole grid */
+static inline PetscBool RDIsPinned(const RDLinearization *linear, const PetscInt index[3], PetscInt s)
+{
+  for (PetscInt axis = 0; axis < PetscMin(linear->mesh->dim, 3); axis++)
+    if (RDIsPinnedAlong(linear, axis, index[axis], s)) return PETSC_TRUE;
+  return PETSC_FALSE;
 }
 
 /* du/dn = -leak u + ... */

@@ -1,24 +1,11 @@
 /* The residual M u' - L u - f, its time derivative and its linearization, each in one pass over the state. */
+#include "general/general.h"
 #include "scheme.h"
 
-typedef enum {
-  SOURCE_NONE,
-  SOURCE_REACTION,  /* f, and f' for the second field */
-  SOURCE_LINEARIZED /* (df/du) u, from stored entries */
-} Source;
-
-/* out = weight M rate - L u - source, for one field or for a field and its time derivative */
-typedef struct {
-  const RDScheme  *scheme; /* NULL for the space's own */
-  PetscInt         fields;
-  Source           source;
-  PetscReal        t, weight;
-  RDData           data[2];
-  const PetscReal *in[3], *entries; /* u and its successive rates */
-  PetscReal       *out[2];
-  RDStripFn       *take; /* in place of `out`, if there is one */
-  void            *ctx;
-} Pass;
+static const RDScheme *SchemeOf(RDSpace space, const RDPass *pass)
+{
+  return pass->is_monotone ? &RDNearestScheme : space->scheme;
+}
 
 static PetscBool NeedsHalo(RDSpace space, const RDWalk *walk)
 {
@@ -49,13 +36,13 @@ VECTORIZED static void MultiplyEntries(RDSpace space, const RDWalk *walk, const 
 }
 
 /* From the first two groups of planar rows to the next two */
-static PetscErrorCode EvaluateSource(RDSpace space, const Pass *pass, const RDWalk *walk)
+static PetscErrorCode EvaluateReaction(RDSpace space, const RDPass *pass, const RDWalk *walk)
 {
   const PetscReal *const *u = (const PetscReal *const *)space->planar;
   PetscReal *const       *f = space->planar + 2 * space->mesh.species;
 
   PetscFunctionBegin;
-  if (pass->source == SOURCE_LINEARIZED) MultiplyEntries(space, walk, pass->entries, space->planar, f);
+  if (pass->reaction == RD_LINEARIZED_REACTION) MultiplyEntries(space, walk, pass->entries, space->planar, f);
   else if (pass->fields == 1) PetscCall(RDModelReaction(space->model, &walk->strip, u, f));
   else PetscCall(RDModelReactionDerivative(space->model, &walk->strip, u, u + space->mesh.species, f, f + space->mesh.species));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -68,7 +55,7 @@ static void Prefetch(const PetscReal values[], PetscInt count)
 }
 
 /* The reaction needs no memory but the cache, so the next strip's rows are asked for between its parts, and travel meanwhile */
-static PetscErrorCode SubtractSource(RDSpace space, const Pass *pass, const RDWalk *walk, const RDRows rows[])
+static PetscErrorCode SubtractReaction(RDSpace space, const RDPass *pass, const RDWalk *walk, const RDRows rows[])
 {
   const RDLayout *box     = &space->mesh.layout;
   const PetscInt  species = space->mesh.species, n = walk->strip.n, length = n * species;
@@ -81,7 +68,7 @@ static PetscErrorCode SubtractSource(RDSpace space, const Pass *pass, const RDWa
     RDDeinterleave(species, n, rows[field].u, space->planar + field * species);
   }
   Prefetch(rows[pass->fields - 1].rate + length, length);
-  PetscCall(EvaluateSource(space, pass, walk));
+  PetscCall(EvaluateReaction(space, pass, walk));
   for (PetscInt field = 0; field < pass->fields; field++) {
     if (!pass->take) Prefetch(rows[field].out + length, length);
     RDSubtractRows(species, n, space->planar + (2 + field) * species, rows[field].out);
@@ -89,13 +76,13 @@ static PetscErrorCode SubtractSource(RDSpace space, const Pass *pass, const RDWa
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static RDOperand OperandOf(const Pass *pass, PetscInt field)
+static RDOperand OperandOf(const RDPass *pass, PetscInt field)
 {
   return (RDOperand){field, pass->data[field], pass->in[field]};
 }
 
 /* At Dirichlet points, which prevail on an edge, the equation is u' = 0 */
-static PetscErrorCode BalanceStrip(RDSpace space, const Pass *pass, const RDWalk *walk)
+static PetscErrorCode BalanceStrip(RDSpace space, const RDPass *pass, const RDWalk *walk)
 {
   const PetscInt first = walk->offset * space->mesh.species, n = walk->strip.n, fields = PetscMin(pass->fields, 2);
   RDRows         rows[2] = {0};
@@ -106,8 +93,8 @@ static PetscErrorCode BalanceStrip(RDSpace space, const Pass *pass, const RDWalk
                        pass->take ? RDWorkRow(space, RD_WORK_RESULTS + f) : pass->out[f] + first};
     RDSpaceLoadStrip(space, walk, pass->data[f], pass->in[f], rows[f].u, NULL);
   }
-  pass->scheme->balance(space, walk, pass->weight, fields, rows);
-  if (pass->source != SOURCE_NONE) PetscCall(SubtractSource(space, pass, walk, rows));
+  SchemeOf(space, pass)->balance(space, walk, pass->weight, fields, rows);
+  if (pass->reaction != RD_NO_REACTION) PetscCall(SubtractReaction(space, pass, walk, rows));
   for (PetscInt f = 0; f < fields; f++) {
     if (space->passes) RDSpaceAddWallFluxes(space, walk->at, n, pass->data[f], rows[f].u, rows[f].out);
     if (space->pins) RDSpaceScalePinned(space, walk->at, n, pass->weight, rows[f].rate, 0, RDWorkRow(space, RD_WORK_ZEROS), rows[f].out);
@@ -117,9 +104,9 @@ static PetscErrorCode BalanceStrip(RDSpace space, const Pass *pass, const RDWalk
 }
 
 /* The halo travels while the inside of the box is worked on, unless the scheme must first see all of the field */
-static PetscErrorCode BalanceStrips(RDSpace space, const Pass *pass)
+static PetscErrorCode BalanceStrips(RDSpace space, const RDPass *pass)
 {
-  const PetscBool overlaps = (PetscBool)(space->halo.gather.sf && !pass->scheme->prepare);
+  const PetscBool overlaps = (PetscBool)(space->halo.gather.sf && !SchemeOf(space, pass)->prepare);
   RDWalk          walk;
 
   PetscFunctionBegin;
@@ -130,7 +117,7 @@ static PetscErrorCode BalanceStrips(RDSpace space, const Pass *pass)
     const RDOperand operand = OperandOf(pass, field);
 
     PetscCall(RDHaloEnd(&space->halo, field, pass->in[field]));
-    if (pass->scheme->prepare) pass->scheme->prepare(space, &operand);
+    if (SchemeOf(space, pass)->prepare) SchemeOf(space, pass)->prepare(space, &operand);
   }
   for (RDWalkStartRows(space, pass->t, &walk); RDWalkNext(&walk);)
     if (!overlaps || NeedsHalo(space, &walk)) PetscCall(BalanceStrip(space, pass, &walk));
@@ -138,19 +125,18 @@ static PetscErrorCode BalanceStrips(RDSpace space, const Pass *pass)
 }
 
 /* `in` holds u and its successive rates, one more than `out` */
-static PetscErrorCode Run(RDSpace space, PetscLogEvent event, Pass pass, const Vec in[], const Vec out[])
+static PetscErrorCode Run(RDSpace space, PetscLogEvent event, RDPass pass, const Vec in[], const Vec out[])
 {
   const RDMesh  *mesh   = &space->mesh;
   const PetscInt fields = pass.fields;
 
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(event, 0, 0, 0, 0));
-  if (!pass.scheme) pass.scheme = space->scheme;
-  if (pass.source != SOURCE_NONE && !(pass.source == SOURCE_REACTION ? !!space->model->reaction : !!pass.entries)) pass.source = SOURCE_NONE;
-  if (pass.data[0] != RD_DATA_ZERO) PetscCall(RDSpaceUpdateWalls(space, pass.t));
+  if (!space->model->reaction) pass.reaction = RD_NO_REACTION;
+  if (pass.data[0] != RD_DATA_ZERO && !space->general) PetscCall(RDSpaceUpdateWalls(space, pass.t));
   for (PetscInt i = 0; i <= fields; i++) PetscCall(VecGetArrayRead(in[i], &pass.in[i]));
   for (PetscInt i = 0; i < fields && !pass.take; i++) PetscCall(VecGetArrayWrite(out[i], &pass.out[i]));
-  PetscCall(BalanceStrips(space, &pass));
+  PetscCall(space->general ? RDGeneralBalance(space, &pass) : BalanceStrips(space, &pass));
   for (PetscInt i = 0; i <= fields; i++) PetscCall(VecRestoreArrayRead(in[i], &pass.in[i]));
   for (PetscInt i = 0; i < fields && !pass.take; i++) PetscCall(VecRestoreArrayWrite(out[i], &pass.out[i]));
   PetscCall(PetscLogFlops((4.0 + (1.0 + 2.0 * mesh->layout.order) * mesh->dim) * fields * mesh->size * mesh->species));
@@ -160,7 +146,7 @@ static PetscErrorCode Run(RDSpace space, PetscLogEvent event, Pass pass, const V
 
 PetscErrorCode RDSpaceResidual(RDSpace space, PetscReal t, Vec U, Vec Udot, PetscBool with_reaction, Vec R)
 {
-  const Pass pass = {.fields = 1, .source = with_reaction ? SOURCE_REACTION : SOURCE_NONE, .t = t, .weight = Udot ? 1 : 0, .data = {RD_DATA_VALUE}};
+  const RDPass pass = {.fields = 1, .reaction = with_reaction ? RD_REACTION : RD_NO_REACTION, .t = t, .weight = Udot ? 1 : 0, .data = {RD_DATA_VALUE}};
 
   PetscFunctionBegin;
   PetscCall(Run(space, RD_Residual, pass, (Vec[]){U, Udot ? Udot : U}, &R));
@@ -169,16 +155,16 @@ PetscErrorCode RDSpaceResidual(RDSpace space, PetscReal t, Vec U, Vec Udot, Pets
 
 PetscErrorCode RDSpaceMonotoneResidual(RDSpace space, PetscReal t, Vec U, Vec R)
 {
-  const Pass pass = {.scheme = &RDNearestScheme, .fields = 1, .source = SOURCE_REACTION, .t = t, .data = {RD_DATA_VALUE}};
+  const RDPass pass = {.is_monotone = PETSC_TRUE, .fields = 1, .reaction = RD_REACTION, .t = t, .data = {RD_DATA_VALUE}};
 
   PetscFunctionBegin;
   PetscCall(Run(space, RD_Residual, pass, (Vec[]){U, U}, &R));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static Pass DerivativePass(PetscReal t, RDStripFn *take, void *ctx)
+static RDPass DerivativePass(PetscReal t, RDStripFn *take, void *ctx)
 {
-  return (Pass){.fields = 2, .source = SOURCE_REACTION, .t = t, .weight = 1, .data = {RD_DATA_VALUE, RD_DATA_RATE}, .take = take, .ctx = ctx};
+  return (RDPass){.fields = 2, .reaction = RD_REACTION, .t = t, .weight = 1, .data = {RD_DATA_VALUE, RD_DATA_RATE}, .take = take, .ctx = ctx};
 }
 
 PetscErrorCode RDSpaceTimeDerivative(RDSpace space, PetscReal t, Vec U, Vec Udot, Vec Uddot, Vec R, Vec Rdot)
@@ -195,30 +181,38 @@ PetscErrorCode RDSpaceStreamDerivative(RDSpace space, PetscReal t, const Vec sta
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode RDSpaceApply(RDSpace space, PetscReal shift, const PetscReal entries[], Vec X, Vec Y)
+PetscErrorCode RDSpaceApply(RDSpace space, PetscReal shift, const RDJacobian *jacobian, Vec X, Vec Y)
 {
-  const Pass pass = {.fields = 1, .source = SOURCE_LINEARIZED, .weight = shift, .data = {RD_DATA_ZERO}, .entries = entries};
+  RDPass pass = {.fields = 1, .t = jacobian->t, .weight = shift, .data = {RD_DATA_ZERO}, .entries = jacobian->entries};
 
   PetscFunctionBegin;
+  if (space->general ? jacobian->with_reaction : !!jacobian->entries) pass.reaction = RD_LINEARIZED_REACTION;
+  if (space->general) PetscCall(VecGetArrayRead(jacobian->U, &pass.state));
   PetscCall(Run(space, RD_Apply, pass, (Vec[]){X, X}, &Y));
+  if (space->general) PetscCall(VecRestoreArrayRead(jacobian->U, &pass.state));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* f alone, and zero at Dirichlet points */
+/* f alone, over the capacity, and zero at Dirichlet points */
 PetscErrorCode RDSpaceReaction(RDSpace space, PetscReal t, Vec U, Vec F)
 {
-  const Pass       pass = {.fields = 1, .source = SOURCE_REACTION};
+  const RDPass       pass = {.fields = 1, .reaction = RD_REACTION, .is_local = PETSC_TRUE, .t = t};
   const PetscReal *u;
   PetscReal       *f;
   RDWalk           walk;
 
   PetscFunctionBegin;
+  if (space->general) {
+    PetscCall(Run(space, RD_Residual, pass, (Vec[]){U, U}, &F));
+    PetscCall(VecScale(F, -1));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
   PetscCall(RDSpaceUpdateWalls(space, t));
   PetscCall(VecGetArrayRead(U, &u));
   PetscCall(VecGetArrayWrite(F, &f));
   for (RDWalkStartRows(space, t, &walk); RDWalkNext(&walk);) {
     RDSpaceLoadStrip(space, &walk, RD_DATA_VALUE, u, RDWorkRow(space, 0), space->planar);
-    PetscCall(EvaluateSource(space, &pass, &walk));
+    PetscCall(EvaluateReaction(space, &pass, &walk));
     RDInterleave(space->mesh.species, walk.strip.n, space->planar + 2 * space->mesh.species, f + walk.offset * space->mesh.species);
   }
   RDSpacePinAll(space, RD_DATA_ZERO, f);

@@ -1,4 +1,5 @@
 /* Makes and destroys the operator on a DMDA, and chooses its scheme. */
+#include "general/general.h"
 #include "scheme.h"
 
 static PetscErrorCode SetUpWork(RDSpace space)
@@ -36,6 +37,7 @@ static PetscErrorCode SetUpScheme(RDSpace space)
   PetscInt        reach[RD_SIDES] = {0};
 
   PetscFunctionBegin;
+  if (space->model->parts) PetscFunctionReturn(PETSC_SUCCESS);
   space->scheme = box->order == 2 ? &RDNearestScheme : space->linear.varies ? &RDFluxScheme : &RDCentralScheme;
   for (PetscInt axis = 0; axis < PetscMin(space->mesh.dim, 3); axis++) {
     const RDSpan   read = PointsRead(space, axis);
@@ -49,11 +51,29 @@ static PetscErrorCode SetUpScheme(RDSpace space)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode StretchAxes(RDSpace space)
+{
+  const RDLayout *box = &space->mesh.layout;
+
+  PetscFunctionBegin;
+  for (PetscInt axis = 0; axis < PetscMin(space->mesh.dim, 3); axis++) {
+    const PetscInt cells = box->points[axis] - !box->periodic[axis];
+    PetscReal     *x;
+
+    if (!space->model->stretch[axis].evaluate) continue;
+    PetscCall(PetscMalloc1(cells + 1, &x));
+    PetscCall(RDModelPlacePoints(space->model, axis, cells, x));
+    PetscCall(RDMeshStretch(&space->mesh, axis, x));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Destroy(ContainerArgument argument)
 {
   RDSpace space = ContainedPointer(argument);
 
   PetscFunctionBegin;
+  PetscCall(RDGeneralDestroy(space));
   for (PetscInt axis = 0; axis < 3; axis++) {
     PetscCall(PetscFree(space->linear.conductance[axis]));
     PetscCall(PetscFree2(space->fluxes[axis][0], space->fluxes[axis][1]));
@@ -71,7 +91,7 @@ static PetscErrorCode Destroy(ContainerArgument argument)
 }
 
 /* The grid must have the points that the order needs */
-PetscErrorCode RDSpaceCreate(DM dm, PetscInt order, RDSpace *created)
+PetscErrorCode RDSpaceCreate(DM dm, PetscInt order, RDAdvection advection, RDSpace *created)
 {
   RDSpace        space;
   RDModel        model;
@@ -92,6 +112,7 @@ PetscErrorCode RDSpaceCreate(DM dm, PetscInt order, RDSpace *created)
   space->linear =
       (RDLinearization){.mesh = &space->mesh, .num_entries = model->num_entries, .entry_row = model->entry_row, .entry_column = model->entry_column};
   PetscCall(RDMeshSetUp(dm, model->dim, model->lower, model->upper, &space->mesh));
+  PetscCall(StretchAxes(space));
   RDDifferencesSetUp(order, &space->linear.differences);
   space->mesh.layout.order = order;
   PetscCall(PetscArraycpy(space->mesh.layout.wall_weights, space->linear.differences.weights, RD_WALL_POINTS));
@@ -100,6 +121,8 @@ PetscErrorCode RDSpaceCreate(DM dm, PetscInt order, RDSpace *created)
   PetscCall(SetUpScheme(space));
   PetscCall(RDSpaceSetUpWalls(space));
   PetscCall(RDSpaceSetUpGains(space));
+  space->for_solvers = &space->linear;
+  if (model->parts) PetscCall(RDGeneralCreate(space, advection));
   *created = space;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -111,6 +134,6 @@ PetscErrorCode RDSpaceGet(DM dm, RDSpace *space)
   PetscFunctionBegin;
   PetscCall(PetscObjectQuery((PetscObject)dm, "RDSpace", (PetscObject *)&container));
   if (container) PetscCall(PetscContainerGetPointer(container, (void **)space));
-  else PetscCall(RDSpaceCreate(dm, 2, space));
+  else PetscCall(RDSpaceCreate(dm, 2, RD_UPWIND, space));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

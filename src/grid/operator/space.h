@@ -1,6 +1,7 @@
 /*
   The operator: a model discretized on one DMDA. With M the identity less the algebraic species, L the diffusion and f the reaction, it gives
-  the residual M u' - L u - f, its time derivative, products with its Jacobian, and that Jacobian as plain data.
+  the residual M u' - L u - f, its time derivative, products with its Jacobian, and that Jacobian as plain data. For a general model,
+  general/ does that work.
 */
 #pragma once
 
@@ -27,13 +28,33 @@ typedef struct {
   PetscReal *gain;              /* D/(b h w), with the quadrature's weight w on the wall: the flux adds gain (g - a u) to u' */
 } RDWall;
 
+typedef enum {
+  RD_WENO5,
+  RD_UPWIND,
+  RD_UPWIND5,
+  RD_CENTRAL
+} RDAdvection;
+
+/* Where a Jacobian is taken. A model that is not general needs only its stored df/du, which is NULL if there is none. */
+typedef struct {
+  PetscReal        t;
+  Vec              U;
+  PetscBool        with_reaction;
+  const PetscReal *entries;
+} RDJacobian;
+
+typedef struct _n_RDGeneral *RDGeneral;
+
 typedef struct _n_RDSpace *RDSpace;
 struct _n_RDSpace {
   RDMesh          mesh;
   RDGrid          grid; /* NULL on the coarse grids of PCMG */
   RDModel         model;
   PetscReal       earliest, latest; /* of the times that the model may see */
-  RDLinearization linear;
+  RDLinearization linear;           /* of a general model, only the walls and the diffusions that depend on the position alone */
+
+  RDGeneral              general;     /* NULL unless the model is */
+  const RDLinearization *for_solvers; /* that of the general operator, or else `linear` */
 
   const struct RDScheme *scheme;
   PetscReal             *fluxes[3][2]; /* across each axis, of two fields, if the scheme stores them */
@@ -65,12 +86,13 @@ typedef struct {
 } RDWalk;
 
 /* space.c. A space belongs to its DM, whose application context is the model. A DM that has none gets one of order 2 on first use. */
-PetscErrorCode RDSpaceCreate(DM dm, PetscInt order, RDSpace *created);
+PetscErrorCode RDSpaceCreate(DM dm, PetscInt order, RDAdvection advection, RDSpace *created);
 PetscErrorCode RDSpaceGet(DM dm, RDSpace *space);
 
 /* walk.c */
 RDLattice      RDSpaceLattice(RDSpace space);
 void           RDWalkStart(RDSpace space, PetscReal t, RDLattice lattice, RDWalk *walk);
+void           RDWalkStartAlong(RDSpace space, PetscReal t, RDLattice lattice, PetscInt axis, RDWalk *walk);
 void           RDWalkStartRows(RDSpace space, PetscReal t, RDWalk *walk);
 PetscBool      RDWalkNext(RDWalk *walk);
 PetscErrorCode RDSpaceSample(RDSpace space, const RDField *field, PetscReal t, RDLattice lattice, PetscInt stride, PetscReal values[]);
@@ -100,7 +122,7 @@ PetscErrorCode RDSpaceMonotoneResidual(RDSpace space, PetscReal t, Vec U, Vec R)
 PetscErrorCode RDSpaceReaction(RDSpace space, PetscReal t, Vec U, Vec F);
 PetscErrorCode RDSpaceTimeDerivative(RDSpace space, PetscReal t, Vec U, Vec Udot, Vec Uddot, Vec R, Vec Rdot);
 PetscErrorCode RDSpaceStreamDerivative(RDSpace space, PetscReal t, const Vec state[3], RDStripFn *take, void *ctx); /* the same, to `take` */
-PetscErrorCode RDSpaceApply(RDSpace space, PetscReal shift, const PetscReal entries[], Vec X, Vec Y);               /* (shift M - L - df/du) x */
+PetscErrorCode RDSpaceApply(RDSpace space, PetscReal shift, const RDJacobian *jacobian, Vec X, Vec Y);               /* (shift M - L - df/du) x */
 
 /* strip.c */
 void           RDSpaceLoadStrip(RDSpace space, const RDWalk *walk, RDData data, const PetscReal u[], PetscReal copy[], PetscReal *const planar[]);

@@ -15,7 +15,7 @@ RDLattice RDSpaceLattice(RDSpace space)
   return lattice;
 }
 
-static void StartAlong(RDSpace space, PetscReal t, RDLattice lattice, PetscInt axis, RDWalk *walk)
+void RDWalkStartAlong(RDSpace space, PetscReal t, RDLattice lattice, PetscInt axis, RDWalk *walk)
 {
   const PetscInt strips = (lattice.count[axis] + RD_STRIP_MAX - 1) / RD_STRIP_MAX;
 
@@ -34,13 +34,13 @@ static void StartAlong(RDSpace space, PetscReal t, RDLattice lattice, PetscInt a
 /* Strips run along the first axis that has several points */
 void RDWalkStart(RDSpace space, PetscReal t, RDLattice lattice, RDWalk *walk)
 {
-  StartAlong(space, t, lattice, lattice.count[0] > 1 ? 0 : lattice.count[1] > 1 ? 1 : lattice.count[2] > 1 ? 2 : 0, walk);
+  RDWalkStartAlong(space, t, lattice, lattice.count[0] > 1 ? 0 : lattice.count[1] > 1 ? 1 : lattice.count[2] > 1 ? 2 : 0, walk);
 }
 
 /* Over the box, with strips along x */
 void RDWalkStartRows(RDSpace space, PetscReal t, RDWalk *walk)
 {
-  StartAlong(space, t, RDSpaceLattice(space), 0, walk);
+  RDWalkStartAlong(space, t, RDSpaceLattice(space), 0, walk);
 }
 
 VECTORIZED PetscBool RDWalkNext(RDWalk *walk)

@@ -10,11 +10,12 @@ RDLattice RDWallLattice(RDSpace space, PetscInt side)
   return lattice;
 }
 
+/* The general operator reads the other conditions itself */
 static RDWallRule RuleOf(const RDBoundary *boundary)
 {
   if (boundary->type == RD_DIRICHLET) return (RDWallRule){.pinned = PETSC_TRUE, .a = 1};
-  if (boundary->type == RD_ROBIN) return (RDWallRule){.passes = PETSC_TRUE, .a = boundary->a, .b = boundary->b};
-  return (RDWallRule){.passes = (PetscBool)(boundary->type == RD_NEUMANN), .b = 1};
+  if (boundary->type == RD_ROBIN) return (RDWallRule){.passes = PetscNot(boundary->reads_species), .a = boundary->a, .b = boundary->b};
+  return (RDWallRule){.passes = (PetscBool)(boundary->type == RD_NEUMANN && !boundary->reads_species), .b = 1};
 }
 
 /* The halo must be set up */

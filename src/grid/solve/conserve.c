@@ -4,9 +4,10 @@
   Between closed walls the integral of L x is zero. If the integral of each such species' residual is zero too, a Newton correction
   changes no quantity that the reactions conserve, however rough it is otherwise. So x_s += alpha_s |x_s|, with the alpha that
   achieve that. Unlike a constant, this leaves x small where it is small: ahead of a front anything added would grow.
+  In a general model the integrals of x and b are taken with the capacities.
 */
 #include "grid/gridimpl.h"
-#include "vectorize.h"
+#include "grid/operator/general/general.h"
 
 /* Whether the reactions conserve anything is judged at this many points of each rank, once in this many set-ups */
 #define SAMPLES       4
@@ -32,6 +33,7 @@ struct _n_RDConserver {
   PetscBool *closed, active;
   PetscInt   set_ups;
   PetscReal *mass, *integrals, *mean_entries, *alpha[2];
+  PetscReal *capacities; /* laid out as a state; NULL if they are 1 */
 };
 
 PetscErrorCode RDConserverCreate(RDSpace space, RDConserver *created)
@@ -47,7 +49,7 @@ PetscErrorCode RDConserverCreate(RDSpace space, RDConserver *created)
   PetscCall(PetscMalloc6(n, &conserver->closed, n, &conserver->mass, NUM_INTEGRALS * (n + num_entries), &conserver->integrals, num_entries,
                          &conserver->mean_entries, n, &conserver->alpha[0], n, &conserver->alpha[1]));
   for (PetscInt s = 0; s < n; s++) {
-    conserver->closed[s] = PETSC_TRUE;
+    conserver->closed[s] = (PetscBool)(!space->general || RDGeneralIsClosed(space, s));
     for (PetscInt side = 0; side < 2 * space->mesh.dim; side++)
       if (RDPins(&space->linear, s, side) || RDLeak(&space->linear, s, side) != 0) conserver->closed[s] = PETSC_FALSE;
     conserver->mass[s] = conserver->closed[s] ? space->linear.mass[s] : 1;
@@ -62,6 +64,7 @@ PetscErrorCode RDConserverDestroy(RDConserver *conserver)
   PetscFunctionBegin;
   if (!c) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(RDDenseDestroy(&c->dense));
+  PetscCall(PetscFree(c->capacities));
   PetscCall(PetscFree6(c->closed, c->mass, c->integrals, c->mean_entries, c->alpha[0], c->alpha[1]));
   PetscCall(PetscFree(*conserver));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -135,6 +138,9 @@ PetscErrorCode RDConserverSetUp(RDConserver conserver, PetscReal t, Vec U)
   PetscCall(PetscFree(rows));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &dependent, 1, MPI_INT, MPI_MIN, space->mesh.comm));
   conserver->active = (PetscBool)dependent;
+  if (!conserver->active || conserver->capacities || !RDModelHasCapacities(model)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscMalloc1((size_t)space->mesh.size * space->mesh.species, &conserver->capacities));
+  PetscCall(RDGeneralCapacities(space, t, U, conserver->capacities));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -152,18 +158,21 @@ VECTORIZED static void IntegrateStrip(RDConserver conserver, const RDWalk *walk,
   PetscReal       weight[RD_STRIP_MAX];
 
   for (PetscInt i = 0; i < n; i++) weight[i] = across;
-  for (PetscInt i = 0; i < PetscMin(n, RD_WALL_POINTS); i++) {
+  for (PetscInt i = 0; i < (space->mesh.layout.volumes[0] ? (n + 1) / 2 : PetscMin(n, RD_WALL_POINTS)); i++) {
     weight[i]         = across * RDMeshWeight(&space->mesh, 0, walk->at[0] + i);
     weight[n - 1 - i] = across * RDMeshWeight(&space->mesh, 0, walk->at[0] + n - 1 - i);
   }
   for (PetscInt s = 0; s < species; s++) {
     PetscReal *sum = conserver->integrals + NUM_INTEGRALS * s, *size = space->planar[s];
     PetscReal *re = space->planar[OF_RE * species + s], *im = space->planar[OF_IM * species + s];
+    PetscReal  held[RD_STRIP_MAX];
 
-    for (PetscInt kind = OF_B0; kind <= OF_IM; kind++) sum[kind] += Dot(n, weight, space->planar[kind * species + s]);
+    for (PetscInt i = 0; i < n && conserver->capacities; i++)
+      held[i] = conserver->closed[s] ? weight[i] * conserver->capacities[(walk->offset + i) * species + s] : weight[i];
+    for (PetscInt kind = OF_B0; kind <= OF_IM; kind++) sum[kind] += Dot(n, conserver->capacities ? held : weight, space->planar[kind * species + s]);
 #pragma omp simd
     for (PetscInt i = 0; i < n; i++) size[i] = fabs(re[i]) + fabs(im[i]);
-    sum[OF_SIZE] += Dot(n, weight, size);
+    sum[OF_SIZE] += Dot(n, conserver->capacities ? held : weight, size);
   }
   for (PetscInt k = 0; entries && k < space->model->num_entries; k++) {
     const PetscInt   column = space->model->entry_column[k];

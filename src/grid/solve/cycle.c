@@ -1,5 +1,6 @@
 /* Connects the multigrid cycle to a space: from two vectors into two others, or from a state's residuals straight into that state. */
 #include "cycle.h"
+#include "grid/operator/general/general.h"
 
 struct _n_RDCycle {
   RDSpace     space;
@@ -33,7 +34,7 @@ PetscErrorCode RDCycleCreate(RDSpace space, PetscBool is_complex, PetscBool with
   PetscFunctionBegin;
   PetscCall(PetscNew(created));
   **created = (struct _n_RDCycle){.space = space, .parts = is_complex ? 2 : 1, .with_reaction = with_reaction};
-  PetscCall(RDMultigridCreate(&space->linear, is_complex, with_reaction, precision, &(*created)->multigrid));
+  PetscCall(RDMultigridCreate(space->for_solvers, is_complex, with_reaction, precision, &(*created)->multigrid));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -54,6 +55,7 @@ static PetscErrorCode StreamBlocks(void *source, RDBlockFn *take, void *ctx)
 {
   const Site *site = source;
 
+  if (site->cycle->space->general) return RDGeneralStreamBlocks(site->cycle->space, site->t, site->U, site->cycle->with_reaction, take, ctx);
   return RDSpaceStreamBlocks(site->cycle->space, site->t, site->U, site->cycle->with_reaction, site->entries, take, ctx);
 }
 

@@ -16,7 +16,7 @@ static PetscErrorCode MatMult_RDShell(Mat A, Vec X, Vec Y)
 
   PetscFunctionBegin;
   PetscCall(MatShellGetContext(A, &shell));
-  PetscCall(RDSpaceApply(shell->grid->space, shell->shift, shell->entries, X, Y));
+  PetscCall(RDSpaceApply(shell->grid->space, shell->shift, &(RDJacobian){shell->t, shell->U, shell->grid->implicit_reaction, shell->entries}, X, Y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -15,6 +15,7 @@ PetscErrorCode RDShiftedReset(RDShifted *shifted)
   PetscCall(RDConserverDestroy(&shifted->conserver));
   PetscCall(RDRefinerReset(&shifted->refiner));
   PetscCall(RDDenseDestroy(&shifted->dense));
+  PetscCall(RDLadderReset(&shifted->ladder));
   PetscCall(PetscFree(shifted->entries));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -27,10 +28,10 @@ static PetscErrorCode StoreEntries(RDSpace space, RDShifted *shifted, PetscReal 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* To refine a solution, or to make it conservative, takes all of it, and df/du */
+/* Only a cycle can hand over its solution piece by piece, and only if nothing is done to that afterwards */
 static PetscBool NeedsWholeSolution(const RDShifted *shifted)
 {
-  return (PetscBool)(shifted->refiner.active || RDConserverIsActive(shifted->conserver));
+  return (PetscBool)(shifted->refiner.active || shifted->ladder.rung != RD_RUNG_PLAIN || shifted->ladder.system.banded || RDConserverIsActive(shifted->conserver));
 }
 
 PetscErrorCode RDShiftSetUp(TS ts, PetscReal t, Vec U, PETSC_UNUSED Vec Udot, PetscReal shift_re, PetscReal shift_im, void *ctx)
@@ -47,15 +48,16 @@ PetscErrorCode RDShiftSetUp(TS ts, PetscReal t, Vec U, PETSC_UNUSED Vec Udot, Pe
     PetscCall(RDDenseFactor(shifted->dense, shifted->shift, space->linear.mass, shifted->entries));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  if (!shifted->cycle) {
-    PetscCall(RDCycleCreate(space, PETSC_TRUE, PETSC_TRUE, grid->precision, &shifted->cycle));
-    PetscCall(RDConserverCreate(space, &shifted->conserver));
-  }
+  if (!shifted->conserver) PetscCall(RDConserverCreate(space, &shifted->conserver));
   PetscCall(RDConserverSetUp(shifted->conserver, t, U));
-  PetscCall(RDRefinerSetUp(&shifted->refiner, space, ts, U));
-  if (NeedsWholeSolution(shifted)) PetscCall(StoreEntries(space, shifted, t, U));
+  if (!space->general) PetscCall(RDRefinerSetUp(&shifted->refiner, space, ts, U));
+  if (shifted->refiner.active || RDConserverIsActive(shifted->conserver)) PetscCall(StoreEntries(space, shifted, t, U));
   else PetscCall(PetscFree(shifted->entries));
-  PetscCall(RDCycleSetUp(shifted->cycle, t, U, shifted->entries, shift_re, shift_im));
+  if (space->general) PetscCall(RDLadderSetUp(&shifted->ladder, space, grid->precision, t, U, shifted->shift));
+  else {
+    if (!shifted->cycle) PetscCall(RDCycleCreate(space, PETSC_TRUE, PETSC_TRUE, grid->precision, &shifted->cycle));
+    PetscCall(RDCycleSetUp(shifted->cycle, t, U, shifted->entries, shift_re, shift_im));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -66,8 +68,8 @@ PetscErrorCode RDShiftSolve(PETSC_UNUSED TS ts, const PetscReal mix[4], const Ve
   PetscReal       *x[2];
 
   PetscFunctionBegin;
-  if (shifted->cycle) {
-    PetscCall(RDCycleSolve(shifted->cycle, mix, B, X));
+  if (!shifted->dense) {
+    PetscCall(shifted->cycle ? RDCycleSolve(shifted->cycle, mix, B, X) : RDLadderSolve(&shifted->ladder, mix, B, X));
     PetscCall(RDRefinerApply(shifted, ((RDGrid)ctx)->space, mix, B, X));
     PetscCall(RDConserverApply(shifted->conserver, shifted->shift, shifted->entries, mix, B, X));
     PetscFunctionReturn(PETSC_SUCCESS);
@@ -84,43 +86,52 @@ PetscErrorCode RDShiftSolve(PETSC_UNUSED TS ts, const PetscReal mix[4], const Ve
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static RDCycle CycleOf(const RDShifted *shifted)
+{
+  return shifted->cycle ? shifted->cycle : shifted->ladder.system.cycle;
+}
+
 PetscErrorCode RDShiftView(PETSC_UNUSED TS ts, PetscViewer viewer, void *ctx)
 {
-  RDGrid grid = ctx;
+  RDGrid      grid  = ctx;
+  RDCycle     cycle = CycleOf(&grid->shifted);
+  const char *name;
 
   PetscFunctionBegin;
-  PetscCall(PetscViewerASCIIPrintf(viewer, "%s\n", grid->solver_name));
-  if (grid->shifted.cycle) PetscCall(RDCycleView(grid->shifted.cycle, viewer));
+  PetscCall(RDGridGetSolverName(grid, &name));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "%s\n", name));
+  if (cycle) PetscCall(RDCycleView(cycle, viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode RDShiftSolveFused(TS ts, PetscReal t, Vec U, Vec Udot, Vec Uddot, const PetscReal mix[4], PetscBool *done, void *ctx)
 {
-  const RDShifted *shifted = &((RDGrid)ctx)->shifted;
+  RDShifted *shifted = &((RDGrid)ctx)->shifted;
 
   PetscFunctionBegin;
   *done = PetscNot(NeedsWholeSolution(shifted));
-  if (*done) PetscCall(RDCycleCorrect(shifted->cycle, ts, t, (Vec[]){U, Udot, Uddot}, mix));
+  if (*done) shifted->ladder.solves[RD_RUNG_PLAIN]++;
+  if (*done) PetscCall(RDCycleCorrect(CycleOf(shifted), ts, t, (Vec[]){U, Udot, Uddot}, mix));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* The cycle factors its blocks without pivoting, so an algebraic equation must contain its own species */
 PetscBool RDCycleHasPivots(RDSpace space)
 {
-  RDModel model = space->model;
+  const RDLinearization *linear = space->for_solvers;
 
   for (PetscInt s = 0; s < space->mesh.species; s++) {
-    PetscBool has_pivot = (PetscBool)(!model->species[s].algebraic || space->linear.strongest[s] > 0);
+    PetscBool has_pivot = (PetscBool)(linear->mass[s] != 0 || linear->strongest[s] > 0);
 
-    for (PetscInt k = 0; k < model->num_entries; k++)
-      if (model->entry_row[k] == s && model->entry_column[k] == s) has_pivot = PETSC_TRUE;
+    for (PetscInt k = 0; k < linear->num_entries; k++)
+      if (linear->entry_row[k] == s && linear->entry_column[k] == s) has_pivot = PETSC_TRUE;
     if (!has_pivot) return PETSC_FALSE;
   }
   return PETSC_TRUE;
 }
 
-/* A rough error with a smooth part, the same on any number of ranks */
-static PetscErrorCode FillTrialError(RDSpace space, Vec E)
+/* A rough error with a smooth part, the same on any number of ranks, and zero at Dirichlet points */
+PetscErrorCode RDFillTrialError(RDSpace space, Vec E)
 {
   PetscReal *error;
   RDWalk     walk;
@@ -136,6 +147,7 @@ static PetscErrorCode FillTrialError(RDSpace space, Vec E)
       error[walk.offset * space->mesh.species + e] = 1 + PetscSinReal(phase * phase);
     }
   }
+  RDSpacePinAll(space, RD_DATA_ZERO, error);
   PetscCall(VecRestoreArrayWrite(E, &error));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -153,16 +165,16 @@ PetscErrorCode RDCycleSuffices(RDSpace space, PetscBool *suffices)
 
   PetscFunctionBegin;
   *suffices = PETSC_TRUE;
-  if (!space->linear.varies || PetscIsInfOrNanReal(shift) || shift <= 0) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!space->for_solvers->varies || PetscIsInfOrNanReal(shift) || shift <= 0) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(DMCreateGlobalVector(space->mesh.dm, &E));
   PetscCall(VecDuplicate(E, &R));
   PetscCall(VecDuplicate(E, &X));
-  PetscCall(FillTrialError(space, E));
+  PetscCall(RDFillTrialError(space, E));
   PetscCall(VecNorm(E, NORM_2, &first));
   PetscCall(RDCycleCreate(space, PETSC_FALSE, PETSC_FALSE, RD_PRECISION_DOUBLE, &mg));
   PetscCall(RDCycleSetUp(mg, space->model->start_time, E, NULL, shift, 0));
   for (PetscInt cycle = 0; cycle < TRIAL_CYCLES; cycle++) {
-    PetscCall(RDSpaceApply(space, shift, NULL, E, R));
+    PetscCall(RDSpaceApply(space, shift, &(RDJacobian){0}, E, R));
     PetscCall(RDCycleSolve(mg, mix, (Vec[]){R, R}, (Vec[]){X, NULL}));
     PetscCall(VecAXPY(E, -1, X));
     previous = norm;

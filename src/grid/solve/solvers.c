@@ -76,6 +76,8 @@ static PetscErrorCode FormIJacobian(TS ts, PetscReal t, Vec U, PETSC_UNUSED Vec 
   if (is_shell) PetscCall(RDShellLinearize(P, t, U, shift));
   else PetscCall(RDSpaceAssemble(grid->space, dm, t, U, shift, grid->implicit_reaction, P));
   if (A == P) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscObjectTypeCompare((PetscObject)A, MATSHELL, &is_shell));
+  if (is_shell) PetscCall(RDShellLinearize(A, t, U, shift));
   PetscCall(MatAssemblyBegin(A, MAT_FINAL_ASSEMBLY));
   PetscCall(MatAssemblyEnd(A, MAT_FINAL_ASSEMBLY));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -170,6 +172,7 @@ typedef struct {
   PetscBool cycles;       /* the multigrid cycle can serve */
   PetscBool rough;        /* but not without a Krylov method */
   PetscBool assembled;
+  PetscBool true_products; /* the assembled matrix is only a linearization of low order, so the Krylov method gets the true one */
   PetscBool point_solver; /* RDSetPointSolver() takes the place of PETSc's LU */
   char      pc_type[64];  /* empty for PETSc's default */
 } Plan;
@@ -188,7 +191,7 @@ static PetscErrorCode MakePlan(RDSpace space, const Method *method, Plan *plan)
   PetscCall(OptionsHaveAny(NULL, NULL, for_ksp, OPTIONS_CONFIGURING, &wants_ksp));
   PetscCall(PetscOptionsHasName(NULL, NULL, "-snes_mf", &wants_no_pc));
   plan->cycles       = (PetscBool)(space->mesh.dim && RDCycleHasPivots(space));
-  plan->shift_solver = (PetscBool)(method->takes_shift_solver && !wants_matrix && !wants_ksp && (plan->cycles || !space->mesh.dim));
+  plan->shift_solver = (PetscBool)(method->takes_shift_solver && !wants_matrix && !wants_ksp && (plan->cycles || !space->mesh.dim || space->general));
   if (plan->shift_solver) PetscCall(RDCycleSuffices(space, &suffices));
   plan->rough = PetscNot(suffices);
   if (plan->rough) plan->shift_solver = PETSC_FALSE;
@@ -196,6 +199,7 @@ static PetscErrorCode MakePlan(RDSpace space, const Method *method, Plan *plan)
   if (plan->rough && space->mesh.dim == 1 && space->mesh.layout.order > 2) plan->cycles = plan->rough = PETSC_FALSE;
 
   wants_matrix       = (PetscBool)(wants_matrix || plan->per_stage || method->needs_matrix);
+  plan->true_products = (PetscBool)(space->general && !wants_matrix);
   plan->point_solver = (PetscBool)(!space->mesh.dim && !method->takes_shift_solver && !wants_matrix && !wants_ksp);
   fallback           = method->needs_matrix || wants_no_pc ? "" : !plan->cycles ? PCLU : wants_matrix ? "" : PCRDMG;
   PetscCall(PetscStrncpy(plan->pc_type, fallback, sizeof plan->pc_type));
@@ -220,11 +224,15 @@ static PetscErrorCode PrepareKSP(RDSpace space, TS ts, const Plan *plan)
   PetscCall(GetKSP(ts, &snes, &ksp, &pc));
   if (is_lu || is_mg || !plan->assembled) PetscCall(PCSetType(pc, plan->pc_type));
   if (plan->point_solver) PetscCall(RDSetPointSolver(pc, space->model));
-  if (is_lu && !plan->cycles) PetscCall(KSPSetType(ksp, KSPPREONLY));
+  if (is_lu && !plan->cycles && !plan->true_products) PetscCall(KSPSetType(ksp, KSPPREONLY));
 #if defined(PETSC_HAVE_MUMPS)
   if (is_lu && !plan->cycles && space->mesh.dim) PetscCall(PCFactorSetMatSolverType(pc, MATSOLVERMUMPS)); /* PETSc's own sparse LU does not pivot */
 #endif
   if (plan->rough) PetscCall(KSPSetType(ksp, KSPLGMRES)); /* TSITSFO may do without plain GMRES when one solve was easy */
+  if (is_mg && space->general) {
+    PetscCall(PCMGSetGalerkin(pc, PC_MG_GALERKIN_PMAT));
+    PetscCall(PCSetUseAmat(pc, PETSC_FALSE));
+  }
   PetscCall(PetscOptionsHasName(NULL, NULL, "-pc_mg_levels", &has_levels));
   if (!is_mg || has_levels) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(CountNestedLevels(space, &levels));
@@ -266,6 +274,21 @@ static PetscErrorCode FinishKSP(RDGrid grid, TS ts, const Method *method, const 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode SetJacobian(RDGrid grid, TS ts, const Plan *plan)
+{
+  Mat A = NULL, P = NULL;
+
+  PetscFunctionBegin;
+  if (plan->assembled && plan->true_products) {
+    PetscCall(RDShellCreate(grid->dm, &A));
+    PetscCall(DMCreateMatrix(grid->dm, &P));
+  }
+  PetscCall(TSSetIJacobian(ts, A, P, FormIJacobian, grid));
+  PetscCall(MatDestroy(&A));
+  PetscCall(MatDestroy(&P));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode RDGridSetUpTS(RDGrid grid, TS ts)
 {
   RDModel         model          = grid->space->model;
@@ -285,7 +308,8 @@ PetscErrorCode RDGridSetUpTS(RDGrid grid, TS ts)
   }
   PetscCall(MakePlan(grid->space, method, &plan));
   PetscCall(DMDASetGetMatrix(grid->dm, plan.assembled ? RDSpaceCreateMatrix : RDShellCreate));
-  PetscCall(TSSetIJacobian(ts, NULL, NULL, FormIJacobian, grid));
+  PetscCall(SetJacobian(grid, ts, &plan));
+  grid->uses_ladder = (PetscBool)(plan.shift_solver && !plan.per_stage && grid->space->general);
   if (has_derivative) PetscCall(TSITSFOSetTimeDerivative(ts, FormTimeDerivative, grid));
   if (plan.shift_solver) PetscCall(TSITSFOSetShiftSolver(ts, RDShiftSetUp, RDShiftSolve, grid));
   if (plan.shift_solver) PetscCall(TSITSFOSetShiftSolverView(ts, RDShiftView));
@@ -299,6 +323,7 @@ PetscErrorCode RDGridSetUpTS(RDGrid grid, TS ts)
 PetscErrorCode RDGridGetSolverName(RDGrid grid, const char *name[])
 {
   PetscFunctionBegin;
+  if (grid->uses_ladder) PetscCall(RDLadderDescribe(&grid->shifted.ladder, grid->space, sizeof grid->solver_name, grid->solver_name));
   *name = grid->solver_name;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

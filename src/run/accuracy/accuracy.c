@@ -49,7 +49,8 @@ static PetscInt ChooseOrder(const Search *search, RDRoughness roughness)
   if (search->run->options.has_order) return search->run->layout.order;
   /* A start of smooth operations only looks like a jump on the model's grid */
   if (model->text && !RDModelStartMayBeRough(model)) roughness = RDModelRoughness(model);
-  return roughness == RD_JUMPS ? 2 : roughness == RD_KINKS || search->accuracy > 2e-3 ? 8 : search->accuracy > 2e-6 ? 12 : 16;
+  if (roughness == RD_JUMPS) return 2;
+  return model->parts || roughness == RD_KINKS || search->accuracy > 2e-3 ? 8 : search->accuracy > 2e-6 ? 12 : 16;
 }
 
 /* A high order can fail on a rough solution that order 2 gets through. Returns whether there is anything left to try. */

@@ -41,6 +41,7 @@ static void TabulateDifferences(PetscBool periodic, Axis *axis)
     if (row >= 0 && HasHighOrder(axis))
       axis->stiffness[i] *= (float)(RowNorm(second, line, point) / RowNorm(second, (RDLine){axis->points, PETSC_TRUE}, 0));
     axis->inverse_weight[i] = (float)(row < 0 ? 1 : 1 / differences->weights[row]);
+    axis->inverse_width[i]  = axis->inverse_weight[i] / (row ? 1.0F : 2.0F);
   }
 }
 
@@ -58,8 +59,8 @@ PetscErrorCode RDLevelSetUpWallFactors(RDMultigrid mg, PetscInt index)
     Axis          *axis   = &mg->levels[index].axis[a];
     const PetscInt padded = Padded(axis->size);
 
-    PetscCall(PetscCalloc4(mg->species * padded, &axis->wall_factor, axis->size, &axis->first_alike, padded, &axis->stiffness, padded,
-                           &axis->inverse_weight));
+    PetscCall(PetscCalloc5(mg->species * padded, &axis->wall_factor, axis->size, &axis->first_alike, padded, &axis->stiffness, padded,
+                           &axis->inverse_weight, padded, &axis->inverse_width));
     TabulateDifferences(mg->layout->periodic[a], axis);
     for (PetscInt s = 0; s < mg->species; s++)
       for (PetscInt i = 0; i < padded; i++) axis->wall_factor[s * padded + i] = (float)(i < axis->size ? WallFactor(mg, index, a, s, i) : PINNED);

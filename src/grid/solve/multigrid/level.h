@@ -6,7 +6,7 @@
   all the sweeps of a level run in one pass, after one exchange.
 
   An axis keeps the differences of the finest grid until it is coarsened, and then has order 2. A level with a higher order along any axis
-  has more ghosts, and exchanges them before each sweep.
+  has more ghosts, and exchanges them before each sweep. So does every level of a linearization with links.
 */
 #pragma once
 
@@ -70,6 +70,7 @@ typedef struct {
 
   const RDDifferences *differences;
   float    *stiffness, *inverse_weight; /* [padded size]: the diagonal of the smoother over that at order 2, and one over the quadrature's weight */
+  float    *inverse_width;              /* likewise: the weight of the trapezoidal rule over that one */
   PetscReal inner_stiffness;            /* away from walls */
   PetscReal share;                      /* its coupling over that of the level's finest axis */
 } Axis;
@@ -93,12 +94,14 @@ typedef struct {
   PetscInt  outer;          /* the axis along which passes advance slice by slice */
   PetscInt  finest_axis;    /* of those with several points */
   PetscBool high_order;     /* along some axis */
+  PetscBool is_stepwise;    /* each sweep is a pass of its own */
   PetscBool gathers;        /* this is the first level that every rank holds whole */
   PetscBool omits_reaction; /* it leaves df/du out. Then each species is a block of its own, and rows that are alike share their factors. */
   Field     conductance;    /* float [axis][species], on lower faces, relative to the species' strongest; no data if uniform */
   Field     factors;        /* [part][entry] of each point's block; df/du before it is factored */
   Field     x;              /* [part][species]: the right-hand side, then the first iterate, then the solution */
-  Field     iterate[2];     /* as x, if the order is high */
+  Field     iterate[2];     /* as x, if it is stepwise */
+  Field     weights, faces; /* with links: [species], and [axis][component] on the lower faces */
   void     *coupling;       /* [axis][species]: RDCoupling() in the kernels' precision */
   PetscInt  sweeps;
   Sweep     sweep[SWEEPS];
@@ -158,6 +161,7 @@ struct _n_RDMultigrid {
 
   PetscInt     species, parts; /* parts: 1 if real, 2 if complex */
   PetscInt     num_entries;    /* of df/du that the cycle includes */
+  PetscInt     num_rows;       /* those, and the others that come with the blocks */
   BlockPattern pattern;
   PetscInt     num_levels, depth; /* the levels that exist, and those that this shift needs */
   Level       *levels;
@@ -168,7 +172,7 @@ struct _n_RDMultigrid {
   const Kernels *kernels;
   PetscInt       set_ups_safe_in_single; /* set-ups in a row for which single precision would have done */
   PetscReal      scale;                  /* a power of two that brings the right-hand side into the range of single precision */
-  PetscReal     *largest;                /* the magnitude of each species, and then of each entry of df/du */
+  PetscReal     *largest;                /* the magnitude of each species, and then of each row that comes with the blocks */
   PetscInt      *loaded;                 /* the points of each row whose right-hand side is in place */
   Input          input;
   PetscReal     *piece[2]; /* of the solution, on its way out */
@@ -180,6 +184,11 @@ struct _n_RDMultigrid {
 
 /* multigrid.c */
 PetscLogDouble RDMultigridPoints(RDMultigrid mg);
+
+/* linked.c: the choices of multigrid.c, for a linearization with links */
+PetscReal        RDLinkedRadius(RDMultigrid mg, const Level *level);
+PetscBool        RDLinksOnlyDiffuse(RDMultigrid mg, const Level *level);
+PetscBool        RDLinksAllowSingle(RDMultigrid mg, PetscReal reaction, PetscReal transport);
 
 /* levels.c */
 PetscErrorCode RDLevelsCreate(RDMultigrid mg);

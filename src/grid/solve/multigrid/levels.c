@@ -97,6 +97,7 @@ static PetscErrorCode FinishLevel(RDMultigrid mg, PetscInt index)
   }
   for (Axis *axis = level->axis; axis < level->axis + 3; axis++)
     axis->share = axis->ghost ? PetscSqr(level->axis[level->finest_axis].spacing / axis->spacing) : 0;
+  level->is_stepwise = (PetscBool)(level->high_order || mg->linear->is_linked);
   level->pitch = Padded(level->axis[0].size);
   level->outer = level->axis[2].ghost ? 2 : 1;
   PetscCall(PetscMalloc(sizeof(double) * 3 * mg->species, &level->coupling));
@@ -216,13 +217,15 @@ PetscErrorCode RDLevelsDestroy(RDMultigrid mg)
     for (Axis *axis = level->axis; axis < level->axis + 3; axis++) {
       PetscCall(PetscFree(axis->starts));
       PetscCall(PetscFree(axis->peers));
-      PetscCall(PetscFree4(axis->wall_factor, axis->first_alike, axis->stiffness, axis->inverse_weight));
+      PetscCall(PetscFree5(axis->wall_factor, axis->first_alike, axis->stiffness, axis->inverse_weight, axis->inverse_width));
       for (PetscInt kind = 0; kind < NUM_RESTRICTIONS; kind++) PetscCall(PetscFree2(axis->restriction[kind].from, axis->restriction[kind].weight));
       PetscCall(PetscFree2(axis->interpolation.from, axis->interpolation.weight));
     }
     PetscCall(PetscFree(level->conductance.memory));
     PetscCall(PetscFree(level->factors.memory));
     PetscCall(PetscFree(level->x.memory));
+    PetscCall(PetscFree(level->weights.memory));
+    PetscCall(PetscFree(level->faces.memory));
     for (PetscInt i = 0; i < 2; i++) PetscCall(PetscFree(level->iterate[i].memory));
     PetscCall(PetscFree(level->coupling));
   }

@@ -38,11 +38,12 @@ PetscErrorCode RDMultigridCreate(const RDLinearization *linear, PetscBool is_com
   mg->species                = linear->mesh->species;
   mg->parts                  = is_complex ? 2 : 1;
   mg->precision              = precision;
-  mg->num_entries            = with_reaction ? linear->num_entries : 0;
+  mg->num_entries            = with_reaction || linear->is_linked ? linear->num_entries : 0;
+  mg->num_rows = linear->is_linked ? RDCountRows(linear) : mg->num_entries;
   mg->set_ups_safe_in_single = SAFE_SET_UPS;
   mg->scale                  = 1;
   PetscCall(PetscObjectGetNewTag((PetscObject)mg->mesh->dm, &mg->tag));
-  PetscCall(PetscMalloc4(mg->species + mg->num_entries, &mg->largest, mg->mesh->size / mg->layout->count[0], &mg->loaded, RD_STRIP_MAX * mg->species,
+  PetscCall(PetscMalloc4(mg->species + mg->num_rows, &mg->largest, mg->mesh->size / mg->layout->count[0], &mg->loaded, RD_STRIP_MAX * mg->species,
                          &mg->piece[0], RD_STRIP_MAX * mg->species, &mg->piece[1]));
   PetscCall(RDBlockPatternCreate(linear, mg->num_entries, &mg->pattern));
   PetscCall(RDLevelsCreate(mg));
@@ -94,7 +95,9 @@ static PetscErrorCode UseKernels(RDMultigrid mg, const Kernels *kernels)
   for (Level *level = mg->levels; level < mg->levels + mg->num_levels; level++) {
     PetscCall(RDFieldCreate(level, mg->parts * mg->pattern.size, kernels->bytes, &level->factors));
     PetscCall(RDFieldCreate(level, components, kernels->bytes, &level->x));
-    for (PetscInt i = 0; i < 2 && level->high_order; i++) PetscCall(RDFieldCreate(level, components, kernels->bytes, &level->iterate[i]));
+    for (PetscInt i = 0; i < 2 && level->is_stepwise; i++) PetscCall(RDFieldCreate(level, components, kernels->bytes, &level->iterate[i]));
+    if (mg->linear->is_linked) PetscCall(RDFieldCreate(level, mg->species, kernels->bytes, &level->weights));
+    if (mg->linear->is_linked) PetscCall(RDFieldCreate(level, mg->mesh->dim * mg->linear->components, kernels->bytes, &level->faces));
     ring = PetscMax(ring, RING_SLICES * SliceSize(level) + 2 * LANES);
     rows = PetscMax(rows, (size_t)level->pitch * components);
   }
@@ -126,6 +129,7 @@ static PetscReal JacobiRadius(RDMultigrid mg, const Level *level)
 {
   PetscReal radius = 0;
 
+  if (mg->linear->is_linked) return RDLinkedRadius(mg, level);
   for (PetscInt s = 0; s < mg->species; s++) {
     const PetscReal outflow = Outflow(mg, level, s, PETSC_TRUE);
 
@@ -149,11 +153,15 @@ static const PetscReal *SmoothingRoots(const Level *level)
   The other roots, in units of the radius, make the error small on all of [-1, 1] on the last level. Above it they are those that
   gave the best cycle in a numerical search, and lie near Chebyshev's for the modes that the next level cannot hold.
 */
-static void ChooseWeights(Level *level, PetscReal radius)
+static void ChooseWeights(RDMultigrid mg, Level *level, PetscReal radius)
 {
-  static const PetscReal two[SWEEPS] = {-0.866, 0.866}, three[SWEEPS] = {-0.91, 0, 0.91};
+  static const PetscReal two[SWEEPS] = {-0.866, 0.866}, three[SWEEPS] = {-0.91, 0, 0.91}, disc[SWEEPS] = {0, 0, 0};
+  static PetscReal smoothing_disc[SWEEPS] = {-1, -0.5, 0};
+  if (getenv("ROOTS")) sscanf(getenv("ROOTS"), "%lf,%lf,%lf", smoothing_disc, smoothing_disc + 1, smoothing_disc + 2);
   const PetscReal       *roots = radius > LAST_LEVEL_RADIUS ? SmoothingRoots(level) : radius > TWO_SWEEP_RADIUS ? three : two;
 
+  /* Advection and cross-diffusion spread the eigenvalues over a disc, on which those roots would let some errors grow */
+  if (mg->linear->is_linked && !RDLinksOnlyDiffuse(mg, level)) roots = radius > LAST_LEVEL_RADIUS ? smoothing_disc : disc;
   level->sweeps = radius > TWO_SWEEP_RADIUS ? SWEEPS : radius > NO_SWEEP_RADIUS ? 2 : 0;
   for (PetscInt q = 0; q < SWEEPS; q++) level->sweep[q] = (Sweep){.weight = 1 / (1 - radius * roots[q])};
 }
@@ -180,8 +188,8 @@ static void ChooseDepth(RDMultigrid mg)
     Level *level = &mg->levels[mg->depth++];
 
     radius = JacobiRadius(mg, level);
-    ChooseWeights(level, radius);
-    if (level > mg->levels && level->sweeps) level->sweep[level->sweeps - 1].sharpening = Sharpening(level - 1);
+    ChooseWeights(mg, level, radius);
+    if (level > mg->levels && level->sweeps) level->sweep[level->sweeps - 1].sharpening = Sharpening(level - 1) * (getenv("SHARP") ? atof(getenv("SHARP")) : 1);
   } while (radius > LAST_LEVEL_RADIUS);
 }
 
@@ -208,8 +216,10 @@ static PetscBool StateAllowsSingle(RDMultigrid mg)
     smallest = PetscMin(smallest, mg->largest[s]);
     largest  = PetscMax(largest, mg->largest[s]);
   }
+  if (mg->species > 1 && !(SINGLE_SPREAD * smallest > largest)) return PETSC_FALSE;
+  if (mg->linear->is_linked) return RDLinksAllowSingle(mg, SINGLE_REACTION, SINGLE_DIFFUSION);
   for (PetscInt k = 0; k < mg->num_entries; k++) fastest = PetscMax(fastest, mg->largest[mg->species + k]);
-  return (PetscBool)(fastest <= SINGLE_REACTION * mg->modulus && (mg->species == 1 || SINGLE_SPREAD * smallest > largest));
+  return (PetscBool)(fastest <= SINGLE_REACTION * mg->modulus);
 }
 
 /*
@@ -219,7 +229,7 @@ static PetscBool StateAllowsSingle(RDMultigrid mg)
 */
 static PetscBool MayOmitReaction(RDMultigrid mg, const Level *level)
 {
-  if (level->conductance.data) return PETSC_FALSE;
+  if (level->conductance.data || mg->linear->is_linked) return PETSC_FALSE;
   for (PetscInt s = 0; s < mg->species; s++) {
     PetscReal omitted = 0;
 
@@ -240,7 +250,7 @@ static PetscBool MayOmitReaction(RDMultigrid mg, const Level *level)
 static PetscErrorCode LoadBlocks(RDMultigrid mg, RDBlockSourceFn *blocks, void *source)
 {
   PetscFunctionBegin;
-  if (mg->num_entries || mg->species > 1) PetscCall(blocks(source, mg->kernels->load_blocks, mg));
+  if (mg->num_rows || mg->species > 1) PetscCall(blocks(source, mg->kernels->load_blocks, mg));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -251,9 +261,10 @@ static PetscErrorCode Linearize(RDMultigrid mg, RDBlockSourceFn *blocks, void *s
 
   PetscFunctionBegin;
   PetscCall(UseKernels(mg, single && mg->set_ups_safe_in_single >= SAFE_SET_UPS ? SingleKernels(mg) : &RDDoubleKernels));
-  PetscCall(PetscArrayzero(mg->largest, mg->species + mg->num_entries));
+  PetscCall(PetscArrayzero(mg->largest, mg->species + mg->num_rows));
   PetscCall(LoadBlocks(mg, blocks, source));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, mg->largest, (PetscMPIInt)(mg->species + mg->num_entries), MPIU_REAL, MPI_MAX, mg->mesh->comm));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, mg->largest, (PetscMPIInt)(mg->species + mg->num_rows), MPIU_REAL, MPI_MAX, mg->mesh->comm));
+  ChooseDepth(mg);
   for (Level *level = mg->levels; level < mg->levels + mg->depth; level++) level->omits_reaction = MayOmitReaction(mg, level);
   single                     = (PetscBool)(single && StateAllowsSingle(mg));
   mg->set_ups_safe_in_single = single ? PetscMin(mg->set_ups_safe_in_single + 1, SAFE_SET_UPS) : 0;
@@ -284,7 +295,6 @@ PetscErrorCode RDMultigridSetUp(RDMultigrid mg, PetscReal shift_re, PetscReal sh
              "The multigrid cycle needs a finite shift with a positive real part, not %g + %g i", (double)shift_re, (double)shift_im);
   mg->shift[0] = shift_re / mg->modulus;
   mg->shift[1] = shift_im / mg->modulus;
-  ChooseDepth(mg);
   PetscCall(Linearize(mg, blocks, source));
   mode    = RDFlushDenormals();
   outcome = mg->kernels->factor(mg);

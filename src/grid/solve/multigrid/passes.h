@@ -4,7 +4,6 @@
 */
 #pragma once
 
-#include "highorder.h"
 #include "setup.h"
 
 /* `slices` slices of an iterate, after the first `skipped` of the scratch space */
@@ -84,6 +83,7 @@ static PetscReal LoadStrip(RDMultigrid mg, PetscReal scale, const PetscReal mix[
   PetscInt       *loaded  = &mg->loaded[at[1] + axis[1].count * at[2]];
 
   *loaded += n;
+  if (*loaded == axis[0].count && mg->linear->is_linked) WeighRow(mg, j, k);
   if (*loaded == axis[0].count) SolveRow(mg, level, j, k);
   return largest;
 }
@@ -104,14 +104,14 @@ static PetscErrorCode OutputRow(RDMultigrid mg, const Output *output, PetscInt j
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The residual of the first iterate on a level of high order, whole and with its ghosts, in the level's first spare field */
+/* The residual of the first iterate on a stepwise level, whole and with its ghosts, in the level's first spare field */
 static PetscErrorCode StoreResidual(RDMultigrid mg, const Level *level)
 {
   PetscFunctionBegin;
   for (PetscInt index = 0; index < level->axis[level->outer].size; index++) {
     const Slice slice = SliceOf(level, index, 0);
 
-    for (PetscInt j = slice.first; j < slice.end; j++) HighResidualRow(mg, level, j, slice.k, Row(level->iterate, j, slice.k));
+    for (PetscInt j = slice.first; j < slice.end; j++) (mg->linear->is_linked ? LinkedResidualRow : HighResidualRow)(mg, level, j, slice.k, Row(level->iterate, j, slice.k));
   }
   PetscCall(RDFieldExchange(mg, level, level->iterate, mg->parts * mg->species));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -122,21 +122,21 @@ static PetscErrorCode Descend(RDMultigrid mg, const Level *level)
 {
   const Level    *coarse   = level + 1;
   const Transfer *outer    = level->axis[level->outer].restriction;
-  const Field     residual = level->high_order ? level->iterate[0] : Ring(mg, level, 0, TAPS);
+  const Field     residual = level->is_stepwise ? level->iterate[0] : Ring(mg, level, 0, TAPS);
   const PetscInt  rows     = level->outer == 1 ? 1 : level->axis[1].restriction->size;
   PetscInt        next     = 0;
 
   PetscFunctionBegin;
-  if (level->high_order) PetscCall(StoreResidual(mg, level));
+  if (level->is_stepwise) PetscCall(StoreResidual(mg, level));
   PetscCall(RDFieldGatherBegin(coarse, &coarse->x));
   for (PetscInt index = 0; index < outer->size; index++) {
-    for (next = PetscMax(next, outer->from[index]); next < outer->from[index] + outer->taps && !level->high_order; next++) {
+    for (next = PetscMax(next, outer->from[index]); next < outer->from[index] + outer->taps && !level->is_stepwise; next++) {
       const Slice slice = SliceOf(level, next, GHOST - 1);
 
       for (PetscInt j = slice.first; j < slice.end; j++) ResidualRow(mg, level, j, slice.k, Row(&residual, j, slice.k));
     }
     for (PetscInt row = 0; row < rows; row++)
-      RestrictRow(mg, level, &residual, &coarse->x, mg->parts * mg->species, OF_RESIDUAL, level->outer == 1 ? index : row,
+      RestrictRow(mg, level, &residual, &coarse->x, mg->parts * mg->species, OF_RESIDUAL, -1, level->outer == 1 ? index : row,
                   level->outer == 1 ? 0 : index);
   }
   PetscCall(RDFieldGatherEnd(mg, coarse, &coarse->x));
@@ -148,13 +148,18 @@ static PetscErrorCode Descend(RDMultigrid mg, const Level *level)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static void SweepAnyRow(RDMultigrid mg, const Level *level, const Sweep *sweep, const Field *x, PetscInt j, PetscInt k, Real out[])
+{
+  (mg->linear->is_linked ? LinkedSweepRow : level->high_order ? HighSweepRow : SweepRow)(mg, level, sweep, x, j, k, out);
+}
+
 /* The last sweep of a row. Its result replaces the first iterate, or on the finest level goes to the output. */
 static PetscErrorCode FinishRow(RDMultigrid mg, const Level *level, const Field *iterate, PetscInt j, PetscInt k, const Output *output)
 {
   Real *out = output && level->sweeps ? mg->row : Row(&level->x, j, k);
 
   PetscFunctionBegin;
-  if (level->sweeps) (level->high_order ? HighSweepRow : SweepRow)(mg, level, &level->sweep[level->sweeps - 1], iterate, j, k, out);
+  if (level->sweeps) SweepAnyRow(mg, level, &level->sweep[level->sweeps - 1], iterate, j, k, out);
   if (output) PetscCall(OutputRow(mg, output, j, k, out));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -199,7 +204,7 @@ static PetscErrorCode AscendInOnePass(RDMultigrid mg, const Level *level, const 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The stencils of a high order reach too far for that, so each step is a pass of its own */
+/* The stencils of a high order reach too far for that, and links have no coefficients in the ghosts. So each step is a pass of its own */
 static PetscErrorCode AscendStepByStep(RDMultigrid mg, const Level *level, const Output *output)
 {
   const PetscBool last    = (PetscBool)(level + 1 == mg->levels + mg->depth);
@@ -218,7 +223,7 @@ static PetscErrorCode AscendStepByStep(RDMultigrid mg, const Level *level, const
       for (PetscInt j = slice.first; j < slice.end; j++) {
         if (step == level->sweeps) PetscCall(FinishRow(mg, level, from, j, k, output));
         else if (!step) CorrectRow(mg, level, &widened, j, k, Row(to, j, k));
-        else HighSweepRow(mg, level, &level->sweep[step - 1], from, j, k, Row(to, j, k));
+        else SweepAnyRow(mg, level, &level->sweep[step - 1], from, j, k, Row(to, j, k));
       }
     }
     if (step < level->sweeps) PetscCall(RDFieldExchange(mg, level, to, mg->parts * mg->species));
@@ -229,7 +234,7 @@ static PetscErrorCode AscendStepByStep(RDMultigrid mg, const Level *level, const
 
 static PetscErrorCode Ascend(RDMultigrid mg, const Level *level, const Output *output)
 {
-  return (level->high_order && level->sweeps ? AscendStepByStep : AscendInOnePass)(mg, level, output);
+  return (level->is_stepwise && level->sweeps ? AscendStepByStep : AscendInOnePass)(mg, level, output);
 }
 
 /* All but the finest level's way up, so that nothing has been handed over yet */

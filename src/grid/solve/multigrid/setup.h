@@ -1,8 +1,7 @@
 /* The set-up: df/du is loaded on the finest level, averaged down to the others, and factored with the shift and the diffusion. */
 #pragma once
 
-#include "smoother.h"
-#include "transfer.h"
+#include "links.h"
 
 /* Scales the values into `out`, and returns the largest magnitude so far */
 VECTORIZED static PetscReal Convert(PetscInt n, const PetscReal in[], PetscReal scale, PetscReal largest, Real out[])
@@ -17,16 +16,31 @@ VECTORIZED static PetscReal Convert(PetscInt n, const PetscReal in[], PetscReal 
   return largest;
 }
 
+/* Converts `count` of the rows that come with the blocks, from `first` on, into components of a field of the finest level */
+static void LoadRows(RDMultigrid mg, const PetscInt at[3], PetscInt n, const PetscReal *const rows[], PetscInt first, PetscInt count, PetscReal scale,
+                     const Field *field, PetscInt component)
+{
+  const Level *level   = mg->levels;
+  PetscReal   *largest = mg->largest + mg->species;
+  Real *row = Row(field, at[1] + level->axis[1].ghost, at[2] + level->axis[2].ghost) + component * level->pitch + at[0] + level->axis[0].ghost;
+
+  for (PetscInt k = first; k < first + count; k++, row += level->pitch) largest[k] = Convert(n, rows[k], scale, largest[k], row);
+}
+
 static void LoadBlocks(void *ctx, const PetscInt at[3], PetscInt n, const PetscReal *const u[], const PetscReal *const entries[])
 {
-  RDMultigrid  mg      = ctx;
-  const Level *level   = mg->levels;
-  PetscReal   *largest = mg->largest;
-  Real        *row     = Row(&level->factors, at[1] + level->axis[1].ghost, at[2] + level->axis[2].ghost) + at[0] + level->axis[0].ghost;
+  RDMultigrid            mg      = ctx;
+  const RDLinearization *linear  = mg->linear;
+  const Level           *level   = mg->levels;
+  PetscReal             *largest = mg->largest;
 
   for (PetscInt s = 0; s < mg->species && mg->species > 1; s++) largest[s] = Convert(n, u[s], 0, largest[s], mg->block);
-  for (PetscInt k = 0; k < mg->num_entries; k++, row += level->pitch)
-    largest[mg->species + k] = Convert(n, entries[k], -1 / mg->modulus, largest[mg->species + k], row);
+  LoadRows(mg, at, n, entries, 0, mg->num_entries, -1 / mg->modulus, &level->factors, 0);
+  if (!linear->is_linked) return;
+  LoadRows(mg, at, n, entries, RDWeightRows(linear), mg->species, 1, &level->weights, 0);
+  for (PetscInt a = 0; a < mg->mesh->dim; a++)
+    LoadRows(mg, at, n, entries, RDFaceRows(linear, 2 * a), linear->components, 1 / mg->modulus, &level->faces, a * linear->components);
+  for (PetscInt k = RDRateRows(linear); k < mg->num_rows; k++) largest[mg->species + k] = Convert(n, entries[k], 0, largest[mg->species + k], mg->block);
 }
 
 /* What diffusion adds to the diagonal of a species at a pack of points. `unpinned` is 0 at Dirichlet points and 1 elsewhere. */
@@ -84,6 +98,7 @@ ALWAYS_INLINE void FactorRowOf(Shape shape, RDMultigrid mg, const Level *level, 
   const size_t   pitch   = level->pitch;
   Real          *factors = Factors(mg, level, j, k, base);
   Number         registers[DENSE_SPECIES * DENSE_SPECIES], *block = shape.dense ? registers : mg->block;
+  const Real    *weights = mg->linear->is_linked ? Row(&level->weights, j, k) : NULL;
   const float   *conductance[3][2];
 
   FindConductances(mg, level, j, k, conductance);
@@ -95,10 +110,11 @@ ALWAYS_INLINE void FactorRowOf(Shape shape, RDMultigrid mg, const Level *level, 
     {
       const PetscInt s     = base + SpeciesOf(shape, mg, row);
       Number        *pivot = &block[Diagonal(shape, mg, row)];
+      const Pack     mass  = (Real)mg->linear->mass[s] * (weights ? Load(weights + s * pitch + i) : (Pack){0} + 1);
       Pack           unpinned;
 
-      pivot->re += Outflow(mg, level, conductance, s, (const PetscInt[]){i, j, k}, &unpinned) + (Real)(mg->linear->mass[s] * mg->shift[0]);
-      pivot->im += (Real)(mg->linear->mass[s] * mg->shift[1]);
+      pivot->re += Outflow(mg, level, conductance, s, (const PetscInt[]){i, j, k}, &unpinned) + (Real)mg->shift[0] * mass;
+      pivot->im += (Real)mg->shift[1] * mass;
       EliminateRow(shape, mg, row, block);
       *pivot = InvertPivot(shape, *pivot, unpinned);
     }
@@ -122,7 +138,7 @@ static PetscErrorCode RestrictEntries(RDMultigrid mg, const Level *fine)
   PetscCall(RDFieldGatherBegin(coarse, &coarse->factors));
   for (PetscInt k = 0; k < fine->axis[2].restriction->size; k++)
     for (PetscInt j = 0; j < fine->axis[1].restriction->size; j++)
-      RestrictRow(mg, fine, &fine->factors, &coarse->factors, mg->num_entries, OF_POINTS, j, k);
+      RestrictRow(mg, fine, &fine->factors, &coarse->factors, mg->num_entries, OF_POINTS, -1, j, k);
   PetscCall(RDFieldGatherEnd(mg, coarse, &coarse->factors));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -131,7 +147,7 @@ static PetscErrorCode RestrictEntries(RDMultigrid mg, const Level *fine)
 static PetscBool HasFactors(const Level *level, PetscInt a, PetscInt i)
 {
   const Axis    *axis   = &level->axis[a];
-  const PetscInt margin = Margin(axis, level->high_order ? 0 : GHOST - 1);
+  const PetscInt margin = Margin(axis, level->is_stepwise ? 0 : GHOST - 1);
 
   return (PetscBool)(level->omits_reaction ? axis->first_alike[i] == i : i >= margin && i < axis->size - margin);
 }
@@ -146,6 +162,7 @@ static PetscErrorCode Factor(RDMultigrid mg)
     for (PetscInt e = 0; e < 3 * mg->species; e++) ((Real *)level->coupling)[e] = (Real)RDCoupling(mg, level, e / mg->species, e % mg->species);
     if (num_entries) PetscCall(RDFieldExchange(mg, level, &level->factors, num_entries));
     if (num_entries && level < last) PetscCall(RestrictEntries(mg, level));
+    if (mg->linear->is_linked) PetscCall(SetUpLinks(mg, level, (PetscBool)(level == last)));
     for (PetscInt k = 0; k < level->axis[2].size; k++)
       for (PetscInt j = 0; j < level->axis[1].size; j++)
         if (HasFactors(level, 1, j) && HasFactors(level, 2, k)) FactorRow(mg, level, j, k);

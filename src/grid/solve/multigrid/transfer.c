@@ -88,10 +88,11 @@ static void Halve(RDMultigrid mg, PetscInt a, Axis *fine, const Axis *coarse)
     for (PetscInt kind = 0; kind < NUM_RESTRICTIONS; kind++) down[kind].from[i] = (PetscInt)first - fine->first + fine->ghost;
     for (PetscInt t = 0; t < TAPS; t++) sum += Hat((first + t) * m - center * n, n);
     for (PetscInt t = 0; t < TAPS; t++) {
+      const float      ratio = CellRatio(mg, a, fine, (PetscInt)first + t);
       const PetscInt64 place = (first + t) * m, overlap = PetscMin(place, center * n) - PetscMax(place - m, (center - 1) * n);
 
-      down[OF_RESIDUAL].weight[t * down->size + i] = Hat(place - center * n, n) * CellRatio(mg, a, fine, (PetscInt)first + t);
-      down[OF_POINTS].weight[t * down->size + i]   = Hat(place - center * n, n) / sum;
+      down[OF_RESIDUAL].weight[t * down->size + i] = Hat(place - center * n, n) * ratio;
+      down[OF_POINTS].weight[t * down->size + i]   = Hat(place - center * n, n) * (mg->linear->is_linked ? ratio : 1) / sum;
       down[OF_FACES].weight[t * down->size + i]    = (float)PetscMax(overlap, 0) / (float)n;
     }
   }

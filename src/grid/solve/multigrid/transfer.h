@@ -72,11 +72,13 @@ ALWAYS_INLINE void RestrictAlongX(const Axis *axis, Restriction kind, PetscInt t
   else out[0] = Gather(x->taps, x, table, in, 0);
 }
 
-/* Fills the (j, k)-th of the coarse rows that this rank restricts to. */
-VECTORIZED static void RestrictRow(RDMultigrid mg, const Level *fine, const Field *from, const Field *to, PetscInt components, Restriction kind,
-                                   PetscInt j, PetscInt k)
+/* Fills the (j, k)-th of the coarse rows that this rank restricts to. The values lie on the faces across an axis, unless that is -1. */
+VECTORIZED static void RestrictRow(RDMultigrid mg, const Level *fine, const Field *from, const Field *to, PetscInt components, Restriction kind, PetscInt face_axis,
+ PetscInt j, PetscInt k)
 {
-  const Transfer *x = &fine->axis[0].restriction[kind], *y = &fine->axis[1].restriction[kind], *z = &fine->axis[2].restriction[kind];
+  const Restriction along_x = face_axis == 0 ? OF_FACES : kind;
+  const Transfer *x = &fine->axis[0].restriction[along_x], *y = &fine->axis[1].restriction[face_axis == 1 ? OF_FACES : kind];
+  const Transfer *z = &fine->axis[2].restriction[face_axis == 2 ? OF_FACES : kind];
   Real           *out      = Row(to, y->first + j, z->first + k) + x->first;
   Real           *combined = mg->row;
   Sources         sources;
@@ -86,7 +88,7 @@ VECTORIZED static void RestrictRow(RDMultigrid mg, const Level *fine, const Fiel
 
     if (!c || y->table_stride || z->table_stride) FindSources(y, z, table, (Real)(x->scale * y->scale * z->scale), from, j, k, &sources);
     Combine(&sources, (size_t)c * fine->pitch, fine->pitch, combined);
-    RestrictAlongX(&fine->axis[0], kind, table, combined, out + c * to->stride[0]);
+    RestrictAlongX(&fine->axis[0], along_x, table, combined, out + c * to->stride[0]);
   }
 }
 

@@ -1,0 +1,65 @@
+/* The diffusive fluxes of a patch: each coefficient is evaluated on the faces, from the species and the gradients there. */
+#include "patch.h"
+
+PetscErrorCode RDPatchFindDiffusions(RDPatch *patch, PetscInt axis, RDBox faces)
+{
+  const RDGroup *group   = RDPatchGroup(patch, RD_GROUP_DIFFUSION + axis);
+  RDGeneral      general = patch->space->general;
+  const PetscInt fields  = RD_FIELD_KINDS * patch->model->num_species;
+
+  PetscFunctionBegin;
+  PetscCall(PetscArrayzero(general->inputs, fields));
+  for (PetscInt field = 0; field < fields; field++)
+    if (group->reads[field]) PetscCall(RDPatchFindFaceField(patch, field, axis, faces, &general->inputs[field]));
+  for (const RDPart *part = group->parts; part < group->parts + group->count; part++) {
+    const PetscInt field = RDDrivingField(patch, part);
+
+    if (!general->inputs[field].part[0]) PetscCall(RDPatchFindFaceField(patch, field, axis, faces, &general->inputs[field]));
+  }
+  PetscCall(RDPatchEvaluate(patch, group, faces, axis, general->inputs, general->outputs));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A diffusion such as 2 u is slightly negative where u undershoots zero, and counts as zero there. RDGeneralFindFault() finds one that is more so. */
+static PetscErrorCode SumFluxes(RDPatch *patch, const RDGroup *group, RDBox faces)
+{
+  RDGeneral general = patch->space->general;
+
+  PetscFunctionBegin;
+  PetscCall(PetscArrayzero(general->sums, patch->model->num_species));
+  for (PetscInt k = 0; k < group->count; k++) {
+    const RDPart *part      = &group->parts[k];
+    const RDDual  diffusion = general->outputs[k];
+    RDDual       *flux      = &general->sums[part->species];
+
+    if (!flux->part[0]) PetscCall(RDPatchTakeZeros(patch, faces, 1, flux));
+    if (RDMustNotBeNegative(part)) RDPatchKeepWhere(patch, faces, diffusion.part[0], diffusion);
+    RDPatchAddProduct(patch, faces, 1, diffusion, general->inputs[RDDrivingField(patch, part)], *flux);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode RDPatchAddDiffusion(RDPatch *patch, PetscInt axis)
+{
+  const RDGroup *group = RDPatchGroup(patch, RD_GROUP_DIFFUSION + axis);
+  const RDBox    faces = RDPatchFacesRead(patch, patch->core, axis);
+  const PetscInt used  = patch->used;
+
+  PetscFunctionBegin;
+  PetscCall(RDPatchFindDiffusions(patch, axis, faces));
+  PetscCall(SumFluxes(patch, group, faces));
+  for (PetscInt s = 0; s < patch->model->num_species; s++) {
+    const RDDual flux = patch->space->general->sums[s];
+
+    if (!flux.part[0]) continue;
+    for (PetscInt side = 2 * axis; side < 2 * axis + 2; side++) {
+      const RDPatchWall wall = RDPatchWallAt(patch, side);
+
+      if (wall.is_touched && RDWallStopsDiffusion(&patch->model->species[s].boundary[side]))
+        RDPatchFill(patch, RDWallPlane(faces, wall, 0), 0, RDOnWall(patch, flux, wall));
+    }
+    PetscCall(RDPatchAddDivergence(patch, patch->core, axis, flux, patch->rates[s]));
+  }
+  patch->used = used;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
