@@ -25,7 +25,11 @@ static RDRoughness Roughen(RDModel model, const RDProgram *program, RDRoughness 
 
 PetscBool RDModelDiffusionMayJump(RDModel model, PetscInt species)
 {
-  return (PetscBool)(Roughen(model, model->species[species].diffusion.ctx, RD_SMOOTH) == RD_JUMPS);
+  RDRoughness roughness = Roughen(model, model->species[species].diffusion.ctx, RD_SMOOTH);
+
+  for (int axis = 0; axis < 3 && model->parts; axis++) roughness = Roughen(model, model->parts->groups[RD_GROUP_DIFFUSION + axis].values, roughness);
+  /* A general model may spread a jump over one cell, by min() and max() */
+  return (PetscBool)(roughness >= (model->parts ? RD_KINKS : RD_JUMPS));
 }
 
 RDRoughness RDModelRoughness(RDModel model)

@@ -52,6 +52,7 @@ typedef struct {
   /* The run keeps these up to date */
   PetscReal tolerance; /* the absolute one that is in use */
   PetscReal scale;     /* the unit in which it is weighed against other species */
+  PetscReal spread;    /* of its values, rounded down to a power of 2 so that it seldom changes */
   PetscReal slack;     /* by how much it may be off; the roots in a model file excuse an undershoot of that size */
 } RDSpecies;
 

@@ -155,6 +155,40 @@ static PetscErrorCode NoteCallbacks(RDModel model, RDGroup *group)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscBool ReadsCurvature(RDModel model, PetscInt reader, PetscInt s, PetscInt axis)
+{
+  const RDGroup *points = &model->parts->groups[RD_GROUP_POINTS], *diffusion = &model->parts->groups[RD_GROUP_DIFFUSION + axis];
+
+  for (const RDPart *part = diffusion->parts; part < diffusion->parts + diffusion->count; part++)
+    if (part->species == reader && part->other == s) return PETSC_TRUE;
+  for (const RDPartial *partial = points->partials; partial < points->partials + points->num_compiled_partials; partial++)
+    if (points->parts[partial->part].species == reader && partial->field == RD_OF_LAPLACIAN * model->num_species + s) return PETSC_TRUE;
+  return PETSC_FALSE;
+}
+
+/*
+  In a fourth-order equation that is split in two, the slope of each species at a wall enters through the equation of the other. A Dirichlet
+  condition takes the place of that equation, so the slope would be lost.
+*/
+static PetscErrorCode CheckSlopeIsUsed(RDModel model, PetscInt s, PetscInt side)
+{
+  const RDSpecies     *species = &model->species[s];
+  const RDBoundaryType type    = species->boundary[side].type;
+  PetscInt             pinned  = -1;
+
+  PetscFunctionBegin;
+  if (type == RD_DIRICHLET || type == RD_PERIODIC || (RDSpeciesMoves(species) && type != RD_NEUMANN && type != RD_ROBIN))
+    PetscFunctionReturn(PETSC_SUCCESS);
+  for (PetscInt other = 0; other < model->num_species; other++) {
+    if (!ReadsCurvature(model, other, s, side / 2)) continue;
+    if (model->species[other].boundary[side].type != RD_DIRICHLET) PetscFunctionReturn(PETSC_SUCCESS);
+    if (ReadsCurvature(model, s, other, side / 2)) pinned = other;
+  }
+  RDModelCheck(model, pinned < 0, "on the side '%s', the condition on the slope of '%s' would be lost: it enters through the equation of '%s', which has a Dirichlet condition there. Give both a Dirichlet condition, or neither",
+               RDSideNames[side], species->name, model->species[pinned].name);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode RDModelSetUpParts(RDModel model)
 {
   struct RDParts *parts = model->parts;
@@ -167,6 +201,8 @@ PetscErrorCode RDModelSetUpParts(RDModel model)
     PetscCall(AddImpliedParts(model, s));
   }
   for (RDGroup *group = parts->groups; group < parts->groups + RD_NUM_GROUPS; group++) PetscCall(NoteCallbacks(model, group));
+  for (PetscInt s = 0; s < model->num_species; s++)
+    for (PetscInt side = 0; side < 2 * model->dim; side++) PetscCall(CheckSlopeIsUsed(model, s, side));
   PetscCall(PetscCalloc4(RD_STRIP_MAX, &parts->zeros, RD_STRIP_MAX, &parts->ones, RD_STRIP_MAX, &parts->unused, RD_FIELD_KINDS * model->num_species,
                          &parts->probe));
   for (PetscInt i = 0; i < RD_STRIP_MAX; i++) parts->ones[i] = 1;

@@ -99,9 +99,11 @@ PetscErrorCode RunFindRoughness(Run *run, RDRoughness *roughness)
 
 static const char *Remedy(const Run *run)
 {
+  const RDSpecies *species = &run->model->species[run->resolution.worst.species];
   const PetscBool is_rough =
       (PetscBool)(run->state == RUN_FAILED || run->resolution.worst.like == RD_JUMPS || RDModelRoughness(run->model) == RD_JUMPS);
 
+  if (species->is_advected && !species->diffuses) return "a finer grid, unless this is a shock or a jump, which is a few points wide on any grid";
   if (run->layout.order > 2 && is_rough) return "a finer grid, or -space_order 2, which does not undershoot at sharp features";
   return run->layout.order < 8 && !is_rough ? "a finer grid, or -space_order 8" : "a finer grid";
 }

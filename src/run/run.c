@@ -100,6 +100,21 @@ static PetscErrorCode SetUp(Run *run)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Advection has eigenvalues near the imaginary axis */
+static PetscErrorCode WarnOfUnstableWaves(const Run *run)
+{
+  PetscBool is_itsfo, is_advected = PETSC_FALSE;
+  PetscReal C = 0;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)run->ts, TSITSFO, &is_itsfo));
+  if (is_itsfo) PetscCall(TSITSFOGetC(run->ts, &C));
+  for (PetscInt s = 0; s < run->model->num_species; s++) is_advected = (PetscBool)(is_advected || run->model->species[s].is_advected);
+  if (is_advected && C == TSITSFO_C_ORDER5)
+    RunWarn(run, "-itsfo_C order5 is not A-stable, so it may amplify the waves that a velocity or a flux carries. The default is safe");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode WarnOfSpike(const Run *run)
 {
   const RDRegion region = RDGridRegion(run->grid, (RDRange){run->start_time, run->end_time}, run->ranges);
@@ -161,6 +176,7 @@ PetscErrorCode RunStart(Run *run)
   if (options->output[0])
     PetscCall(RDOutputCreate(run->comm, options->output, run->model, &run->layout, options->encoding, options->overwrite, &run->output));
   PetscCall(WarnOfSpike(run));
+  PetscCall(WarnOfUnstableWaves(run));
   PetscCall(RunCorrectAlgebraic(run));
   PetscCall(RunSaveFrame(run));
   PetscCall(RunCommit(run));

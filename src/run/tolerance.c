@@ -84,6 +84,7 @@ static PetscErrorCode ChooseTolerances(Run *run)
     tolerance->atol[s]   = atol;
     record->largest_size = PetscMax(record->largest_size, size);
     species->scale       = size + atol / DEFAULT_RTOL;
+    species->spread      = exp2(floor(log2(PetscMax(run->ranges[s].high - run->ranges[s].low, 0))));
     species->slack       = SLACK * PetscMax(atol, RunToleranceIsGiven(run, s) ? 0 : DEFAULT_RTOL * record->largest_size);
   }
   if (changed) PetscCall(Apply(run));

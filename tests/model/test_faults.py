@@ -106,8 +106,16 @@ STRUCTURE = [
 
 SPACE = [
     (pde("u: {initial: 1, diffusion: @-D, boundary: noflux}", "parameters: {D: 0.1}\n"), "negative diffusion"),
-    (pde("u: {initial: 1, diffusion: 1 + @t, boundary: noflux}"), "cannot depend on t"),
-    (pde("u: {initial: 1, diffusion: @D, boundary: noflux}", "definitions: {D: u}\n"), "cannot depend on a species"),
+    (pde("u: {initial: 1, diffusion: 1, boundary: {dirichlet: @D}}", "definitions: {D: u}\n"), "cannot depend on a species"),
+    (pde("u: {initial: 1, capacity: 1 + @u_x}"), "cannot depend on"),
+    (pde("u: {initial: 1, capacity: @0}"), "must be positive"),
+    (pde("u: {initial: 1, diffusion: @laplace(u), boundary: noflux}"), "laplace"),
+    (pde("u: {initial: 1, diffusion: @[1, 2, 3], boundary: noflux}"), "[along x, along y]"),
+    (pde("u: {initial: 1, diffusion: [[1, 0], @1], boundary: noflux}"), "a list in each row"),
+    (pde("u: {initial: 1, diffusion: {@x: 1, y: 2}, boundary: noflux}"), "no species"),
+    (pde("u: {initial: 1, velocity: @1, boundary: noflux}"), "[along x, along y]"),
+    (pde("u: {initial: 1, flux: [@u_y, 0], boundary: noflux}"), "cannot depend on"),
+    (pde("u: {initial: 1, reaction: @u_z}"), "z"),
     (pde("@u: {initial: 1, diffusion: 1}"), "needs a 'boundary'"),
     (pde("u: {initial: @z}"), "no z axis"),
     (pde("@x: {initial: 1}"), "reserved name"),

@@ -40,7 +40,7 @@ ON_A_LINE = {
                         v={"exact": V, "diffusion": 0.5, "reaction": "u - v", "boundary": ["neumann", "robin"]}),
     "system": model(LINE, {"wave_speed": "abs(v/u) + sqrt(u)"}, u={"exact": WAVE, "flux": ["v"], "boundary": ["periodic"] * 2},
                     v={"exact": "0.5 + cos(2*pi*x + t)/5", "flux": ["v^2/u + u^2/2"], "boundary": ["periodic"] * 2}),
-    "fourth derivative": model(LINE, u={"exact": U, "diffusion": {"v": "0.1*u"}, "boundary": ["neumann", "neumann"]},
+    "fourth derivative": model(LINE, u={"exact": U, "diffusion": {"v": "0.1*u"}, "boundary": ["neumann", "dirichlet"]},
                                v={"exact": V, "algebraic": True, "reaction": "u^3 - 0.1*laplace(u) - v", "boundary": ["neumann", "dirichlet"]}),
     "no boundary": model(LINE, u={"exact": U, "reaction": "-u"}, v={"exact": V, "reaction": "u_x - v"}),
 }

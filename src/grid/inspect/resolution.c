@@ -6,6 +6,7 @@
   three points. For a wave, that miss over one spacing is theta/3 times the second difference.
 */
 #include "grid/gridimpl.h"
+#include "grid/operator/general/general.h"
 
 /* The ratio is 3 at a jump, from 1 to 2 at a kink, and at most 5/8 where only the curvature jumps */
 #define JUMP_RATIO 2.8
@@ -95,7 +96,7 @@ static void HideKinks(RDSpace space, PetscReal u[])
 {
   const RDMesh *mesh = &space->mesh;
 
-  for (PetscInt s = 0; s < mesh->species && mesh->layout.order == 2; s++) {
+  for (PetscInt s = 0; s < mesh->species && mesh->layout.order == 2 && !space->general; s++) {
     const PetscBool may_jump = RDModelDiffusionMayJump(space->model, s);
 
     for (PetscInt p = 0; p < mesh->size && may_jump; p++) {
@@ -199,6 +200,7 @@ PetscErrorCode RDGridFindSharpest(RDGrid grid, PetscReal t, Vec U, PetscBool wit
   PetscCall(RDHaloSetUp(mesh, (const PetscInt[]){2, 2, 2, 2, 2, 2}, &search.halo));
   PetscCall(VecGetArray(U, &u));
   HideKinks(grid->space, u);
+  if (grid->space->general && mesh->layout.order == 2) PetscCall(RDGeneralHideKinks(grid->space, t, DIFFUSION_JUMP, u));
   PetscCall(RDHaloBegin(&search.halo, 0, u));
   PetscCall(RDHaloEnd(&search.halo, 0, u));
   for (PetscInt axis = 0; axis < PetscMin(mesh->dim, 3); axis++) LookAlong(&search, axis, u);

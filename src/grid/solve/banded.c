@@ -80,33 +80,37 @@ PetscErrorCode RDBandedDestroy(RDBanded *banded)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The list is that of a shift of 1. The size of a row is its largest entry, times the size of that entry's species. */
+/* The list is that of a shift of 1. The size of a row is its largest term, times the size of that entry's species. */
 static void Fill(RDBanded banded, RDComplex shift)
 {
   const PetscInt species = banded->space->mesh.species, per_point = banded->count / banded->space->mesh.size;
+  PetscReal     *units   = &banded->x->re;
 
+  for (PetscInt s = 0; s < species; s++) {
+    const PetscReal unit = RDSpeciesUnit(banded->space->model, s);
+
+    for (PetscInt j = s; j < banded->n; j += species) units[j] = unit, banded->ends[j] = j + 1;
+  }
   memset(banded->entries, 0, sizeof(RDComplex) * banded->n * banded->width);
-  for (PetscInt i = 0; i < banded->n; i++) banded->ends[i] = i + 1, banded->row_sizes[i] = 0;
   for (PetscInt first = 0; first < banded->count; first += per_point) {
-    for (PetscInt k = first; k < first + species; k++)
-      *Entry(banded, banded->rows[k], banded->rows[k]) = (RDComplex){banded->values[k] * shift.re, banded->values[k] * shift.im};
+    for (PetscInt k = first; k < first + species; k++) {
+      const PetscInt row = banded->rows[k];
+
+      *Entry(banded, row, row) = (RDComplex){banded->values[k] * shift.re, banded->values[k] * shift.im};
+      banded->row_sizes[row]   = Size(*Entry(banded, row, row)) * units[row];
+    }
     for (PetscInt k = first + species; k < first + per_point; k++) {
       const PetscInt row = banded->rows[k], column = banded->columns[k];
 
       if (row < 0 || banded->values[k] == 0) continue;
       Entry(banded, row, column)->re += banded->values[k];
-      banded->ends[row] = PetscMax(banded->ends[row], column + 1);
+      banded->ends[row]      = PetscMax(banded->ends[row], column + 1);
+      banded->row_sizes[row] = PetscMax(banded->row_sizes[row], fabs(banded->values[k]) * units[column]);
     }
-  }
-  for (PetscInt i = 0; i < banded->n; i++) {
-    const PetscInt first = PetscMax(i - banded->reach, 0);
-
-    for (PetscInt j = first, s = first % species; j < banded->ends[i]; j++, s = s + 1 == species ? 0 : s + 1)
-      banded->row_sizes[i] = PetscMax(banded->row_sizes[i], Size(*Entry(banded, i, j)) * RDSpeciesUnit(banded->space->model, s));
   }
 }
 
-static void ChoosePivot(RDBanded banded, PetscInt k, PetscInt end)
+static inline void ChoosePivot(RDBanded banded, PetscInt k, PetscInt end)
 {
   PetscReal *sizes = banded->row_sizes, best = PIVOT_RATIO * Size(*Entry(banded, k, k)), best_size = sizes[k];
   PetscInt   pivot = k, last;

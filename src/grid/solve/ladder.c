@@ -26,18 +26,19 @@
 /* The factors are kept while their modulus is within this factor, and GMRES needs no more than so many iterations */
 #define FACTOR_WINDOW     1.5
 #define FACTOR_ITERATIONS 10
-/* Banded LU beats the cycle up to so many diagonals on either side */
-#define WIDEST_BAND 40
+/* A step takes two to three times as long with banded LU as with the cycle, so it must leave less than this part of what the cycle leaves */
+#define BAND_GAIN 0.4
 
 static const PetscReal as_they_are[4] = {1, 0, 0, 1};
 
-PetscBool RDLadderIsBanded(RDSpace space)
+static PetscBool HasBand(RDSpace space)
 {
-  const RDMesh *mesh = &space->mesh;
+  return (PetscBool)(space->mesh.dim == 1 && space->mesh.ranks[0] == 1);
+}
 
-  if (getenv("NOBAND") && RDCycleHasPivots(space)) return PETSC_FALSE;
-  return (PetscBool)(mesh->dim == 1 && mesh->ranks[0] == 1 &&
-                     (mesh->species * (mesh->layout.order / 2 + 1) * (1 + mesh->layout.periodic[0]) <= WIDEST_BAND || !RDCycleHasPivots(space)));
+static RDStandIn FirstStandIn(RDSpace space)
+{
+  return RDCycleHasPivots(space) ? RD_BY_CYCLE : HasBand(space) ? RD_BY_BAND : RD_BY_FACTORS;
 }
 
 static PetscReal Modulus(const RDLadder *ladder)
@@ -126,27 +127,59 @@ static PetscErrorCode ChooseTolerance(RDLadder *ladder, const Trial *trial, Pets
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Sets up a stand-in, and uses it */
+static PetscErrorCode Use(RDLadder *ladder, RDStandIn stand_in, Vec U)
+{
+  RDSystem *system = &ladder->system;
+
+  PetscFunctionBegin;
+  system->stand_in = stand_in;
+  if (stand_in == RD_BY_CYCLE) {
+    if (!system->cycle) PetscCall(RDCycleCreate(system->space, PETSC_TRUE, PETSC_TRUE, ladder->precision, &system->cycle));
+    PetscCall(RDCycleSetUp(system->cycle, system->t, U, NULL, system->shift.re, system->shift.im));
+  } else if (stand_in == RD_BY_BAND) {
+    if (!system->banded) PetscCall(RDBandedCreate(system->space, &system->banded));
+    PetscCall(RDBandedFactor(system->banded, system->t, U, system->shift));
+  } else PetscCall(RDSystemFactor(system));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Leaves the better of the cycle and the band in use, with its rate */
+static PetscErrorCode ChoosePlainSolve(RDLadder *ladder, const Trial *trial, PetscReal tolerable)
+{
+  RDSystem *system = &ladder->system;
+  PetscReal rate;
+
+  PetscFunctionBegin;
+  PetscCall(MeasureRate(system, trial, &ladder->rate));
+  if (system->stand_in == RD_BY_CYCLE && HasBand(system->space) && !(ladder->rate <= GOOD_RATE)) {
+    PetscCall(Use(ladder, RD_BY_BAND, system->U));
+    PetscCall(MeasureRate(system, trial, &rate));
+    if (ladder->rate <= tolerable && !(rate < BAND_GAIN * ladder->rate)) system->stand_in = RD_BY_CYCLE;
+    else ladder->rate = rate;
+  }
+  PetscCall(PetscInfo(system->space->mesh.dm, "In a trial at the shift %g, a plain solve left %g of an error\n", (double)Modulus(ladder), (double)ladder->rate));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* A band is already factored, so it has no third rung */
 static PetscErrorCode Climb(RDLadder *ladder, const Trial *trial)
 {
-  RDSystem *system = &ladder->system;
-  PetscBool found  = PETSC_FALSE;
+  RDSystem       *system    = &ladder->system;
+  const PetscReal tolerable = ladder->renewals > TROUBLE ? GOOD_RATE : TOLERABLE_RATE;
+  PetscBool       found     = PETSC_FALSE;
 
   PetscFunctionBegin;
-  system->is_assembled = PETSC_FALSE;
-  if (system->banded || system->cycle) {
-    PetscCall(MeasureRate(system, trial, &ladder->rate));
-    PetscCall(PetscInfo(system->space->mesh.dm, "In a trial at the shift %g, a plain solve left %g of an error\n", (double)Modulus(ladder), (double)ladder->rate));
-    ladder->rung = ladder->rate <= (ladder->renewals > TROUBLE ? GOOD_RATE : TOLERABLE_RATE) ? RD_RUNG_PLAIN : RD_RUNG_KRYLOV;
-    if (ladder->rung == RD_RUNG_PLAIN) PetscFunctionReturn(PETSC_SUCCESS);
-    if (system->banded || Modulus(ladder) > TRIAL_WINDOW * ladder->too_hard)
-      PetscCall(ChooseTolerance(ladder, trial, system->banded ? MOST_ITERATIONS : TRIAL_ITERATIONS, &found));
-    if (system->banded || (found && !ladder->has_failed)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(Use(ladder, FirstStandIn(system->space), system->U));
+  if (system->stand_in != RD_BY_FACTORS) PetscCall(ChoosePlainSolve(ladder, trial, tolerable));
+  ladder->uses_gmres = (PetscBool)(system->stand_in == RD_BY_FACTORS || !(ladder->rate <= tolerable));
+  if (!ladder->uses_gmres) PetscFunctionReturn(PETSC_SUCCESS);
+  if (system->stand_in == RD_BY_CYCLE) {
+    if (Modulus(ladder) > TRIAL_WINDOW * ladder->too_hard) PetscCall(ChooseTolerance(ladder, trial, TRIAL_ITERATIONS, &found));
+    if (found && !ladder->has_failed) PetscFunctionReturn(PETSC_SUCCESS);
     ladder->too_hard = PetscMax(ladder->too_hard, Modulus(ladder));
+    PetscCall(Use(ladder, RD_BY_FACTORS, system->U));
   }
-  ladder->rung         = RD_RUNG_ASSEMBLED;
-  system->is_assembled = PETSC_TRUE;
-  PetscCall(RDSystemFactor(system));
   PetscCall(ChooseTolerance(ladder, trial, MOST_ITERATIONS, &found));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -175,23 +208,15 @@ static PetscBool IsTrialDue(const RDLadder *ladder)
   const PetscReal window = ladder->rate < PetscSqr(GOOD_RATE) ? TRIAL_WINDOW * TRIAL_WINDOW : TRIAL_WINDOW, change = Modulus(ladder) / ladder->tried_modulus;
 
   if (ladder->tried_modulus == 0 || ladder->has_failed || change * window < 1 || ladder->since_trial >= TRIAL_INTERVAL) return PETSC_TRUE;
-  if (ladder->rung != RD_RUNG_PLAIN) return (PetscBool)(change > TRIAL_WINDOW);
+  if (ladder->uses_gmres) return (PetscBool)(change > TRIAL_WINDOW);
   return (PetscBool)(ladder->renewals > TROUBLE && ladder->since_trial >= TROUBLE_MEMORY);
 }
 
-static PetscErrorCode SetUpPlain(RDSystem *system, RDPrecision precision, Vec U)
+static PetscBool AreFactorsFit(const RDLadder *ladder)
 {
-  RDSpace space = system->space;
+  const PetscReal change = Modulus(ladder) / ladder->system.factored_modulus;
 
-  PetscFunctionBegin;
-  if (RDLadderIsBanded(space)) {
-    if (!system->banded) PetscCall(RDBandedCreate(space, &system->banded));
-    PetscCall(RDBandedFactor(system->banded, system->t, U, system->shift));
-  } else if (RDCycleHasPivots(space)) {
-    if (!system->cycle) PetscCall(RDCycleCreate(space, PETSC_TRUE, PETSC_TRUE, precision, &system->cycle));
-    PetscCall(RDCycleSetUp(system->cycle, system->t, U, NULL, system->shift.re, system->shift.im));
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return (PetscBool)(PetscMax(change, 1 / change) <= FACTOR_WINDOW && ladder->last_iterations <= FACTOR_ITERATIONS);
 }
 
 PetscErrorCode RDLadderSetUp(RDLadder *ladder, RDSpace space, RDPrecision precision, PetscReal t, Vec U, RDComplex shift)
@@ -204,19 +229,14 @@ PetscErrorCode RDLadderSetUp(RDLadder *ladder, RDSpace space, RDPrecision precis
   system->space = space;
   system->t     = t;
   system->shift = shift;
+  ladder->precision = precision;
   ladder->renewals += (renewed - ladder->renewals) / TROUBLE_MEMORY;
   ladder->since_trial++;
   is_due = IsTrialDue(ladder);
-  if (is_due || ladder->rung != RD_RUNG_ASSEMBLED) PetscCall(SetUpPlain(system, precision, U));
-  if (!is_due && ladder->rung == RD_RUNG_PLAIN) PetscFunctionReturn(PETSC_SUCCESS);
   if (!system->U) PetscCall(VecDuplicate(U, &system->U));
-  PetscCall(VecCopy(U, system->U));
+  if (is_due || ladder->uses_gmres) PetscCall(VecCopy(U, system->U));
   if (is_due) PetscCall(RunTrial(ladder));
-  else if (ladder->rung == RD_RUNG_ASSEMBLED) {
-    const PetscReal change = Modulus(ladder) / system->factored_modulus;
-
-    if (PetscMax(change, 1 / change) > FACTOR_WINDOW || ladder->last_iterations > FACTOR_ITERATIONS) PetscCall(RDSystemFactor(system));
-  }
+  else if (system->stand_in != RD_BY_FACTORS || !AreFactorsFit(ladder)) PetscCall(Use(ladder, system->stand_in, U));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -226,9 +246,9 @@ PetscErrorCode RDLadderSolve(RDLadder *ladder, const PetscReal mix[4], const Vec
   PetscReal size;
 
   PetscFunctionBegin;
-  ladder->solves[ladder->rung]++;
+  ladder->solves[ladder->system.stand_in][ladder->uses_gmres]++;
   PetscCall(RDSystemSolve(&ladder->system, mix, B, X));
-  if (ladder->rung == RD_RUNG_PLAIN) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!ladder->uses_gmres) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecNorm(X[0], NORM_1, &size));
   if (PetscIsInfOrNanReal(size)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(RDKrylovSolve(&ladder->krylov, &ladder->system, ladder->rtol, MOST_ITERATIONS, X, &ladder->last_iterations));
@@ -240,14 +260,20 @@ PetscErrorCode RDLadderSolve(RDLadder *ladder, const PetscReal mix[4], const Vec
 
 PetscErrorCode RDLadderDescribe(const RDLadder *ladder, RDSpace space, size_t size, char text[])
 {
-  const char *const higher[RD_RUNGS] = {NULL, "GMRES around it", "GMRES with assembled factors"};
-  const PetscInt64 *solves = ladder->solves, all = solves[0] + solves[1] + solves[2];
-  const PetscBool   has_plain = (PetscBool)(RDLadderIsBanded(space) || RDCycleHasPivots(space));
+  const char *const names[RD_STAND_INS][2] = {{"matrix-free complex multigrid", "GMRES around the multigrid"},
+                                              {"complex banded LU", "GMRES around banded LU"},
+                                              {NULL, "GMRES with assembled factors"}};
+  const PetscInt    first = 2 * FirstStandIn(space) + (FirstStandIn(space) == RD_BY_FACTORS);
+  PetscReal         all   = 0;
 
   PetscFunctionBegin;
-  PetscCall(PetscStrncpy(text, RDLadderIsBanded(space) ? "complex banded LU" : has_plain ? "matrix-free complex multigrid" : higher[RD_RUNG_ASSEMBLED], size));
-  for (PetscInt rung = RD_RUNG_KRYLOV; rung < RD_RUNGS && has_plain; rung++)
-    if (solves[rung]) (void)snprintf(text + strlen(text), size - strlen(text), "; %s in %.0f%% of the solves", higher[rung], ceil(100.0 * solves[rung] / all));
+  for (PetscInt k = 0; k < 2 * RD_STAND_INS; k++) all += (PetscReal)ladder->solves[k / 2][k % 2];
+  PetscCall(PetscStrncpy(text, names[first / 2][first % 2], size));
+  for (PetscInt k = first + 1; k < 2 * RD_STAND_INS; k++) {
+    const PetscReal share = (PetscReal)ladder->solves[k / 2][k % 2] / all;
+
+    if (share > 0) (void)snprintf(text + strlen(text), size - strlen(text), "; %s in %.0f%% of the solves", names[k / 2][k % 2], ceil(100 * share));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

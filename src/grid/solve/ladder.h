@@ -1,6 +1,6 @@
 /*
   The shifted solves of a general model. They take the cheapest of three rungs that a trial shows to suffice:
-    1. one solve with the low-order linearization, by a multigrid cycle or by banded LU;
+    1. one solve with the low-order linearization, by a multigrid cycle or, on a line where that converges slowly, by banded LU;
     2. GMRES on the true Jacobian, preconditioned by that solve;
     3. GMRES, preconditioned by a factorization of the assembled linearization.
 */
@@ -10,11 +10,11 @@
 #include "cycle.h"
 
 typedef enum {
-  RD_RUNG_PLAIN,
-  RD_RUNG_KRYLOV,
-  RD_RUNG_ASSEMBLED,
-  RD_RUNGS
-} RDRung;
+  RD_BY_CYCLE,
+  RD_BY_BAND,
+  RD_BY_FACTORS,
+  RD_STAND_INS
+} RDStandIn;
 
 /* The system (shift M - J) x = b, and what stands in for its inverse */
 typedef struct {
@@ -22,10 +22,10 @@ typedef struct {
   PetscReal t;
   RDComplex shift;
   Vec       U; /* at which it is linearized; a copy, made only if products are needed */
+  RDStandIn stand_in;
   RDCycle   cycle;
-  RDBanded  banded; /* in place of the cycle */
+  RDBanded  banded;
 
-  PetscBool is_assembled; /* the factors stand in, and not those two */
   Mat       Matrix;
   PC        factors;
   PetscReal factored_modulus;
@@ -44,7 +44,8 @@ typedef struct {
 typedef struct {
   RDSystem  system;
   RDKrylov  krylov;
-  RDRung    rung;
+  RDPrecision precision;
+  PetscBool uses_gmres;
   PetscReal rtol;                    /* of GMRES */
   PetscReal tried_modulus, rate;     /* at the last trial: the shift, and the factor that a plain solve left of an error */
   PetscInt  since_trial;             /* set-ups */
@@ -52,11 +53,10 @@ typedef struct {
   PetscReal too_hard;                /* the modulus at which the second rung last failed; zero if it never has */
   PetscInt  last_iterations;         /* of GMRES */
   PetscBool has_failed;              /* GMRES, since the last trial */
-  PetscInt64 solves[RD_RUNGS];
+  PetscInt64 solves[RD_STAND_INS][2]; /* plain, and by GMRES */
 } RDLadder;
 
 /* ladder.c */
-PetscBool      RDLadderIsBanded(RDSpace space);
 PetscErrorCode RDLadderSetUp(RDLadder *ladder, RDSpace space, RDPrecision precision, PetscReal t, Vec U, RDComplex shift);
 PetscErrorCode RDLadderSolve(RDLadder *ladder, const PetscReal mix[4], const Vec B[2], const Vec X[2]);
 PetscErrorCode RDLadderDescribe(const RDLadder *ladder, RDSpace space, size_t size, char text[]);

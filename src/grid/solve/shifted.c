@@ -31,7 +31,7 @@ static PetscErrorCode StoreEntries(RDSpace space, RDShifted *shifted, PetscReal 
 /* Only a cycle can hand over its solution piece by piece, and only if nothing is done to that afterwards */
 static PetscBool NeedsWholeSolution(const RDShifted *shifted)
 {
-  return (PetscBool)(shifted->refiner.active || shifted->ladder.rung != RD_RUNG_PLAIN || shifted->ladder.system.banded || RDConserverIsActive(shifted->conserver));
+  return (PetscBool)(shifted->refiner.active || shifted->ladder.uses_gmres || shifted->ladder.system.stand_in != RD_BY_CYCLE || RDConserverIsActive(shifted->conserver));
 }
 
 PetscErrorCode RDShiftSetUp(TS ts, PetscReal t, Vec U, PETSC_UNUSED Vec Udot, PetscReal shift_re, PetscReal shift_im, void *ctx)
@@ -110,7 +110,7 @@ PetscErrorCode RDShiftSolveFused(TS ts, PetscReal t, Vec U, Vec Udot, Vec Uddot,
 
   PetscFunctionBegin;
   *done = PetscNot(NeedsWholeSolution(shifted));
-  if (*done) shifted->ladder.solves[RD_RUNG_PLAIN]++;
+  if (*done) shifted->ladder.solves[RD_BY_CYCLE][0]++;
   if (*done) PetscCall(RDCycleCorrect(CycleOf(shifted), ts, t, (Vec[]){U, Udot, Uddot}, mix));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -95,8 +95,8 @@ static PetscErrorCode SolveByFactors(RDSystem *system, const PetscReal mix[4], c
 PetscErrorCode RDSystemSolve(RDSystem *system, const PetscReal mix[4], const Vec B[2], const Vec X[2])
 {
   PetscFunctionBegin;
-  if (system->is_assembled) PetscCall(SolveByFactors(system, mix, B, X));
-  else if (system->banded) PetscCall(RDBandedSolve(system->banded, mix, B, X));
+  if (system->stand_in == RD_BY_FACTORS) PetscCall(SolveByFactors(system, mix, B, X));
+  else if (system->stand_in == RD_BY_BAND) PetscCall(RDBandedSolve(system->banded, mix, B, X));
   else PetscCall(RDCycleSolve(system->cycle, mix, B, X));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -121,7 +121,7 @@ static PetscErrorCode AddSpecies(RDPatch *patch, PetscInt s, PetscInt axis, Adve
     if (RDPatchWallAt(patch, side).is_touched) FillGhosts(patch, s, side, own);
   PetscCall(RDPatchTake(patch, 1, &own->numerical));
   PetscCall(RDPatchTake(patch, 1, &own->rate));
-  RDPatchReconstruct(patch, faces, axis, own->flux, own->u, own->speed, own->numerical);
+  RDPatchReconstruct(patch, faces, axis, own->flux, own->u, own->speed, patch->model->species[s].spread, own->numerical);
   RDPatchScale(patch, faces, axis, metric->face_area, own->numerical);
   if (metric->power && patch->scheme->order > 2) AddAreaCorrection(patch, faces, own);
   RDPatchSet(patch, core, inverse_spacing, own->numerical, own->rate);

@@ -1,4 +1,5 @@
 /* The diffusive fluxes of a patch: each coefficient is evaluated on the faces, from the species and the gradients there. */
+#include "model/inspect.h"
 #include "patch.h"
 
 PetscErrorCode RDPatchFindDiffusions(RDPatch *patch, PetscInt axis, RDBox faces)
@@ -61,5 +62,40 @@ PetscErrorCode RDPatchAddDiffusion(RDPatch *patch, PetscInt axis)
     PetscCall(RDPatchAddDivergence(patch, patch->core, axis, flux, patch->rates[s]));
   }
   patch->used = used;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static void HideKinksOfPart(const RDPatch *patch, const RDPart *part, const PetscReal diffusion[], PetscReal jump, PetscReal u[])
+{
+  const RDMesh *mesh = &patch->space->mesh;
+  PetscInt      at[3];
+  RDPatchWalk   walk;
+
+  for (RDPatchWalkStartRows(patch, &walk); RDPatchWalkNext(patch, &walk);) {
+    const PetscReal *lower = diffusion + walk.offset, *upper = lower + patch->stride[part->axis];
+
+    RDPatchLocate(patch, &walk, at);
+    for (PetscInt i = 0; i < walk.walk.strip.n; i++)
+      if (fabs(upper[i] - lower[i]) > jump * upper[i]) u[(RDPointNumber(mesh, at) + i) * mesh->species + part->species] = NAN;
+  }
+}
+
+PetscErrorCode RDGeneralHideKinks(RDSpace space, PetscReal t, PetscReal jump, PetscReal u[])
+{
+  RDPatch patch;
+
+  PetscFunctionBegin;
+  PetscCall(RDPatchBegin(space, &space->general->own, t, (const PetscReal *[]){u, NULL}, PETSC_FALSE, &patch));
+  while (RDPatchNext(&patch)) {
+    PetscCall(RDPatchLoad(&patch));
+    for (PetscInt axis = 0, used = patch.used; axis < space->mesh.dim; axis++, patch.used = used) {
+      const RDGroup *group = RDPatchGroup(&patch, RD_GROUP_DIFFUSION + axis);
+
+      PetscCall(RDPatchFindDiffusions(&patch, axis, RDPatchFacesRead(&patch, patch.core, axis)));
+      for (PetscInt k = 0; k < group->count; k++)
+        if (RDMustNotBeNegative(&group->parts[k]) && RDGroupPartIsSteady(group, k) && RDModelDiffusionMayJump(space->model, group->parts[k].species))
+          HideKinksOfPart(&patch, &group->parts[k], space->general->outputs[k].part[0], jump, u);
+    }
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -14,6 +14,9 @@ PetscBool RDGeneralIsClosed(RDSpace space, PetscInt species);
 PetscErrorCode RDGeneralBalance(RDSpace space, const RDPass *pass);
 PetscErrorCode RDGeneralCapacities(RDSpace space, PetscReal t, Vec U, PetscReal capacities[]); /* laid out as a state */
 
+/* diffusion.c: puts NaN in a state where a species' own diffusion, if it depends on the position alone, changes by this part across a point */
+PetscErrorCode RDGeneralHideKinks(RDSpace space, PetscReal t, PetscReal jump, PetscReal u[]);
+
 /* linearize.c: as RDSpaceStreamBlocks(), with the rows that linearization.h lists for links */
 PetscErrorCode RDGeneralStreamBlocks(RDSpace space, PetscReal t, Vec U, PetscBool with_reaction, RDBlockFn *take, void *ctx);
 

@@ -142,7 +142,7 @@ PetscErrorCode RDPatchAddAdvection(RDPatch *patch, PetscInt axis);
 PetscErrorCode RDPatchFindRates(RDPatch *patch, PetscBool with_transport, PetscBool with_reaction);
 
 /* weno.c: the numerical flux on a box of faces, from the flux, the species and the speed on the points */
-void RDPatchReconstruct(const RDPatch *patch, RDBox faces, PetscInt axis, RDDual flux, RDDual u, RDDual speed, RDDual out);
+void RDPatchReconstruct(const RDPatch *patch, RDBox faces, PetscInt axis, RDDual flux, RDDual u, RDDual speed, PetscReal spread, RDDual out);
 void RDPatchDissipation(const RDPatch *patch, RDBox faces, PetscInt axis, RDDual speed, RDDual out); /* its factor on the jump of u */
 
 /* links.c */

@@ -6,8 +6,12 @@
 #include "patch.h"
 
 #define POINTS (2 * RD_WENO_REACH)
-/* A stencil counts as smooth if its indicator is below this part of the squares of the split fluxes. So no unit matters. */
+/*
+  A stencil counts as smooth if its indicator is below this part of the squares of the split fluxes, or if the species varies on it by less than
+  that part of its spread. So no unit matters. Without the second rule the weights would follow the noise where a species is nearly zero.
+*/
 #define EPSILON 1e-9
+#define FAINT   1e-4
 
 typedef struct {
   PetscReal value, change;
@@ -67,6 +71,7 @@ ALWAYS_INLINE Number Weno(Stencils s, Stencils ds, PetscReal unit, PetscReal flo
 typedef struct {
   RDDual   flux, u, speed, out;
   PetscInt stride;
+  PetscReal faint; /* (2 FAINT spread)^2/EPSILON */
 } Arrays;
 
 ALWAYS_INLINE Number At(PetscInt parts, RDDual field, PetscInt e)
@@ -77,7 +82,7 @@ ALWAYS_INLINE Number At(PetscInt parts, RDDual field, PetscInt e)
 ALWAYS_INLINE Number WenoAt(PetscInt parts, Arrays in, PetscInt e)
 {
   const Number a       = Bound(PETSC_FALSE, At(parts, in.speed, e - in.stride), At(parts, in.speed, e));
-  PetscReal    squares = DBL_MIN, half_change = 0, p[POINTS], m[POINTS], dp[POINTS], dm[POINTS]; /* twice the split fluxes */
+  PetscReal    squares = DBL_MIN + in.faint * a.value * a.value, half_change = in.faint * a.value * a.change, p[POINTS], m[POINTS], dp[POINTS], dm[POINTS]; /* twice the split fluxes */
   Number       below, above;
 
 #pragma GCC unroll 6
@@ -142,9 +147,9 @@ ALWAYS_INLINE void ReconstructParts(PetscInt parts, const RDDiscretization *sche
   else ReconstructRun(parts, RD_UPWIND5, LinearWeights(scheme), in, first, end);
 }
 
-VECTORIZED void RDPatchReconstruct(const RDPatch *patch, RDBox faces, PetscInt axis, RDDual flux, RDDual u, RDDual speed, RDDual out)
+VECTORIZED void RDPatchReconstruct(const RDPatch *patch, RDBox faces, PetscInt axis, RDDual flux, RDDual u, RDDual speed, PetscReal spread, RDDual out)
 {
-  const Arrays in = {flux, u, speed, out, patch->stride[axis]};
+  const Arrays in = {flux, u, speed, out, patch->stride[axis], PetscSqr(2 * FAINT * spread) / EPSILON};
 
   RD_FOR_RUNS (run, patch, faces) {
     if (patch->parts == 1) ReconstructParts(1, patch->scheme, in, run.offset, run.offset + run.n);

@@ -156,8 +156,7 @@ static const PetscReal *SmoothingRoots(const Level *level)
 static void ChooseWeights(RDMultigrid mg, Level *level, PetscReal radius)
 {
   static const PetscReal two[SWEEPS] = {-0.866, 0.866}, three[SWEEPS] = {-0.91, 0, 0.91}, disc[SWEEPS] = {0, 0, 0};
-  static PetscReal smoothing_disc[SWEEPS] = {-1, -0.5, 0};
-  if (getenv("ROOTS")) sscanf(getenv("ROOTS"), "%lf,%lf,%lf", smoothing_disc, smoothing_disc + 1, smoothing_disc + 2);
+  static const PetscReal smoothing_disc[SWEEPS] = {-1, -0.5, 0};
   const PetscReal       *roots = radius > LAST_LEVEL_RADIUS ? SmoothingRoots(level) : radius > TWO_SWEEP_RADIUS ? three : two;
 
   /* Advection and cross-diffusion spread the eigenvalues over a disc, on which those roots would let some errors grow */
@@ -189,7 +188,7 @@ static void ChooseDepth(RDMultigrid mg)
 
     radius = JacobiRadius(mg, level);
     ChooseWeights(mg, level, radius);
-    if (level > mg->levels && level->sweeps) level->sweep[level->sweeps - 1].sharpening = Sharpening(level - 1) * (getenv("SHARP") ? atof(getenv("SHARP")) : 1);
+    if (level > mg->levels && level->sweeps) level->sweep[level->sweeps - 1].sharpening = Sharpening(level - 1);
   } while (radius > LAST_LEVEL_RADIUS);
 }
 
