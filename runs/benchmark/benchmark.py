@@ -6,6 +6,7 @@ import re
 import sys
 import time
 
+import fluxes
 import precision
 import resources
 import space
@@ -13,7 +14,8 @@ from cases import PROBLEMS
 from programs import Failed, Machine
 
 RESOURCES = {"sizes": resources.sizes, "ranks": resources.ranks, "memory": resources.footprint, "kernels": resources.kernels,
-             "model-file": resources.model_file, "messages": resources.messages, "orders": space.orders, "accuracy": space.accuracy}
+             "model-file": resources.model_file, "messages": resources.messages, "orders": space.orders, "accuracy": space.accuracy,
+             "flux-sizes": fluxes.flux_sizes, "flux-memory": fluxes.flux_memory, "flux-race": fluxes.flux_race}
 
 
 def read_arguments() -> argparse.Namespace:
