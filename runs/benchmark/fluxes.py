@@ -63,7 +63,7 @@ def best_preconditioner(machine: Machine, options: str) -> str:
     seconds: dict[str, float] = {}
     for name, preconditioner in PRECONDITIONERS.items():
         try:
-            limit = 1 + min(seconds.values(), default=20)
+            limit = 1 + min(seconds.values(), default=120)
             seconds[name] = machine.solve("rd2d", f"{options} {BDF} {preconditioner} -ts_rtol 1e-4", limit=limit).seconds
         except Failed:
             continue

@@ -7,10 +7,11 @@ time: [0, 3]
 parameters: {gamma: 1.2, Q: 50, Ea: 25, k: 35.955584760859722}
 definitions:
   D: sqrt(gamma + Q*(gamma^2 - 1)/2) + sqrt(Q*(gamma^2 - 1)/2)
-  burnt_p: (1 + D^2)/(1 + gamma)
-  burnt_rho: (1 + gamma)*D^2/(gamma*(1 + D^2))
-  burnt_v: D*(1 - 1/burnt_rho)
-  burnt: (1 - tanh(5*(x - 5 - 1.5*sin(2*pi*y/10))))/2
+  depth: 7 + sin(2*pi*y/10) - x
+  share0: sech(1.317*max(depth, 0))
+  p0: 1 + (depth > 0)*(D^2 - gamma)/(1 + gamma)*(1 + sqrt(share0))
+  v0: (p0 - 1)/D
+  rho0: D/(D - v0)
   v: m/rho
   w: n/rho
   p: (gamma - 1)*(E - (m*v + n*w)/2 - Q*fuel)
@@ -19,11 +20,11 @@ wave_speed: [abs(v) + sound, abs(w) + sound]
 species:
   rho:
     flux: [m, n]
-    initial: 1 + burnt*(burnt_rho - 1)
+    initial: rho0
     boundary: &channel {left: outflow, right: outflow, bottom: periodic, top: periodic}
   m:
     flux: [m*v + p, m*w]
-    initial: burnt*burnt_rho*burnt_v
+    initial: rho0*v0
     boundary: *channel
   n:
     flux: [n*v, n*w + p]
@@ -31,10 +32,10 @@ species:
     boundary: *channel
   E:
     flux: [(E + p)*v, (E + p)*w]
-    initial: burnt*(burnt_p/(gamma - 1) + burnt_rho*burnt_v^2/2) + (1 - burnt)*(1/(gamma - 1) + Q)
+    initial: p0/(gamma - 1) + rho0*(v0^2/2 + Q*share0)
     boundary: *channel
   fuel:
     flux: [fuel*v, fuel*w]
     reaction: -k*fuel*exp(-Ea*rho/p)
-    initial: 1 - burnt
+    initial: rho0*share0
     boundary: *channel

@@ -1,4 +1,4 @@
-# The relaxation system of Jin and Xin, Comm. Pure Appl. Math. 48 (1995) 235. As eps goes to 0, v becomes u^2/2 and u obeys Burgers' equation.
+# The relaxation system that is known as Jin and Xin's. As eps goes to 0, v becomes u^2/2 and u obeys Burgers' equation.
 # The speed a must exceed |u|. The start is an example, which breaks into a shock at t = 1/pi.
 name: jin-xin
 description: A stiff relaxation system whose limit is Burgers' equation.

@@ -1,4 +1,4 @@
-# Cells u climb the gradient of a signal v that they make. The equations are those of Painter and Hillen, Physica D 240 (2011) 363.
+# Cells u climb the gradient of a signal v that they make. The equations are those of arXiv:1108.0255.
 # The uniform state is unstable for chi > (sqrt(D) + sqrt(r))^2.
 name: keller-segel
 description: Chemotaxis with logistic growth, in which cells gather in spots.

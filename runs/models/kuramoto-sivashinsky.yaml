@@ -1,4 +1,4 @@
-# u' = -u u_x - u_xx - u_xxxx, with w = u_xx. The domain, the start and the end are those of Kassam and Trefethen, SIAM J. Sci. Comput. 26 (2005) 1214.
+# u' = -u u_x - u_xx - u_xxxx, with w = u_xx. The domain, the start and the end are those of the program kursiv.m, which credits Kassam and Trefethen.
 name: kuramoto-sivashinsky
 description: Cellular chaos on a flame front.
 domain: {x: [0, 32*pi]}

@@ -1,4 +1,4 @@
-# u' = (u^m)_xx with the similarity solution of Barenblatt and Pattle. The diffusion vanishes ahead of the front, which so has a finite speed.
+# u' = (u^m)_xx with the similarity solution that is known as Barenblatt's. The diffusion vanishes ahead of the front, which so has a finite speed.
 name: porous-medium
 description: A gas that spreads through a porous medium, with its exact solution.
 domain: {x: [-8, 8]}

@@ -38,18 +38,18 @@ json.dump(found, open("found.json", "w"))
 """
 
 
-def ramp(dim):
+def ramp(dim, stretch=""):
     """A model in which α = x + 10 y + 100 z + t, and v = -α"""
     domain = ", ".join(f"{axis}: {AXES[axis]}" for axis in "xyz"[:dim])
     start = " + ".join(["x", "10*y", "100*z"][:dim]) or "0"
     walls = ", boundary: noflux" if dim else ""
-    return (f'name: "{NAME}"\n' + (f"domain: {{{domain}}}\ngrid: {POINTS[:dim]}\n" if dim else "") + "time: [0, 1]\nspecies:\n"
+    return (f'name: "{NAME}"\n' + (f"domain: {{{domain}}}\ngrid: {POINTS[:dim]}\n" if dim else "") + stretch + "time: [0, 1]\nspecies:\n"
             f"  α: {{initial: {start}, reaction: 1{walls}}}\n  v: {{initial: -({start}), reaction: -1{walls}}}\n")
 
 
 class Readers(ProgramTest):
-    def solve_ramp(self, dim, *options, output="result.h5", ranks=2):
-        return self.solve("heat", "-model", self.write("ramp.yaml", ramp(dim)), "-output_interval 0.5", *options, output=output, ranks=ranks)
+    def solve_ramp(self, dim, *options, output="result.h5", ranks=2, stretch=""):
+        return self.solve("heat", "-model", self.write("ramp.yaml", ramp(dim, stretch)), "-output_interval 0.5", *options, output=output, ranks=ranks)
 
     def test_h5py_finds_the_layout_and_the_attributes(self):
         self.solve_ramp(3, ranks=4)
@@ -82,8 +82,10 @@ class Readers(ProgramTest):
     def test_paraview_reads_the_xdmf_file(self):
         for dim in (1, 2, 3):
             self.solve_ramp(dim, *(["-output_precision single -output_compression 1"] if dim == 2 else []), output=f"{NAME}{dim}.h5")
+            self.solve_ramp(dim, output=f"{NAME}stretched{dim}.h5", stretch="stretch: {x: s^2}\n", ranks=1)
         self.execute("heat", "-ts_max_steps 0 -output", self.folder / f"{NAME}1.h5")
-        cases = [(kind, dim, name) for kind in ("XDMFReader", "Xdmf3ReaderS", "Xdmf3ReaderT") for dim, name in ((1, "1.1"), (2, "2"), (3, "3"))]
+        files = [(1, "1.1"), (2, "2"), (3, "3")] + [(dim, f"stretched{dim}") for dim in (1, 2, 3)]
+        cases = [(kind, dim, name) for kind in ("XDMFReader", "Xdmf3ReaderS", "Xdmf3ReaderT") for dim, name in files]
         arguments = [word for kind, _, name in cases for word in (kind, self.folder / f"{NAME}{name}.xdmf")]
         subprocess.run([sys.executable, "-c", PARAVIEW, *arguments], cwd=self.folder, check=True, timeout=120)
         for (kind, dim, _), frames in zip(cases, json.loads((self.folder / "found.json").read_text())):

@@ -34,6 +34,12 @@ class Pictures(ProgramTest):
         np.testing.assert_allclose(second.lines[0].get_xydata(), np.outer([0, 0.25, 0.5, 0.75, 1], [1, -1]), atol=1e-14)
         self.assertEqual((first.get_ylabel(), first.get_xscale()), ("α", "linear"))
 
+    def test_a_stretched_grid_is_drawn_to_scale(self):
+        self.solve("heat", "-model", self.write("ramp.yaml", ramp(2, "stretch: {x: s^2}\n")))
+        mesh = self.draw()[0].collections[0]
+        np.testing.assert_allclose(mesh.get_coordinates()[0, 1:-1, 0], 1 + np.array([0.5, 2.5, 6.5, 12.5, 20.5]) / 25)
+        np.testing.assert_allclose(np.ravel(mesh.get_array())[:6], -28 + np.linspace(0, 1, 6)**2)
+
     def test_decades_of_time_get_a_logarithmic_axis(self):
         result = self.solve("kinetics", "-output_times log:1e-5:1e11:33")
         self.assertEqual([axes.get_xscale() for axes in self.draw()], ["log"] * 3)

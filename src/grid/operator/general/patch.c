@@ -148,7 +148,8 @@ PetscErrorCode RDPatchLoad(RDPatch *patch)
   for (PetscInt part = 0; part < patch->parts; part++) CopyState(patch, part);
   for (PetscInt s = 0; s < species; s++) {
     const RDSpecies *own      = &patch->model->species[s];
-    const PetscBool  undamped = (PetscBool)(own->has_source && !own->diffuses && !own->algebraic);
+    const PetscBool *reads = RDPatchGroup(patch, RD_GROUP_POINTS)->reads;
+    const PetscBool  undamped = (PetscBool)(own->has_source && !own->diffuses && !own->algebraic && !reads[RD_OF_LAPLACIAN * species + s]);
 
     for (PetscInt side = 0; side < sides; side++) PetscCall(RDPatchPin(patch, side, s));
     for (PetscInt side = 0; side < sides; side++)
