@@ -8,7 +8,7 @@ typedef struct _n_RDModel *RDModel;
 
 #define RD_STRIP_MAX 256
 #define RD_MAX_ORDER 16
-#define RD_ALL_AXES (-1)
+#define RD_ALL_AXES  (-1)
 
 /* The points at which a callback is evaluated. Every array that comes with a strip has n entries, and no output overlaps an input. */
 typedef struct {
@@ -77,7 +77,7 @@ enum {
   RD_READS_SPECIES    = 1,
   RD_READS_GRADIENTS  = 2,
   RD_READS_LAPLACIANS = 4,
-  RD_READS_TIME = 8
+  RD_READS_TIME       = 8
 };
 
 typedef struct {

@@ -15,7 +15,8 @@ from programs import Failed, Machine
 
 RESOURCES = {"sizes": resources.sizes, "ranks": resources.ranks, "memory": resources.footprint, "kernels": resources.kernels,
              "model-file": resources.model_file, "messages": resources.messages, "orders": space.orders, "accuracy": space.accuracy,
-             "flux-sizes": fluxes.flux_sizes, "flux-memory": fluxes.flux_memory, "flux-race": fluxes.flux_race}
+             "flux-sizes": fluxes.flux_sizes, "flux-memory": fluxes.flux_memory, "flux-race": fluxes.flux_race,
+             "explicit": fluxes.explicit}
 
 
 def read_arguments() -> argparse.Namespace:

@@ -1,4 +1,4 @@
-"""Models with general fluxes: whether their iterations stay flat as the grid grows, their memory, and a race against bdf."""
+"""Models with general fluxes: whether their iterations stay flat as the grid grows, their memory, and races against bdf and an explicit method."""
 import re
 
 import numpy as np
@@ -6,7 +6,7 @@ import numpy as np
 import memory
 from cases import MULTIGRID, NEWTON, PETSC_STEPS
 from programs import Failed, Machine, Result, State, grid, table
-from space import own
+from space import interleaved, own
 
 CHEMOTAXIS = "-model keller-segel -ts_max_time 20 -space_order 2"
 PROBLEMS = {
@@ -80,3 +80,14 @@ def flux_race(machine: Machine) -> str:
         ours, bdf = (time_to_error(machine, options + solver, exact, exact.size // points**2) for solver in ("", f" {BDF} {PRECONDITIONERS[best]}"))
         rows.append([name, f"{ours:.2f}", f"{bdf:.2f}", best, f"{bdf / ours:.1f}"])
     return table([f"on {points}²", "itsfo, s", "`bdf`, s", "its best preconditioner", "times as long"], rows)
+
+
+def explicit(machine: Machine) -> str:
+    """At the same tolerance, since at a shock the error in space is far above that in time"""
+    rows = []
+    for name, options in (("`detonation`", "-model detonation"), ("`jin-xin`, ε = 1e-2", "-model jin-xin -param eps=1e-2"),
+                          ("`jin-xin`, ε = 1e-6", "-model jin-xin -param eps=1e-6"), ("`swirl`, Péclet 100", own("swirl") + " -param peclet=100"),
+                          ("`swirl`, Péclet 0.1", own("swirl") + " -param peclet=0.1")):
+        ours, theirs = interleaved(machine, [f"{options} -ts_rtol 1e-4 {method}" for method in ("", "-ts_type rk -ts_rk_type 3bs")])
+        rows.append([name, ours.steps, theirs.steps, f"{theirs.seconds / ours.seconds:.2g}"])
+    return table(["", "steps of itsfo", "steps of `rk`", "`rk` takes times as long"], rows)

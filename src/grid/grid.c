@@ -23,9 +23,10 @@ static PetscErrorCode InitializePackage(void)
     const char    *name;
     PetscLogEvent *event;
   } events[] = {
-      {"RDResidual", &RD_Residual}, {"RDDerivative", &RD_Derivative}, {"RDJacobian", &RD_Jacobian},     {"RDApply", &RD_Apply},
-      {"RDMGSetUp", &RD_MGSetUp},   {"RDMGCycle", &RD_MGCycle},       {"RDMGResidual", &RD_MGResidual}, {"RDMGCorrect", &RD_MGCorrect},
-      {"RDMGHalo", &RD_MGHalo},     {"RDConserve", &RD_Conserve}, {"RDLinearize", &RD_Linearize}, {"RDBandFactor", &RD_BandFactor}, {"RDBandSolve", &RD_BandSolve}, {"RDTrial", &RD_Trial},
+      {"RDResidual", &RD_Residual},   {"RDDerivative", &RD_Derivative}, {"RDJacobian", &RD_Jacobian},     {"RDApply", &RD_Apply},
+      {"RDMGSetUp", &RD_MGSetUp},     {"RDMGCycle", &RD_MGCycle},       {"RDMGResidual", &RD_MGResidual}, {"RDMGCorrect", &RD_MGCorrect},
+      {"RDMGHalo", &RD_MGHalo},       {"RDConserve", &RD_Conserve},     {"RDLinearize", &RD_Linearize},   {"RDBandFactor", &RD_BandFactor},
+      {"RDBandSolve", &RD_BandSolve}, {"RDTrial", &RD_Trial},
   };
 
   PetscFunctionBegin;
@@ -74,8 +75,8 @@ static PetscErrorCode ChooseOrder(DM dm, RDModel model, PetscInt *order)
              RD_MAX_ORDER, text);
   PetscCheck(!given || model->dim, comm, PETSC_ERR_USER_INPUT, "-space_order needs a model with a domain");
   PetscCheck(*order <= RDModelHighestOrder(model), comm, PETSC_ERR_USER_INPUT,
-             "order %" PetscInt_FMT " is for a diffusion that depends on the position alone, on a uniform Cartesian grid; this model takes up to %d", *order,
-             RD_MAX_GENERAL_ORDER);
+             "order %" PetscInt_FMT " is for a diffusion that depends on the position alone, on a uniform Cartesian grid; this model takes up to %d",
+             *order, RD_MAX_GENERAL_ORDER);
   PetscCall(DMDAGetInfo(dm, NULL, &points[0], &points[1], &points[2], NULL, NULL, NULL, NULL, NULL, NULL, NULL, NULL, NULL));
   while (!given && *order > 2 && FindShortAxis(model, model->points, *order) < 0 && FindShortAxis(model, points, *order) >= 0) *order -= 2;
   axis = FindShortAxis(model, points, *order);
@@ -88,9 +89,9 @@ static PetscErrorCode ChooseOrder(DM dm, RDModel model, PetscInt *order)
 
 static PetscErrorCode ChooseAdvection(MPI_Comm comm, RDAdvection *advection)
 {
-  static const char *const names[] = {"weno5", "upwind", "upwind5", "central"};
+  static const char *const names[]  = {"weno5", "upwind", "upwind5", "central"};
   char                     text[64] = "weno5";
-  PetscInt                 choice = 0;
+  PetscInt                 choice   = 0;
   PetscBool                found;
 
   PetscFunctionBegin;

@@ -91,7 +91,8 @@ static PetscErrorCode CreateAxis(const RDDatasets *datasets, RDModel model, cons
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc1(count, &x));
-  for (hsize_t i = 0; i < count; i++) x[i] = layout->coordinates[axis] ? layout->coordinates[axis][i] : layout->lower[axis] + (PetscReal)i * layout->spacing[axis];
+  for (hsize_t i = 0; i < count; i++)
+    x[i] = layout->coordinates[axis] ? layout->coordinates[axis][i] : layout->lower[axis] + (PetscReal)i * layout->spacing[axis];
   if (!model->periodic[axis]) x[count - 1] = model->upper[axis];
   RDCallHDF5(H5LTmake_dataset_double(datasets->file, axis_names[axis], 1, &count, x));
   /* No species can have a point in its name */

@@ -52,8 +52,8 @@ static void PrintStretchedGeometry(FILE *out, const RDContents *contents, const 
   FormatPoints(contents, 3, box);
   (void)fprintf(out, "<Topology TopologyType=\"3DRectMesh\" Dimensions=\"%s\"/>\n<Geometry GeometryType=\"VXVYVZ\">\n", box);
   for (PetscInt axis = 0; axis < 3; axis++) {
-    (void)fprintf(out, "<DataItem Format=\"%s\" NumberType=\"Float\" Precision=\"8\" Dimensions=\"%" PetscInt_FMT "\">", axis < contents->dim ? "HDF" : "XML",
-                  contents->points[axis]);
+    (void)fprintf(out, "<DataItem Format=\"%s\" NumberType=\"Float\" Precision=\"8\" Dimensions=\"%" PetscInt_FMT "\">",
+                  axis < contents->dim ? "HDF" : "XML", contents->points[axis]);
     if (axis < contents->dim) PrintDatasetPath(out, file_name, (char[]){(char)('x' + axis), '\0'});
     (void)fputs(axis < contents->dim ? "</DataItem>\n" : "0</DataItem>\n", out);
   }

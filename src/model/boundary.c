@@ -6,8 +6,9 @@
 /* The sides, then the types in the order of RDBoundaryType */
 #define NUM_TYPES (RD_OUTFLOW + 1)
 #define NUM_KEYS  (RD_ALL_SIDES + NUM_TYPES)
-static const char *const keys[NUM_KEYS] = {"left", "right", "bottom", "top", "back", "front", "noflux", "periodic", "dirichlet", "neumann", "robin", "influx", "outflow"};
-static const char *const *const types   = keys + RD_ALL_SIDES;
+static const char *const        keys[NUM_KEYS] = {"left",     "right",     "bottom",  "top",   "back",   "front",  "noflux",
+                                                  "periodic", "dirichlet", "neumann", "robin", "influx", "outflow"};
+static const char *const *const types          = keys + RD_ALL_SIDES;
 
 #define FORMS "noflux, periodic, outflow, {dirichlet: g}, {neumann: g}, {influx: g} or {robin: [a, b, g]}"
 
@@ -65,14 +66,15 @@ static PetscErrorCode ReadWord(RDReader *reader, RDItem item, const char word[],
   PetscFunctionBegin;
   RDCheckAt(&reader->document, item, type < NUM_TYPES, "unknown boundary '%.80s'%s. A boundary is " FORMS, word,
             RDHintNearest(word, RDNearestWord(word, NUM_TYPES, types)).text);
-  RDCheckAt(&reader->document, item, type < RD_DIRICHLET || type == RD_OUTFLOW, "'%s' needs its data: {%s: %s}", word, word, type == RD_ROBIN ? "[a, b, g]" : "g");
+  RDCheckAt(&reader->document, item, type < RD_DIRICHLET || type == RD_OUTFLOW, "'%s' needs its data: {%s: %s}", word, word,
+            type == RD_ROBIN ? "[a, b, g]" : "g");
   boundary->type = (RDBoundaryType)type;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode ReadCondition(RDReader *reader, PetscInt s, RDSide side, RDItem item, const char what[])
 {
-  const RDDocument *document = &reader->document;
+  const RDDocument *document  = &reader->document;
   Condition         condition = {.boundary = {.type = RD_DIRICHLET}};
   RDBoundary       *boundary  = &condition.boundary;
   RDItem            values[NUM_TYPES];
@@ -90,9 +92,11 @@ static PetscErrorCode ReadCondition(RDReader *reader, PetscInt s, RDSide side, R
     else PetscCall(ReadData(reader, values[boundary->type], what, 1, &condition));
   }
   for (PetscInt i = 0; i < 2 * reader->dim && condition.of_species != RD_ZERO; i++)
-    if (side == RD_ALL_SIDES || side == (RDSide)i) PetscCall(RDAddExpression(reader, item, (RDPart){RD_WALL_DATUM, s, i, .expr = condition.of_species}));
+    if (side == RD_ALL_SIDES || side == (RDSide)i)
+      PetscCall(RDAddExpression(reader, item, (RDPart){RD_WALL_DATUM, s, i, .expr = condition.of_species}));
   RDDocumentPoint(document, item, NULL);
-  if (boundary->type == RD_ROBIN) PetscCall(RDModelSetRobinBoundary(reader->model, s, side, boundary->a, boundary->b, boundary->evaluate, boundary->ctx));
+  if (boundary->type == RD_ROBIN)
+    PetscCall(RDModelSetRobinBoundary(reader->model, s, side, boundary->a, boundary->b, boundary->evaluate, boundary->ctx));
   else PetscCall(RDModelSetBoundary(reader->model, s, side, boundary->type, boundary->evaluate, boundary->ctx));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -130,8 +130,7 @@ static void Sweep(RDGraph *graph, const RDSubgraph *subgraph, int species, RDExp
       const int input = (int)node->value;
 
       if (species >= 0 ? input == RDSpeciesInput(species, RD_VALUE) : species == ALONG_SOLUTION && input == RD_INPUT_TIME) d[i] = RD_ONE;
-      else if (species < 0 && node->varies & RD_VARIES_WITH_STATE)
-        d[i] = RDGraphInput(graph, RDSpeciesInput(RDInputSpecies(input), RD_RATE));
+      else if (species < 0 && node->varies & RD_VARIES_WITH_STATE) d[i] = RDGraphInput(graph, RDSpeciesInput(RDInputSpecies(input), RD_RATE));
     } else {
       const int   *k    = node->operand;
       const RDExpr dx[] = {d[k[0]], d[k[1]], d[k[2]]};

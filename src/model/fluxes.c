@@ -67,16 +67,15 @@ PetscErrorCode RDReadAdvection(RDReader *reader, PetscInt s, RDRole role, RDItem
 /* One expression, a list with one for each axis, or a list of such lists */
 static PetscErrorCode ReadTensor(RDReader *reader, RDItem item, const char what[], RDPart part)
 {
-  RDItem rows[3] = {item, item, item}, entries[3];
+  RDItem rows[3] = {item, item, item};
 
   PetscFunctionBegin;
   if (!RDItemText(item)) PetscCall(ListByAxis(reader, item, what, rows));
   for (part.axis = 0; part.axis < PetscMin(reader->dim, 3); part.axis++) {
-    RDItem row = rows[part.axis];
+    RDItem row = rows[part.axis], entries[3] = {row, row, row};
 
     RDCheckAt(&reader->document, row, !RDItemText(row) == !RDItemText(rows[0]), "%s mixes expressions and lists; a tensor has a list in each row",
               what);
-    entries[part.axis] = row;
     if (!RDItemText(row)) PetscCall(ListByAxis(reader, row, what, entries));
     for (part.across = 0; part.across < PetscMin(reader->dim, 3); part.across++)
       if (!RDItemText(row) || part.across == part.axis) PetscCall(ReadPart(reader, entries[part.across], what, OF_GRADIENTS, part));
@@ -96,8 +95,9 @@ PetscErrorCode RDReadGeneralDiffusion(RDReader *reader, PetscInt s, RDItem item,
     RDItem         key   = RDDocumentKey(document, item, i);
     const PetscInt other = RDFindSpecies(reader, RDItemText(key));
 
-    RDCheckAt(document, key, other >= 0, "%s names '%.80s', which is no species. Cross-diffusion is {u: D1, v: D2}, and one value for each axis [Dx, Dy]",
-              what, RDItemText(key));
+    RDCheckAt(document, key, other >= 0,
+              "%s names '%.80s', which is no species. Cross-diffusion is {u: D1, v: D2}, and one value for each axis [Dx, Dy]", what,
+              RDItemText(key));
     for (PetscInt earlier = 0; earlier < i; earlier++)
       RDCheckAt(document, key, RDFindSpecies(reader, RDItemText(RDDocumentKey(document, item, earlier))) != other, "%s names '%s' twice", what,
                 RDItemText(key));
@@ -165,7 +165,7 @@ static PetscErrorCode AddSpeed(RDReader *reader, PetscInt s, PetscInt axis, RDIt
   RDGraph       *graph    = &reader->graph;
   const RDGroup *group    = &model->parts->groups[RD_GROUP_ADVECTION + axis];
   const RDExpr   velocity = ExpressionOf(group, RD_VELOCITY, s), flux = ExpressionOf(group, RD_FLUX, s);
-  const RDExpr   whole    = RDBinary(graph, ADD, flux, RDBinary(graph, MULTIPLY, velocity, RDGraphInput(graph, RDSpeciesInput((int)s, RD_VALUE))));
+  const RDExpr   whole = RDBinary(graph, ADD, flux, RDBinary(graph, MULTIPLY, velocity, RDGraphInput(graph, RDSpeciesInput((int)s, RD_VALUE))));
   RDExpr         speed;
 
   PetscFunctionBegin;

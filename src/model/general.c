@@ -6,7 +6,8 @@ static PetscErrorCode CheckCoefficient(RDModel model, RDCoefficient coefficient,
 {
   PetscFunctionBegin;
   RDModelCheck(model, coefficient.evaluate, "the function for %s is NULL", what);
-  RDModelCheck(model, !(coefficient.reads & ~(allowed | RD_READS_TIME)), "%s cannot read %s", what, allowed & RD_READS_GRADIENTS ? "Laplacians" : "derivatives");
+  RDModelCheck(model, !(coefficient.reads & ~(allowed | RD_READS_TIME)), "%s cannot read %s", what,
+               allowed & RD_READS_GRADIENTS ? "Laplacians" : "derivatives");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

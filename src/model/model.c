@@ -471,7 +471,8 @@ PetscErrorCode RDModelSetBoundary(RDModel model, PetscInt species, RDSide side, 
   PetscFunctionBegin;
   RDModelCheck(model, type != RD_ROBIN, "a Robin condition needs its coefficients; use RDModelSetRobinBoundary()");
   RDModelCheck(model, (unsigned)type <= RD_OUTFLOW, "there is no boundary type %d", (int)type);
-  RDModelCheck(model, !data || type == RD_DIRICHLET || type == RD_NEUMANN || type == RD_INFLUX, "a no-flux, periodic or outflow boundary takes no data");
+  RDModelCheck(model, !data || type == RD_DIRICHLET || type == RD_NEUMANN || type == RD_INFLUX,
+               "a no-flux, periodic or outflow boundary takes no data");
   PetscCall(RDModelSetSides(model, species, side, (RDBoundary){.type = type, .evaluate = data, .ctx = ctx}));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -42,7 +42,7 @@ typedef struct {
   PetscReal  atol;   /* negative if the model gives none */
   char      *origin; /* of its reaction, as in RDField */
   RDField    initial, exact;
-  RDField    diffusion; /* if it is one function of the position; any other is among the model's parts */
+  RDField    diffusion;                      /* if it is one function of the position; any other is among the model's parts */
   char      *initial_file, *initial_dataset; /* if set, the start is read from there */
   RDBoundary boundary[RD_ALL_SIDES];         /* of side 2 * axis + (0 or 1) */
 

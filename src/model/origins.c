@@ -66,10 +66,10 @@ static void DescribeFault(RDOperation operation, double a, double b, double resu
 
 static PetscErrorCode Explain(const RDProgram *program, PetscInt output, const RDStrip *point, const PetscReal *const u[], size_t size, char text[])
 {
-  const RDNode    *nodes;
-  double          *values;
-  char             fault[128];
-  int              i;
+  const RDNode *nodes;
+  double       *values;
+  char          fault[128];
+  int           i;
 
   PetscFunctionBegin;
   text[0] = '\0';

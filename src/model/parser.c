@@ -96,7 +96,8 @@ static RDExpr Random(RDReader *reader, RDExpr seed)
         RDBinary(graph, SUBTRACT, RDGraphInput(graph, RD_INPUT_COORDINATE + axis), RDGraphConstant(graph, reader->model->lower[axis]));
     const RDExpr cells = RDBinary(graph, DIVIDE, offset, RDGraphInput(graph, RD_INPUT_SPACING + axis));
 
-    hash = RDBinary(graph, HASH, hash, reader->model->stretch[axis].evaluate ? offset : RDUnary(graph, FLOOR, RDBinary(graph, ADD, cells, RDGraphConstant(graph, 0.5))));
+    hash = RDBinary(graph, HASH, hash,
+                    reader->model->stretch[axis].evaluate ? offset : RDUnary(graph, FLOOR, RDBinary(graph, ADD, cells, RDGraphConstant(graph, 0.5))));
   }
   return hash;
 }

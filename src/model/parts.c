@@ -71,7 +71,8 @@ PetscBool RDGroupPartIsSteady(const RDGroup *group, PetscInt part)
   const RDSubgraph *code = part < group->num_compiled ? &group->values->code : NULL;
 
   if (!code) return PetscNot(group->parts[part].function.reads);
-  return (PetscBool)(!(code->nodes[code->roots[part]].varies & RD_VARIES_WITH_STATE) && !(code->nodes[code->roots[part]].depends & RD_DEPENDS_ON_TIME));
+  return (PetscBool)(!(code->nodes[code->roots[part]].varies & RD_VARIES_WITH_STATE) &&
+                     !(code->nodes[code->roots[part]].depends & RD_DEPENDS_ON_TIME));
 }
 
 PetscBool RDModelHasCapacities(RDModel model)
@@ -117,7 +118,7 @@ static PetscErrorCode AddImpliedParts(RDModel model, PetscInt s)
 
     if (species->diffusion.evaluate)
       PetscCall(RDModelAddPart(
-          model, (RDPart){RD_DIFFUSION, s, axis, s, axis, .function = {EvaluateField, &species->diffusion}, .origin = species->diffusion.origin}));
+          model, (RDPart){RD_DIFFUSION, s, axis, s, axis, .function = {EvaluateField, &species->diffusion, 0}, .origin = species->diffusion.origin}));
     for (PetscInt k = 0; k < diffusion->count && species->cross_diffuses; k++)
       if (diffusion->parts[k].species == s) diffusion->parts[k].may_be_negative = PETSC_TRUE;
     if (RDGroupFind(advection, RD_FLUX, s) < 0 || model->text) continue;
@@ -127,7 +128,8 @@ static PetscErrorCode AddImpliedParts(RDModel model, PetscInt s)
   for (PetscInt side = 0; side < 2 * model->dim; side++) {
     RDBoundary *boundary = &species->boundary[side];
 
-    boundary->reads_species = (PetscBool)(boundary->coefficient.evaluate || RDGroupFind(&model->parts->groups[RD_GROUP_WALL + side], RD_WALL_DATUM, s) >= 0);
+    boundary->reads_species =
+        (PetscBool)(boundary->coefficient.evaluate || RDGroupFind(&model->parts->groups[RD_GROUP_WALL + side], RD_WALL_DATUM, s) >= 0);
     if (boundary->coefficient.evaluate) PetscCall(RDModelAddPart(model, (RDPart){RD_WALL_DATUM, s, side, .function = boundary->coefficient}));
     else if (boundary->evaluate && boundary->type != RD_DIRICHLET)
       PetscCall(RDModelAddPart(model, (RDPart){RD_WALL_DATUM, s, side, .function = {EvaluateDatum, boundary, RD_READS_TIME}}));
@@ -184,7 +186,9 @@ static PetscErrorCode CheckSlopeIsUsed(RDModel model, PetscInt s, PetscInt side)
     if (model->species[other].boundary[side].type != RD_DIRICHLET) PetscFunctionReturn(PETSC_SUCCESS);
     if (ReadsCurvature(model, s, other, side / 2)) pinned = other;
   }
-  RDModelCheck(model, pinned < 0, "on the side '%s', the condition on the slope of '%s' would be lost: it enters through the equation of '%s', which has a Dirichlet condition there. Give both a Dirichlet condition, or neither",
+  RDModelCheck(model, pinned < 0,
+               "on the side '%s', the condition on the slope of '%s' would be lost: it enters through the equation of '%s', which has a Dirichlet "
+               "condition there. Give both a Dirichlet condition, or neither",
                RDSideNames[side], species->name, model->species[pinned].name);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -56,10 +56,10 @@ typedef struct {
 } RDGroup;
 
 enum {
-  RD_GROUP_POINTS,                              /* capacities and sources */
-  RD_GROUP_DIFFUSION,                           /* + axis */
-  RD_GROUP_ADVECTION = RD_GROUP_DIFFUSION + 3,  /* + axis */
-  RD_GROUP_WALL      = RD_GROUP_ADVECTION + 3,  /* + side */
+  RD_GROUP_POINTS,                             /* capacities and sources */
+  RD_GROUP_DIFFUSION,                          /* + axis */
+  RD_GROUP_ADVECTION = RD_GROUP_DIFFUSION + 3, /* + axis */
+  RD_GROUP_WALL      = RD_GROUP_ADVECTION + 3, /* + side */
   RD_NUM_GROUPS      = RD_GROUP_WALL + RD_ALL_SIDES
 };
 
@@ -83,7 +83,7 @@ PetscErrorCode RDModelAddPart(RDModel model, RDPart part);
 PetscErrorCode RDModelSetUpParts(RDModel model);
 PetscErrorCode RDModelDestroyParts(RDModel model);
 PetscErrorCode RDGroupAddPartial(RDGroup *group, RDPartial partial);
-PetscBool      RDGroupPartIsSteady(const RDGroup *group, PetscInt part); /* as far as is known, it depends on the position alone */
+PetscBool      RDGroupPartIsSteady(const RDGroup *group, PetscInt part);         /* as far as is known, it depends on the position alone */
 PetscInt       RDGroupFind(const RDGroup *group, RDRole role, PetscInt species); /* the first such part, or -1 */
 
 /* group.c. There is an output row for each part, or for each partial derivative. */
@@ -93,4 +93,5 @@ PetscErrorCode RDGroupDifferentiate(RDModel model, const RDGroup *group, const R
                                     PetscReal *const partials[]);
 
 /* origins.c: as RDModelExplainNaN(), for a part */
-PetscErrorCode RDGroupExplainNaN(const RDGroup *group, PetscInt part, const RDStrip *point, const PetscReal *const fields[], size_t size, char text[]);
+PetscErrorCode RDGroupExplainNaN(const RDGroup *group, PetscInt part, const RDStrip *point, const PetscReal *const fields[], size_t size,
+                                 char text[]);

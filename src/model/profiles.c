@@ -233,8 +233,8 @@ static int FindThinAxis(Search *search, PetscInt dim)
     for (int axis = 0; axis < dim; axis++) {
       const double below = Reach(search, axis, -1, level, 4), above = Reach(search, axis, 1, level, 4);
 
-      search->top[axis] = PetscClipInterval(search->top[axis] + (above - below) / 2 * RDRegionSpacing(&search->region, axis, search->top[axis]), search->region.box[axis].low,
-                                            search->region.box[axis].high);
+      search->top[axis] = PetscClipInterval(search->top[axis] + (above - below) / 2 * RDRegionSpacing(&search->region, axis, search->top[axis]),
+                                            search->region.box[axis].low, search->region.box[axis].high);
       if (below + above < 2 - 2.0 / SAMPLES) thin = axis;
     }
     if (thin < 0) break;

@@ -24,8 +24,8 @@ enum {
   WAVE_SPEED,
   NUM_KEYS
 };
-static const char *const keys[NUM_KEYS] = {"parameters", "definitions", "species", "name", "description",
-                                           "domain",     "grid",        "order",   "time", "breakpoints", "geometry", "stretch", "wave_speed"};
+static const char *const keys[NUM_KEYS] = {"parameters", "definitions", "species",     "name",     "description", "domain",    "grid",
+                                           "order",      "time",        "breakpoints", "geometry", "stretch",     "wave_speed"};
 
 static PetscErrorCode ReplaceText(RDReader *reader, RDItem item, const char what[], char *text[])
 {

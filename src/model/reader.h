@@ -7,14 +7,14 @@
 
 /* What an expression mentions, directly or through definitions */
 enum {
-  RD_USES_NOTHING = 0,
-  RD_USES_SPACE   = 1,
-  RD_USES_TIME    = 2,
-  RD_USES_SPECIES = 4,
-  RD_USES_RANDOM  = 8,
-  RD_USES_GRADIENT = 16,
+  RD_USES_NOTHING   = 0,
+  RD_USES_SPACE     = 1,
+  RD_USES_TIME      = 2,
+  RD_USES_SPECIES   = 4,
+  RD_USES_RANDOM    = 8,
+  RD_USES_GRADIENT  = 16,
   RD_USES_LAPLACIAN = 32,
-  RD_USES_ANY     = 63
+  RD_USES_ANY       = 63
 };
 
 typedef enum {
@@ -39,9 +39,9 @@ typedef struct {
   RDModel    model;
   RDDocument document;
   RDGraph    graph;
-  PetscInt   dim; /* known before the model has its axes, whose ends are expressions */
+  PetscInt   dim;         /* known before the model has its axes, whose ends are expressions */
   PetscInt   num_species; /* likewise */
-  PetscBool  in_stretch; /* s is the variable of the expression that is being read */
+  PetscBool  in_stretch;  /* s is the variable of the expression that is being read */
   PetscInt   num_symbols;
   RDSymbol  *symbols;      /* sorted by name */
   RDSymbol  *resolving;    /* the symbol whose expression is being read */

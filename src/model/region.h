@@ -10,7 +10,7 @@ typedef struct {
 
 typedef struct {
   RDRange        time, box[3], spacing[3];
-  const RDRange *species; /* NULL if they may have any values */
+  const RDRange *species;   /* NULL if they may have any values */
   const double  *points[3]; /* the ends of the cells along a stretched axis; else NULL */
   long           cells[3];
 } RDRegion;
@@ -18,7 +18,7 @@ typedef struct {
 /* The width of the cell at a place */
 static inline double RDRegionSpacing(const RDRegion *region, int axis, double place)
 {
-  const double *x = region->points[axis];
+  const double *x   = region->points[axis];
   long          low = 0, high = region->cells[axis];
 
   if (!x) return region->spacing[axis].low;

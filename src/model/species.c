@@ -18,7 +18,8 @@ enum {
   FLUX,
   NUM_KEYS
 };
-static const char *const keys[NUM_KEYS] = {"reaction", "diffusion", "initial", "boundary", "exact", "algebraic", "nonnegative", "atol", "capacity", "velocity", "flux"};
+static const char *const keys[NUM_KEYS] = {"reaction",    "diffusion", "initial",  "boundary", "exact", "algebraic",
+                                           "nonnegative", "atol",      "capacity", "velocity", "flux"};
 
 /* "the KEY of 'NAME'", for messages */
 typedef struct {
@@ -88,8 +89,8 @@ static PetscErrorCode ReadField(RDReader *reader, RDItem item, Label label, unsi
 static PetscErrorCode ReadDiffusion(RDReader *reader, PetscInt s, RDItem item)
 {
   const Label label = LabelOf(reader, s, "diffusion");
-  RDExpr      expr = RD_ZERO;
-  unsigned    uses = RD_USES_NOTHING;
+  RDExpr      expr  = RD_ZERO;
+  unsigned    uses  = RD_USES_NOTHING;
   double      value;
 
   PetscFunctionBegin;

@@ -120,13 +120,13 @@ static void ExplainExpression(Run *run, const RDFault *fault, const char advice[
   static const char *const remedies[] = {
       [RD_CAPACITY_NOT_POSITIVE] = "Keep the capacity above zero, for example by max().",
       [RD_NEGATIVE_DIFFUSION]    = "A negative diffusion has no solution. Keep it at or above zero, for example by max().",
-      [RD_INFLOW]                = "What enters must be given: use {influx: g} or {dirichlet: g} on that side, or {neumann: 0} to let in what is there.",
+      [RD_INFLOW] = "What enters must be given: use {influx: g} or {dirichlet: g} on that side, or {neumann: 0} to let in what is there.",
   };
   char value[RD_NAME_MAX + 64] = "";
 
   if (isfinite(fault->value)) (void)snprintf(value, sizeof(value), ", where '%s' is %.6g", NameOf(run, fault), fault->value);
-  Explain(run, fault->cause == RD_NOT_FINITE ? advice : remedies[fault->cause], "%s, in the equation of '%s'%s%s", fault->expression, NameOf(run, fault),
-          RDDescribePlace(run->model, fault->x).text, value);
+  Explain(run, fault->cause == RD_NOT_FINITE ? advice : remedies[fault->cause], "%s, in the equation of '%s'%s%s", fault->expression,
+          NameOf(run, fault), RDDescribePlace(run->model, fault->x).text, value);
 }
 
 void RunExplainIllPosed(Run *run, const RDFault *fault)
@@ -137,7 +137,7 @@ void RunExplainIllPosed(Run *run, const RDFault *fault)
 /* Explains the NaN that lies a few steps ahead, if there is one */
 static PetscErrorCode ExplainNaN(Run *run, const RDFault *fastest, PetscBool *found)
 {
-  const PetscBool may_be_the_step         = (PetscBool)(run->fixed && run->now.statistics.steps);
+  const PetscBool may_be_the_step = (PetscBool)(run->fixed && run->now.statistics.steps);
   PetscReal       reach;
   RDFault         nan;
 

@@ -88,7 +88,8 @@ PetscErrorCode RunPrintHeader(Run *run)
     (void)snprintf(grid + strlen(grid), sizeof(grid) - strlen(grid), "%s%" PetscInt_FMT "%s", axis ? " x " : " on ", run->layout.points[axis],
                    axis + 1 == run->model->dim ? " points" : "");
   if (run->layout.order > 2) (void)snprintf(grid + strlen(grid), sizeof(grid) - strlen(grid), " at order %" PetscInt_FMT, run->layout.order);
-  if (run->model->geometry != RD_CARTESIAN) (void)snprintf(grid + strlen(grid), sizeof(grid) - strlen(grid), ", %s", RDGeometryNames[run->model->geometry]);
+  if (run->model->geometry != RD_CARTESIAN)
+    (void)snprintf(grid + strlen(grid), sizeof(grid) - strlen(grid), ", %s", RDGeometryNames[run->model->geometry]);
   RunPrintLine(run, "model", "%s: %" PetscInt_FMT " species%s, t from %.15g to %.15g", run->model->name, run->model->num_species, grid,
                run->start_time, run->end_time);
   RunPrintLine(run, "method", "%s", run->method);

@@ -100,7 +100,7 @@ PetscErrorCode RunFindRoughness(Run *run, RDRoughness *roughness)
 static const char *Remedy(const Run *run)
 {
   const RDSpecies *species = &run->model->species[run->resolution.worst.species];
-  const PetscBool is_rough =
+  const PetscBool  is_rough =
       (PetscBool)(run->state == RUN_FAILED || run->resolution.worst.like == RD_JUMPS || RDModelRoughness(run->model) == RD_JUMPS);
 
   if (species->is_advected && !species->diffuses) return "a finer grid, unless this is a shock or a jump, which is a few points wide on any grid";

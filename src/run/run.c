@@ -125,7 +125,8 @@ static PetscErrorCode WarnOfSpike(const Run *run)
   if (spike.expression[0])
     RunWarn(run,
             "%s has a feature%s that is too thin for the spacing %.3g along %c, so the grid may miss it or overrate it. Refine the grid, or widen it",
-            spike.expression, RDDescribePlace(run->model, spike.x).text, RDRegionSpacing(&region, (int)spike.axis, spike.x[spike.axis]), (char)('x' + spike.axis));
+            spike.expression, RDDescribePlace(run->model, spike.x).text, RDRegionSpacing(&region, (int)spike.axis, spike.x[spike.axis]),
+            (char)('x' + spike.axis));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,4 +1,4 @@
-"""Models for manufactured.py: each key of the general equation alone, and then many at once. No solution is symmetric about a wall that lets anything pass."""
+"""Models for manufactured.py: each key alone, and then many at once. No solution is symmetric about a wall that lets anything pass."""
 U = "1.5 + sin(2*x + 0.3 - t)/2 + x*cos(t)/5"
 V = "1 + cos(3*x + 0.5 + t)/3"
 U2 = "1.5 + sin(2*x + 0.3 - t)*cos(1.5*y + 0.4)/2 + x*y*cos(t)/5"
@@ -49,9 +49,10 @@ ON_A_PLANE = {
     "diffusion by axis": one(["dirichlet", "neumann", "robin", "influx"], PLANE, exact=U2, diffusion=["0.3 + x/5", "0.05*u"]),
     "tensor": one(["influx", "dirichlet", "neumann", "influx"], PLANE, exact=U2, diffusion=[["0.3", "0.05*u"], ["0.1", "0.2 + u_x^2/10"]]),
     "many keys": model(
-        PLANE, {"geometry": "cylindrical", "stretch": {"x": "s*(2 + s)/3", "y": "sinh(s)/sinh(1)"}, "domain": {"x": [0.4, 1.3], "y": [0.2, 1]}},
-        u={"exact": U2, "capacity": "1 + x*v", "diffusion": {"u": [["0.2*u", 0.03], [0.03, "0.2 + t/5"]], "v": 0.04}, "velocity": ["v_x/4", "0.5 - x"],
-           "reaction": "u_y*v/5 + 0.02*laplace(v) - u*v", "boundary": ["influx -u^2", "dirichlet", "influx v", "neumann -u"]},
+        {"x": [0.4, 1.3], "y": [0.2, 1]}, {"geometry": "cylindrical", "stretch": {"x": "s*(2 + s)/3", "y": "sinh(s)/sinh(1)"}},
+        u={"exact": U2, "capacity": "1 + x*v", "diffusion": {"u": [["0.2*u", 0.03], [0.03, "0.2 + t/5"]], "v": 0.04},
+           "velocity": ["v_x/4", "0.5 - x"], "reaction": "u_y*v/5 + 0.02*laplace(v) - u*v",
+           "boundary": ["influx -u^2", "dirichlet", "influx v", "neumann -u"]},
         v={"exact": V2, "diffusion": ["0.3", "0.1*(1 + u)"], "flux": ["v^2/4", "u*v/5"], "reaction": "u - v^2",
            "boundary": ["neumann", "robin", "dirichlet", "neumann u - v"]}),
     "axis of a cylinder": one(["noflux", "influx", "dirichlet", "neumann"], PLANE, {"geometry": "cylindrical"},

@@ -49,7 +49,8 @@ static RDCoefficient CoefficientOf(Formula *formula)
 {
   const unsigned flags[] = {0, RD_READS_SPECIES, RD_READS_GRADIENTS, RD_READS_LAPLACIANS};
 
-  return (RDCoefficient){Evaluate, formula, flags[formula->fields[0].kind] | flags[formula->fields[1].kind] | (formula->t_factor != 0 ? RD_READS_TIME : 0)};
+  return (RDCoefficient){Evaluate, formula,
+                         flags[formula->fields[0].kind] | flags[formula->fields[1].kind] | (formula->t_factor != 0 ? RD_READS_TIME : 0)};
 }
 
 static PetscErrorCode Initial(const RDStrip *strip, PetscReal value[], PETSC_UNUSED void *ctx)

@@ -65,6 +65,6 @@ def complete(model):
         # The terms over the radius are 0/0 at its origin, where they have a limit
         forcing = text(forcing).replace("exp", "EXP").replace("x", "(x + 1e-30)").replace("EXP", "exp") if equations.power else text(forcing)
         if "boundary" in species:
-            species["boundary"] = {SIDES[side]: equations.condition(name, species, side, kind) for side, kind in enumerate(species["boundary"]) if kind}
+            species["boundary"] = {SIDES[i]: equations.condition(name, species, i, kind) for i, kind in enumerate(species["boundary"])}
         species["reaction"] = f"{reaction} + ({forcing})"
     return json.dumps(model, indent=1)

@@ -39,7 +39,7 @@ class Gallery(ProgramTest):
         self.assertLess(abs(cells["u"][-1] - expected[0]).max(), 2e-3 * abs(expected[0] - 1).max())
         # The shipped start has a slope at the walls, which a cosine series cannot follow
         text = re.sub("initial: .*", "initial: 0.5 + 0.1*cos(0.06*pi*x)*cos(0.04*pi*y)", (SOURCE / "runs/models/cahn-hilliard.yaml").read_text())
-        mixture = self.solve("rd2d", "-model", self.write("mixture.yaml", text), "-da_grid_x 101 -da_grid_y 101 -ts_max_time 3")
+        mixture = self.solve("rd2d", "-model", self.write("mixture.yaml", text), "-ts_max_time 3")
         expected = solve(mixture, [mixture["c"][0]], 200, lambda square: [-10 * square**2], separation)
         self.assertLess(abs(mixture["c"][-1] - expected[0]).max(), 0.005 * abs(expected[0] - 0.5).max())
         self.assertAlmostEqual(*(mixture["c"][[0, -1]] @ mixture["x.weights"] @ mixture["y.weights"] / 200**2), delta=1e-13)

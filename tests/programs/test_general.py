@@ -117,7 +117,8 @@ class General(ProgramTest):
     def test_the_solver_climbs_by_itself(self):
         for axes, points, velocity, solver in (("x: [0, 1]", 2000, "1", "banded LU"), ("x: [0, 1], y: [0, 1]", 200, "1, 0.3", "GMRES")):
             with self.subTest(solver):
-                result = self.solve("heat", "-model", self.write("drift.yaml", DRIFT % (axes, points, velocity)), "-space_order 6 -space_advection central")
+                model = self.write("drift.yaml", DRIFT % (axes, points, velocity))
+                result = self.solve("heat", "-model", model, "-space_order 6 -space_advection central")
                 self.assertRegex(result.stdout, f"solver +matrix-free complex multigrid;.*{solver}")
                 self.assertLess(np.max(result.attrs["max_error"]), 1e-4)
                 self.assertLess(result.attrs["steps"], 40)
@@ -143,7 +144,8 @@ class General(ProgramTest):
 class IllPosed(ProgramTest):
     def test_bad_input_is_refused(self):
         diffusing = "u: {initial: 1, diffusion: 1, boundary: noflux}"
-        split = "u: {initial: 1, diffusion: {w: -1}, boundary: {neumann: 0}}\n  w: {algebraic: true, reaction: laplace(u) - w, boundary: {dirichlet: 0}}"
+        split = "u: {initial: 1, diffusion: {w: -1}, boundary: {neumann: 0}}\n" \
+                "  w: {algebraic: true, reaction: laplace(u) - w, boundary: {dirichlet: 0}}"
         for text, naming in (
                 (on_a_line("u: {initial: 0.72 - x, diffusion: u, boundary: noflux}"), ("bad.yaml:6:", "diffusion is negative", "x = 0.75")),
                 (on_a_line("u: {initial: 1, capacity: 0.5 - x, diffusion: 1, boundary: noflux}"), ("capacity is 0", "x = 0.5")),

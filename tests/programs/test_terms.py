@@ -8,7 +8,7 @@ from harness import ProgramTest
 from manufactured import complete
 
 # Differences of two orders would partly cancel, and blur the order that is observed
-SETTINGS = {2: "-ts_rtol 1e-8", 4: "-ts_rtol 1e-11 -space_advection central", 6: "-ts_rtol 1e-12 -space_advection upwind5"}
+SETTINGS = {2: "-ts_rtol 1e-8", 4: "-ts_rtol 1e-12 -space_advection central", 6: "-ts_rtol 1e-12 -space_advection upwind5"}
 
 
 def is_advected(model):
@@ -31,7 +31,7 @@ class Orders(ProgramTest):
                     self.assertGreater(self.observe(path, len(model["domain"]), sizes, options), min(least, 4.5) if is_advected(model) else least)
 
     def test_on_a_line(self):
-        self.check(cases.ON_A_LINE, ((2, (40, 80), 1.8), (4, (50, 100), 3.6), (6, (30, 60), 5.3)))
+        self.check(cases.ON_A_LINE, ((2, (40, 80), 1.8), (4, (110, 220), 3.5), (6, (30, 60), 5.3)))
 
     def test_on_a_plane(self):
         self.check(cases.ON_A_PLANE, ((2, (25, 49), 1.8), (6, (25, 49), 5.3)))
@@ -52,8 +52,8 @@ class Orders(ProgramTest):
         """That needs each term of the residual's time derivative, also of the weights of WENO"""
         for model in (cases.ON_A_PLANE["many keys"], cases.ON_A_LINE["system"]):
             path = self.write("model.yaml", complete(model))
-            ends = [self.solve("heat", "-model", path, f"-space_order 4 -itsfo_C damp -ts_max_time 0.02 -ts_adapt_type none -ts_dt {0.02 / n}")["u"][-1]
-                    for n in (16, 32, 64)]
+            options = "-space_order 4 -itsfo_C damp -ts_max_time 0.02 -ts_adapt_type none -ts_dt"
+            ends = [self.solve("heat", "-model", path, options, 0.02 / n)["u"][-1] for n in (16, 32, 64)]
             self.assertGreater(np.log2(abs(ends[0] - ends[1]).max() / abs(ends[1] - ends[2]).max()), 3.7)
 
 

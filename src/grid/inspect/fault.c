@@ -8,7 +8,7 @@ void RDNoteFault(const RDStrip *strip, PetscInt i, PetscInt species, PetscReal v
   fault->value         = value;
   fault->rate          = rate;
   fault->expression[0] = '\0';
-  fault->cause = RD_NOT_FINITE;
+  fault->cause         = RD_NOT_FINITE;
   for (PetscInt axis = 0; axis < 3; axis++) fault->x[axis] = strip->x[axis][i];
 }
 

@@ -55,7 +55,7 @@ static void LookAtPoint(Search *search, PetscInt axis, const PetscInt at[3], con
 static PetscReal WallSpacing(const RDMesh *mesh, PetscInt side)
 {
   const PetscInt   axis = side / 2, inward = side % 2 ? -1 : 1;
-  const PetscReal *x    = mesh->layout.coordinates[axis];
+  const PetscReal *x = mesh->layout.coordinates[axis];
 
   if (!x || mesh->layout.points[axis] < 3) return mesh->layout.spacing[axis];
   x += side % 2 * (mesh->layout.points[axis] - 1);

@@ -201,10 +201,11 @@ typedef struct {
   PetscReal              rate;
 } Decay;
 
-static void RaiseDecay(void *ctx, PETSC_UNUSED const PetscInt at[3], PetscInt n, PETSC_UNUSED const PetscReal *const u[], const PetscReal *const rows[])
+static void RaiseDecay(void *ctx, PETSC_UNUSED const PetscInt at[3], PetscInt n, PETSC_UNUSED const PetscReal *const u[],
+                       const PetscReal *const rows[])
 {
-  Decay                 *decay  = ctx;
-  const RDLinearization *linear = decay->linear;
+  Decay                 *decay     = ctx;
+  const RDLinearization *linear    = decay->linear;
   const PetscReal        stiffness = RDStiffness(&linear->differences);
 
   for (PetscInt i = 0; i < n; i++) {

@@ -47,8 +47,8 @@ PetscErrorCode RDGatherReset(RDGather *gather)
 /* With corners, the slab of each side also spans those of the earlier axes */
 static PetscErrorCode SetUpHalo(const RDMesh *mesh, const PetscInt reach[RD_SIDES], PetscBool with_corners, RDHalo *halo)
 {
-  const RDLayout *own   = &mesh->layout;
-  RDBox          *slabs = halo->slabs;
+  const RDLayout *own    = &mesh->layout;
+  RDBox          *slabs  = halo->slabs;
   PetscInt        offset = 0;
 
   PetscFunctionBegin;

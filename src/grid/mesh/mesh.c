@@ -82,7 +82,7 @@ PetscErrorCode RDMeshSetUp(DM dm, PetscInt dim, const PetscReal lower[3], const 
   PetscCall(DMDAGetCorners(dm, &box->first[0], &box->first[1], &box->first[2], &box->count[0], &box->count[1], &box->count[2]));
   PetscCall(DMDAGetOwnershipRanges(dm, &counts[0], &counts[1], &counts[2]));
   box->largest_area = 1;
-  mesh->size = box->count[0] * box->count[1] * box->count[2];
+  mesh->size        = box->count[0] * box->count[1] * box->count[2];
   for (PetscInt axis = 0; axis < 3; axis++) {
     box->lower[axis]    = lower[axis];
     box->upper[axis]    = upper[axis];

@@ -54,14 +54,15 @@ PetscInt       RDFindOwner(PetscInt ranks, const PetscInt starts[], PetscInt poi
 PetscSFNode    RDMeshLocate(const RDMesh *mesh, const PetscInt index[3]);
 
 /* halo.c */
-PetscErrorCode RDGatherSetUp(const RDMesh *mesh, PetscInt count, const RDBox boxes[], RDGather *gather);
-PetscErrorCode RDGatherReset(RDGather *gather);
-PetscErrorCode RDHaloSetUp(const RDMesh *mesh, const PetscInt reach[RD_SIDES], RDHalo *halo);
-PetscErrorCode RDHaloSetUpWithCorners(const RDMesh *mesh, const PetscInt reach[RD_SIDES], RDHalo *halo);
-const PetscReal *RDHaloFindRun(const RDMesh *mesh, const RDHalo *halo, PetscInt field, const PetscReal u[], const PetscInt point[3], PetscInt *length);
-PetscErrorCode RDHaloReset(RDHalo *halo);
-PetscErrorCode RDHaloBegin(const RDHalo *halo, PetscInt field, const PetscReal u[]);
-PetscErrorCode RDHaloEnd(const RDHalo *halo, PetscInt field, const PetscReal u[]);
+PetscErrorCode   RDGatherSetUp(const RDMesh *mesh, PetscInt count, const RDBox boxes[], RDGather *gather);
+PetscErrorCode   RDGatherReset(RDGather *gather);
+PetscErrorCode   RDHaloSetUp(const RDMesh *mesh, const PetscInt reach[RD_SIDES], RDHalo *halo);
+PetscErrorCode   RDHaloSetUpWithCorners(const RDMesh *mesh, const PetscInt reach[RD_SIDES], RDHalo *halo);
+const PetscReal *RDHaloFindRun(const RDMesh *mesh, const RDHalo *halo, PetscInt field, const PetscReal u[], const PetscInt point[3],
+                               PetscInt *length);
+PetscErrorCode   RDHaloReset(RDHalo *halo);
+PetscErrorCode   RDHaloBegin(const RDHalo *halo, PetscInt field, const PetscReal u[]);
+PetscErrorCode   RDHaloEnd(const RDHalo *halo, PetscInt field, const PetscReal u[]);
 
 /* interpolate.c */
 PetscErrorCode RDMeshInterpolate(const RDMesh *from, const PetscReal source[], const RDMesh *to, PetscReal target[]);

@@ -104,7 +104,8 @@ static inline PetscBool RDPins(const RDLinearization *linear, PetscInt species, 
 /* Whether a point of a whole axis lies on a wall that pins the species */
 static inline PetscBool RDIsPinnedAlong(const RDLinearization *linear, PetscInt axis, PetscInt index, PetscInt s)
 {
-  return (PetscBool)((index == 0 && RDPins(linear, s, 2 * axis)) || (index == linear->mesh->layout.points[axis] - 1 && RDPins(linear, s, 2 * axis + 1)));
+  return (PetscBool)((index == 0 && RDPins(linear, s, 2 * axis)) ||
+                     (index == linear->mesh->layout.points[axis] - 1 && RDPins(linear, s, 2 * axis + 1)));
 }
 
 /* The same of a point of the whole grid */

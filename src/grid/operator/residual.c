@@ -146,7 +146,8 @@ static PetscErrorCode Run(RDSpace space, PetscLogEvent event, RDPass pass, const
 
 PetscErrorCode RDSpaceResidual(RDSpace space, PetscReal t, Vec U, Vec Udot, PetscBool with_reaction, Vec R)
 {
-  const RDPass pass = {.fields = 1, .reaction = with_reaction ? RD_REACTION : RD_NO_REACTION, .t = t, .weight = Udot ? 1 : 0, .data = {RD_DATA_VALUE}};
+  const RDPass pass = {
+      .fields = 1, .reaction = with_reaction ? RD_REACTION : RD_NO_REACTION, .t = t, .weight = Udot ? 1 : 0, .data = {RD_DATA_VALUE}};
 
   PetscFunctionBegin;
   PetscCall(Run(space, RD_Residual, pass, (Vec[]){U, Udot ? Udot : U}, &R));
@@ -196,7 +197,7 @@ PetscErrorCode RDSpaceApply(RDSpace space, PetscReal shift, const RDJacobian *ja
 /* f alone, over the capacity, and zero at Dirichlet points */
 PetscErrorCode RDSpaceReaction(RDSpace space, PetscReal t, Vec U, Vec F)
 {
-  const RDPass       pass = {.fields = 1, .reaction = RD_REACTION, .is_local = PETSC_TRUE, .t = t};
+  const RDPass     pass = {.fields = 1, .reaction = RD_REACTION, .is_local = PETSC_TRUE, .t = t};
   const PetscReal *u;
   PetscReal       *f;
   RDWalk           walk;

@@ -122,7 +122,7 @@ PetscErrorCode RDSpaceMonotoneResidual(RDSpace space, PetscReal t, Vec U, Vec R)
 PetscErrorCode RDSpaceReaction(RDSpace space, PetscReal t, Vec U, Vec F);
 PetscErrorCode RDSpaceTimeDerivative(RDSpace space, PetscReal t, Vec U, Vec Udot, Vec Uddot, Vec R, Vec Rdot);
 PetscErrorCode RDSpaceStreamDerivative(RDSpace space, PetscReal t, const Vec state[3], RDStripFn *take, void *ctx); /* the same, to `take` */
-PetscErrorCode RDSpaceApply(RDSpace space, PetscReal shift, const RDJacobian *jacobian, Vec X, Vec Y);               /* (shift M - L - df/du) x */
+PetscErrorCode RDSpaceApply(RDSpace space, PetscReal shift, const RDJacobian *jacobian, Vec X, Vec Y);              /* (shift M - L - df/du) x */
 
 /* strip.c */
 void           RDSpaceLoadStrip(RDSpace space, const RDWalk *walk, RDData data, const PetscReal u[], PetscReal copy[], PetscReal *const planar[]);

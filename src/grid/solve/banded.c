@@ -84,7 +84,7 @@ PetscErrorCode RDBandedDestroy(RDBanded *banded)
 static void Fill(RDBanded banded, RDComplex shift)
 {
   const PetscInt species = banded->space->mesh.species, per_point = banded->count / banded->space->mesh.size;
-  PetscReal     *units   = &banded->x->re;
+  PetscReal     *units = &banded->x->re;
 
   for (PetscInt s = 0; s < species; s++) {
     const PetscReal unit = RDSpeciesUnit(banded->space->model, s);
@@ -198,7 +198,8 @@ PetscErrorCode RDBandedSolve(RDBanded banded, const PetscReal mix[4], const Vec 
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(RD_BandSolve, 0, 0, 0, 0));
   for (PetscInt i = 0; i < 2; i++) PetscCall(VecGetArrayRead(B[i], &b[i]));
-  for (PetscInt e = 0; e < banded->n; e++) banded->x[banded->place[e]] = (RDComplex){mix[0] * b[0][e] + mix[1] * b[1][e], mix[2] * b[0][e] + mix[3] * b[1][e]};
+  for (PetscInt e = 0; e < banded->n; e++)
+    banded->x[banded->place[e]] = (RDComplex){mix[0] * b[0][e] + mix[1] * b[1][e], mix[2] * b[0][e] + mix[3] * b[1][e]};
   for (PetscInt i = 0; i < 2; i++) PetscCall(VecRestoreArrayRead(B[i], &b[i]));
   Substitute(banded);
   for (PetscInt i = 0; i < 2; i++) PetscCall(VecGetArrayWrite(X[i], &x[i]));

@@ -6,9 +6,9 @@ static const PetscReal as_they_are[4] = {1, 0, 0, 1};
 /* Between the two parts and the one vector of GMRES */
 static PetscErrorCode Transfer(const RDKrylov *krylov, PetscBool to_parts, Vec Joined)
 {
-  const RDMesh    *mesh = &krylov->system->space->mesh;
-  const PetscInt   n    = mesh->size * mesh->species;
-  const PetscReal *read = NULL;
+  const RDMesh    *mesh    = &krylov->system->space->mesh;
+  const PetscInt   n       = mesh->size * mesh->species;
+  const PetscReal *read    = NULL;
   PetscReal       *written = NULL, *part;
 
   PetscFunctionBegin;

@@ -114,13 +114,14 @@ static PetscErrorCode ChooseTolerance(RDLadder *ladder, const Trial *trial, Pets
 
   PetscFunctionBegin;
   PetscCall(FillError(system->space, trial, &size));
-  for (ladder->rtol = LOOSEST_RTOL;; ladder->rtol /= 10) {
+  ladder->rtol = 10 * LOOSEST_RTOL;
+  do {
+    ladder->rtol /= 10;
     PetscCall(SolveForError(system, trial));
     PetscCall(RDKrylovSolve(&ladder->krylov, system, ladder->rtol, most, trial->Solution, &iterations));
     for (PetscInt i = 0; i < 2; i++) PetscCall(VecAXPY(trial->Solution[i], -1, trial->Error[i]));
     PetscCall(Measure(system->space, trial->Solution, &error));
-    if (iterations < 0 || error <= KRYLOV_ERROR * size || ladder->rtol < TIGHTEST_RTOL) break;
-  }
+  } while (iterations >= 0 && !(error <= KRYLOV_ERROR * size) && ladder->rtol >= TIGHTEST_RTOL);
   *found = (PetscBool)(iterations >= 0 && error <= KRYLOV_ERROR * size);
   PetscCall(PetscInfo(system->space->mesh.dm, "In a trial GMRES left %g of an error, in %" PetscInt_FMT " iterations to %g\n", (double)(error / size),
                       iterations, (double)ladder->rtol));
@@ -158,7 +159,8 @@ static PetscErrorCode ChoosePlainSolve(RDLadder *ladder, const Trial *trial, Pet
     if (ladder->rate <= tolerable && !(rate < BAND_GAIN * ladder->rate)) system->stand_in = RD_BY_CYCLE;
     else ladder->rate = rate;
   }
-  PetscCall(PetscInfo(system->space->mesh.dm, "In a trial at the shift %g, a plain solve left %g of an error\n", (double)Modulus(ladder), (double)ladder->rate));
+  PetscCall(PetscInfo(system->space->mesh.dm, "In a trial at the shift %g, a plain solve left %g of an error\n", (double)Modulus(ladder),
+                      (double)ladder->rate));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -205,7 +207,8 @@ static PetscErrorCode RunTrial(RDLadder *ladder)
 /* A shorter step is easier, so it matters only on a higher rung */
 static PetscBool IsTrialDue(const RDLadder *ladder)
 {
-  const PetscReal window = ladder->rate < PetscSqr(GOOD_RATE) ? TRIAL_WINDOW * TRIAL_WINDOW : TRIAL_WINDOW, change = Modulus(ladder) / ladder->tried_modulus;
+  const PetscReal window = ladder->rate < PetscSqr(GOOD_RATE) ? TRIAL_WINDOW * TRIAL_WINDOW : TRIAL_WINDOW,
+                  change = Modulus(ladder) / ladder->tried_modulus;
 
   if (ladder->tried_modulus == 0 || ladder->has_failed || change * window < 1 || ladder->since_trial >= TRIAL_INTERVAL) return PETSC_TRUE;
   if (ladder->uses_gmres) return (PetscBool)(change > TRIAL_WINDOW);
@@ -226,9 +229,9 @@ PetscErrorCode RDLadderSetUp(RDLadder *ladder, RDSpace space, RDPrecision precis
   PetscBool       is_due;
 
   PetscFunctionBegin;
-  system->space = space;
-  system->t     = t;
-  system->shift = shift;
+  system->space     = space;
+  system->t         = t;
+  system->shift     = shift;
   ladder->precision = precision;
   ladder->renewals += (renewed - ladder->renewals) / TROUBLE_MEMORY;
   ladder->since_trial++;
@@ -263,17 +266,18 @@ PetscErrorCode RDLadderDescribe(const RDLadder *ladder, RDSpace space, size_t si
   const char *const names[RD_STAND_INS][2] = {{"matrix-free complex multigrid", "GMRES around the multigrid"},
                                               {"complex banded LU", "GMRES around banded LU"},
                                               {NULL, "GMRES with assembled factors"}};
-  const PetscInt    first = 2 * FirstStandIn(space) + (FirstStandIn(space) == RD_BY_FACTORS);
-  PetscReal         all   = 0;
+  const RDStandIn   first                  = FirstStandIn(space);
+  const char *const usual                  = names[first][first == RD_BY_FACTORS];
+  PetscInt64        all                    = 0;
 
   PetscFunctionBegin;
-  for (PetscInt k = 0; k < 2 * RD_STAND_INS; k++) all += (PetscReal)ladder->solves[k / 2][k % 2];
-  PetscCall(PetscStrncpy(text, names[first / 2][first % 2], size));
-  for (PetscInt k = first + 1; k < 2 * RD_STAND_INS; k++) {
-    const PetscReal share = (PetscReal)ladder->solves[k / 2][k % 2] / all;
-
-    if (share > 0) (void)snprintf(text + strlen(text), size - strlen(text), "; %s in %.0f%% of the solves", names[k / 2][k % 2], ceil(100 * share));
-  }
+  for (PetscInt k = 0; k < RD_STAND_INS; k++) all += ladder->solves[k][0] + ladder->solves[k][1];
+  PetscCall(PetscStrncpy(text, usual, size));
+  for (PetscInt k = 0; k < RD_STAND_INS; k++)
+    for (PetscInt by_gmres = 0; by_gmres < 2; by_gmres++)
+      if (ladder->solves[k][by_gmres] && names[k][by_gmres] != usual)
+        (void)snprintf(text + strlen(text), size - strlen(text), "; %s in %.0f%% of the solves", names[k][by_gmres],
+                       ceil(100 * (double)ladder->solves[k][by_gmres] / (double)all));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -117,7 +117,8 @@ PetscErrorCode RDRefinerApply(RDShifted *shifted, RDSpace space, const PetscReal
 
   PetscFunctionBegin;
   for (PetscInt cycle = 1; cycle < MAX_CYCLES && refiner->active; cycle++) {
-    for (PetscInt i = 0; i < 2; i++) PetscCall(RDSpaceApply(space, shifted->shift.re, &(RDJacobian){.entries = shifted->entries}, X[i], refiner->Residual[i]));
+    for (PetscInt i = 0; i < 2; i++)
+      PetscCall(RDSpaceApply(space, shifted->shift.re, &(RDJacobian){.entries = shifted->entries}, X[i], refiner->Residual[i]));
     PetscCall(AccessArrays(refiner, PETSC_TRUE, B, X, &arrays));
     FinishResidual(space, shifted->shift, mix, (PetscBool)(cycle > 1), &arrays);
     PetscCall(AccessArrays(refiner, PETSC_FALSE, B, X, &arrays));

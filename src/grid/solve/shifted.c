@@ -31,7 +31,8 @@ static PetscErrorCode StoreEntries(RDSpace space, RDShifted *shifted, PetscReal 
 /* Only a cycle can hand over its solution piece by piece, and only if nothing is done to that afterwards */
 static PetscBool NeedsWholeSolution(const RDShifted *shifted)
 {
-  return (PetscBool)(shifted->refiner.active || shifted->ladder.uses_gmres || shifted->ladder.system.stand_in != RD_BY_CYCLE || RDConserverIsActive(shifted->conserver));
+  return (PetscBool)(shifted->refiner.active || shifted->ladder.uses_gmres || shifted->ladder.system.stand_in != RD_BY_CYCLE ||
+                     RDConserverIsActive(shifted->conserver));
 }
 
 PetscErrorCode RDShiftSetUp(TS ts, PetscReal t, Vec U, PETSC_UNUSED Vec Udot, PetscReal shift_re, PetscReal shift_im, void *ctx)

@@ -173,8 +173,8 @@ typedef struct {
   PetscBool rough;        /* but not without a Krylov method */
   PetscBool assembled;
   PetscBool true_products; /* the assembled matrix is only a linearization of low order, so the Krylov method gets the true one */
-  PetscBool point_solver; /* RDSetPointSolver() takes the place of PETSc's LU */
-  char      pc_type[64];  /* empty for PETSc's default */
+  PetscBool point_solver;  /* RDSetPointSolver() takes the place of PETSc's LU */
+  char      pc_type[64];   /* empty for PETSc's default */
 } Plan;
 
 static PetscErrorCode MakePlan(RDSpace space, const Method *method, Plan *plan)
@@ -198,10 +198,10 @@ static PetscErrorCode MakePlan(RDSpace space, const Method *method, Plan *plan)
   /* Wide stencils reach across a jump, which the smoother cannot follow, and on a line the factors stay narrow */
   if (plan->rough && space->mesh.dim == 1 && space->mesh.layout.order > 2) plan->cycles = plan->rough = PETSC_FALSE;
 
-  wants_matrix       = (PetscBool)(wants_matrix || plan->per_stage || method->needs_matrix);
+  wants_matrix        = (PetscBool)(wants_matrix || plan->per_stage || method->needs_matrix);
   plan->true_products = (PetscBool)(space->general && !wants_matrix);
-  plan->point_solver = (PetscBool)(!space->mesh.dim && !method->takes_shift_solver && !wants_matrix && !wants_ksp);
-  fallback           = method->needs_matrix || wants_no_pc ? "" : !plan->cycles ? PCLU : wants_matrix ? "" : PCRDMG;
+  plan->point_solver  = (PetscBool)(!space->mesh.dim && !method->takes_shift_solver && !wants_matrix && !wants_ksp);
+  fallback            = method->needs_matrix || wants_no_pc ? "" : !plan->cycles ? PCLU : wants_matrix ? "" : PCRDMG;
   PetscCall(PetscStrncpy(plan->pc_type, fallback, sizeof plan->pc_type));
   PetscCall(PetscOptionsGetString(NULL, NULL, "-pc_type", plan->pc_type, sizeof plan->pc_type, NULL));
   plan->assembled = (PetscBool)(strcmp(plan->pc_type, PCRDMG) != 0);

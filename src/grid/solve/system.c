@@ -8,7 +8,7 @@
 static PetscErrorCode AddMass(RDSpace space, PetscReal factor, Vec X, Vec Y)
 {
   const PetscInt   total = space->mesh.size * space->mesh.species, length = RD_STRIP_MAX * space->mesh.species;
-  const PetscReal *x, *mass = space->linear.mass;
+  const PetscReal *x, *mass                                               = space->linear.mass;
   PetscReal       *y;
 
   PetscFunctionBegin;

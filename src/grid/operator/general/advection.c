@@ -42,11 +42,12 @@ static void ExtrapolateLimited(const RDPatch *patch, RDPatchWall wall, RDDual fi
 /* At an outflow, the waves of a system that enter are given no slope, since nothing else says what they bring */
 static void FillGhosts(const RDPatch *patch, PetscInt s, PetscInt side, const Advected *own)
 {
-  const RDPatchWall wall      = RDPatchWallAt(patch, side);
-  const PetscBool   in_system = (PetscBool)(patch->model->has_wave_speed && RDGroupFind(RDPatchGroup(patch, RD_GROUP_ADVECTION + wall.axis), RD_FLUX, s) >= 0);
-  const PetscBool   is_flat   = (PetscBool)((in_system && patch->model->species[s].boundary[side].type == RD_OUTFLOW) ||
-                                        patch->space->mesh.layout.points[wall.axis] < 3);
-  const RDDual      fields[]  = {own->flux, own->u};
+  const RDPatchWall wall = RDPatchWallAt(patch, side);
+  const PetscBool   in_system =
+      (PetscBool)(patch->model->has_wave_speed && RDGroupFind(RDPatchGroup(patch, RD_GROUP_ADVECTION + wall.axis), RD_FLUX, s) >= 0);
+  const PetscBool is_flat =
+      (PetscBool)((in_system && patch->model->species[s].boundary[side].type == RD_OUTFLOW) || patch->space->mesh.layout.points[wall.axis] < 3);
+  const RDDual fields[] = {own->flux, own->u};
 
   RDPatchExtrapolate(patch, patch->core, side, 0, 1, own->speed);
   for (PetscInt k = 0; k < 2; k++) {

@@ -3,12 +3,12 @@
 
 VECTORIZED void RDPatchFill(const RDPatch *patch, RDBox box, PetscReal value, RDDual out)
 {
-  for (PetscInt p = 0; p < patch->parts; p++, value = 0) {
+  for (PetscInt p = 0; p < patch->parts; p++) {
     RD_FOR_RUNS (run, patch, box) {
       PetscReal *to = out.part[p] + run.offset;
 
 #pragma omp simd
-      for (PetscInt e = 0; e < run.n; e++) to[e] = value;
+      for (PetscInt e = 0; e < run.n; e++) to[e] = p ? 0 : value;
     }
   }
 }

@@ -20,10 +20,10 @@ VECTORIZED static void AddRow(PetscInt n, const PetscReal factor[], const PetscR
 /* The model's derivative of the reaction includes that by the time, so a product takes its Jacobian */
 static PetscErrorCode AddReactionOnStrip(RDPatch *patch, const RDStrip *strip, PetscInt offset)
 {
-  RDModel           model   = patch->model;
-  const PetscInt    species = model->num_species;
-  PetscReal       **rows    = patch->space->general->rows;
-  PetscReal *const *f = patch->space->planar + 2 * species, *const *entries = f + 2 * species;
+  RDModel                 model   = patch->model;
+  const PetscInt          species = model->num_species;
+  PetscReal             **rows    = patch->space->general->rows;
+  PetscReal *const       *f = patch->space->planar + 2 * species, *const *entries = f + 2 * species;
   const PetscReal *const *u = (const PetscReal *const *)rows;
 
   PetscFunctionBegin;
@@ -75,7 +75,7 @@ static PetscErrorCode Deliver(const RDPatch *patch, const RDPass *pass, const RD
 {
   RDSpace        space   = patch->space;
   const PetscInt species = space->mesh.species, n = walk->walk.strip.n;
-  PetscReal    **rows    = space->general->rows, *out[2] = {NULL, NULL};
+  PetscReal    **rows = space->general->rows, *out[2] = {NULL, NULL};
   PetscInt       at[3], first;
 
   PetscFunctionBegin;
@@ -96,9 +96,9 @@ static PetscErrorCode Deliver(const RDPatch *patch, const RDPass *pass, const RD
 
 PetscErrorCode RDGeneralBalance(RDSpace space, const RDPass *pass)
 {
-  RDGeneral        general  = space->general;
+  RDGeneral        general    = space->general;
   const PetscBool  is_product = (PetscBool)(pass->state != NULL);
-  const PetscReal *state[2] = {is_product ? pass->state : pass->in[0], is_product ? pass->in[0] : pass->fields == 2 ? pass->in[1] : NULL};
+  const PetscReal *state[2]   = {is_product ? pass->state : pass->in[0], is_product ? pass->in[0] : pass->fields == 2 ? pass->in[1] : NULL};
   RDPatch          patch;
   RDPatchWalk      walk;
 

@@ -5,7 +5,7 @@
 #include "patch.h"
 
 typedef struct {
-  RDPatch                *patch;
+  RDPatch               *patch;
   const RDLinearization *linear;
   RDBox                  around;  /* the core and one more point along each axis */
   RDDual                *rows;    /* as the sink takes them, but the upper faces are not stored */
@@ -23,7 +23,8 @@ static RDDual EntryOf(const Work *work, PetscInt row, PetscInt column)
 /* A conductance, or the weight with which the lower point feeds the upper and then that of the reverse */
 static RDDual *LinkOf(const Work *work, PetscBool is_diffusive, PetscInt row, PetscInt column)
 {
-  return work->faces + work->linear->links[work->patch->space->general->link_of[is_diffusive][row * work->patch->model->num_species + column]].component;
+  return work->faces +
+         work->linear->links[work->patch->space->general->link_of[is_diffusive][row * work->patch->model->num_species + column]].component;
 }
 
 /* So that a wall's face, like any other, has a point on either side */
@@ -72,7 +73,8 @@ static PetscErrorCode AddDiffusion(const Work *work)
 
     if (RDMustNotBeNegative(part)) RDPatchKeepWhere(patch, work->box, values[group->partials[k].part].part[0], partials[k]);
     CloseWalls(work, RDWallStopsDiffusion, part->species, partials[k]);
-    if (kind == RD_OF_GRADIENT + work->axis) RDPatchAddProduct(patch, work->box, 1, partials[k], gradient, *LinkOf(work, PETSC_TRUE, part->species, column));
+    if (kind == RD_OF_GRADIENT + work->axis)
+      RDPatchAddProduct(patch, work->box, 1, partials[k], gradient, *LinkOf(work, PETSC_TRUE, part->species, column));
     for (PetscInt upper = 0; upper < 2 && kind == RD_OF_VALUE; upper++)
       RDPatchAddProduct(patch, work->box, upper ? 0.5 : -0.5, partials[k], gradient, LinkOf(work, PETSC_FALSE, part->species, column)[upper]);
   }
@@ -174,10 +176,10 @@ static void AddThroughGradient(const Work *work, RDPatchWall wall, PetscInt s, P
 /* What passes a wall depends on its own point alone, and so belongs to that point's block */
 static PetscErrorCode AddWall(const Work *work, PetscInt side)
 {
-  RDPatch          *patch = work->patch;
-  const RDPatchWall wall  = RDPatchWallAt(patch, side);
-  const RDGroup    *group = RDPatchGroup(patch, RD_GROUP_WALL + side);
-  const RDBox       plane = RDWallPlane(patch->core, wall, 0);
+  RDPatch          *patch    = work->patch;
+  const RDPatchWall wall     = RDPatchWallAt(patch, side);
+  const RDGroup    *group    = RDPatchGroup(patch, RD_GROUP_WALL + side);
+  const RDBox       plane    = RDWallPlane(patch->core, wall, 0);
   RDDual           *partials = patch->space->general->outputs;
 
   PetscFunctionBegin;
@@ -222,8 +224,8 @@ static void WeighFace(const Work *work, PetscBool is_diffusive, RDDual face)
 /* The two weights on each face with which a source reads the differences of a species: e du/dx, or -(dc/dx) du/dx for c laplace(u) */
 static void FindSourceWeights(const Work *work, PetscInt field, RDDual derivative, const RDDual weights[2])
 {
-  const RDPatch  *patch   = work->patch;
-  const PetscInt  species = patch->model->num_species;
+  const RDPatch *patch   = work->patch;
+  const PetscInt species = patch->model->num_species;
 
   if (field / species == RD_OF_LAPLACIAN) {
     RDPatchSet(patch, work->box, 0.5, derivative, weights[0]);
@@ -249,7 +251,7 @@ static PetscErrorCode AddFirstOrderSources(const Work *work)
   RDPatch        *patch   = work->patch;
   const RDGroup  *group   = RDPatchGroup(patch, RD_GROUP_POINTS);
   const PetscInt  species = patch->model->num_species, axis = work->axis;
-  const RDLayout *layout  = &patch->space->mesh.layout;
+  const RDLayout *layout = &patch->space->mesh.layout;
   RDDual          weights[2];
 
   PetscFunctionBegin;
@@ -306,10 +308,10 @@ static PetscErrorCode LinearizeAlong(Work *work, PetscInt axis)
 
 static PetscErrorCode AddReaction(const Work *work)
 {
-  RDPatch     *patch = work->patch;
-  RDModel      model = patch->model;
-  PetscReal  **rows = patch->space->general->rows, **entries = patch->space->planar + 4 * model->num_species;
-  RDPatchWalk  walk;
+  RDPatch    *patch = work->patch;
+  RDModel     model = patch->model;
+  PetscReal **rows = patch->space->general->rows, **entries = patch->space->planar + 4 * model->num_species;
+  RDPatchWalk walk;
 
   PetscFunctionBegin;
   for (RDPatchWalkStartRows(patch, &walk); RDPatchWalkNext(patch, &walk);) {
@@ -341,7 +343,8 @@ static PetscErrorCode LinearizePoints(const Work *work, PetscBool with_reaction)
     const RDPart  *part  = &group->parts[group->partials[k].part];
     const PetscInt field = group->partials[k].field;
 
-    if (part->role == RD_CAPACITY) RDPatchAddProduct(patch, patch->own, -1, work->sources[k], patch->rates[part->species], EntryOf(work, part->species, field));
+    if (part->role == RD_CAPACITY)
+      RDPatchAddProduct(patch, patch->own, -1, work->sources[k], patch->rates[part->species], EntryOf(work, part->species, field));
     else if (field < species) RDPatchAdd(patch, patch->own, 1, work->sources[k], EntryOf(work, part->species, field));
   }
   PetscCall(RDPatchEvaluate(patch, group, patch->core, -1, patch->fields, values));
@@ -378,7 +381,8 @@ static PetscErrorCode Finish(const Work *work)
   PetscFunctionBegin;
   PetscCall(RDPatchTakeZeros(patch, patch->own, 2 * dim, rates));
   for (PetscInt axis = 0; axis < dim; axis++)
-    for (PetscInt k = 0; k < RDFaceRows(linear, 0); k++) RDPatchScale(patch, patch->own, axis, patch->scheme->metric[axis].low_order_volume, work->rows[k]);
+    for (PetscInt k = 0; k < RDFaceRows(linear, 0); k++)
+      RDPatchScale(patch, patch->own, axis, patch->scheme->metric[axis].low_order_volume, work->rows[k]);
   for (PetscInt axis = 0; axis < dim; axis++) {
     for (const RDLink *link = linear->links; link < linear->links + linear->num_links; link++) {
       const RDDual *lower = work->rows + RDFaceRows(linear, 2 * axis) + link->component, *upper = lower + linear->components;
@@ -426,12 +430,12 @@ static PetscErrorCode LinearizePatch(Work *work, PetscBool with_reaction)
 
 PetscErrorCode RDGeneralStreamBlocks(RDSpace space, PetscReal t, Vec U, PetscBool with_reaction, RDBlockFn *take, void *ctx)
 {
-  const PetscInt    species = space->mesh.species, count = RDCountRows(&space->general->linear);
-  RDPatch           patch;
-  RDPatchWalk       walk;
-  Work              work = {.patch = &patch, .linear = &space->general->linear};
-  const PetscReal  *u, **rows;
-  PetscInt          at[3];
+  const PetscInt   species = space->mesh.species, count = RDCountRows(&space->general->linear);
+  RDPatch          patch;
+  RDPatchWalk      walk;
+  Work             work = {.patch = &patch, .linear = &space->general->linear};
+  const PetscReal *u, **rows;
+  PetscInt         at[3];
 
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(RD_Linearize, 0, 0, 0, 0));

@@ -29,7 +29,8 @@ static void MarkFluxes(Marks marks, const RDGroup *group)
     const RDPart  *part = &group->parts[partial->part];
     const PetscInt kind = partial->field / marks.species;
 
-    if (kind == RD_OF_VALUE || kind == RD_OF_GRADIENT + part->axis) MarkLink(marks, (PetscBool)(kind != RD_OF_VALUE), part->species, partial->field % marks.species);
+    if (kind == RD_OF_VALUE || kind == RD_OF_GRADIENT + part->axis)
+      MarkLink(marks, (PetscBool)(kind != RD_OF_VALUE), part->species, partial->field % marks.species);
   }
 }
 
@@ -96,7 +97,8 @@ PetscErrorCode RDGeneralSetUpLinks(RDSpace space)
   PetscCall(PetscMalloc3(n * n, &general->entry_of, n * n, &general->link_of[0], n * n, &general->link_of[1]));
   for (PetscInt e = 0; e < n * n; e++) general->entry_of[e] = general->link_of[0][e] = general->link_of[1][e] = -1;
   for (PetscInt k = 0; k < model->num_entries; k++) MarkEntry(marks, model->entry_row[k], model->entry_column[k]);
-  for (PetscInt g = 0; g < RD_NUM_GROUPS; g++) (g == RD_GROUP_POINTS ? MarkPoints : g < RD_GROUP_WALL ? MarkFluxes : MarkWall)(marks, &model->parts->groups[g]);
+  for (PetscInt g = 0; g < RD_NUM_GROUPS; g++)
+    (g == RD_GROUP_POINTS ? MarkPoints : g < RD_GROUP_WALL ? MarkFluxes : MarkWall)(marks, &model->parts->groups[g]);
 
   entries = CountMarks(n * n, general->entry_of);
   *linear = (RDLinearization){.mesh = &space->mesh, .mass = space->linear.mass, .differences = space->linear.differences, .is_linked = PETSC_TRUE};

@@ -35,7 +35,8 @@ static void FindStencil(const RDLinearization *linear, PetscInt axis, PetscInt i
     PetscReal    weights[RD_MAX_SPAN];
     const RDSpan span = RDBandWeights(&linear->differences.flux, line, index + upper, weights);
 
-    for (PetscInt j = 0; j < span.count; j++) (upper ? stencil->upper : stencil->lower)[span.first - all.first + j] = weights[j] * stencil->inverse_width;
+    for (PetscInt j = 0; j < span.count; j++)
+      (upper ? stencil->upper : stencil->lower)[span.first - all.first + j] = weights[j] * stencil->inverse_width;
   }
 }
 
@@ -46,7 +47,7 @@ static void SetUpListing(RDSpace space, Listing *listing)
   *listing = (Listing){.space = space, .linear = &space->general->linear};
   for (PetscInt axis = 0; axis < PetscMin(space->mesh.dim, 3); axis++) {
     for (PetscInt k = 0; k < KINDS; k++) {
-      const PetscInt index = PetscClipInterval(k <= RD_WALL_POINTS ? k : layout->points[axis] - KINDS + k, 0, layout->points[axis] - 1);
+      const PetscInt index   = PetscClipInterval(k <= RD_WALL_POINTS ? k : layout->points[axis] - KINDS + k, 0, layout->points[axis] - 1);
       Stencil       *stencil = &listing->stencils[axis][KindOf(listing->linear, axis, index)];
 
       FindStencil(listing->linear, axis, index, stencil);
@@ -100,12 +101,14 @@ void RDGeneralListPattern(RDSpace space, const PetscInt first_rows[], PetscInt r
 
   SetUpListing(space, &listing);
   for (PetscInt p = 0; p < space->mesh.size; p++) {
-    const PetscInt at[3] = {box->first[0] + p % box->count[0], box->first[1] + p / box->count[0] % box->count[1], box->first[2] + p / box->count[0] / box->count[1]};
+    const PetscInt at[3] = {box->first[0] + p % box->count[0], box->first[1] + p / box->count[0] % box->count[1],
+                            box->first[2] + p / box->count[0] / box->count[1]};
     const PetscInt own   = first_rows[RDMeshLocate(&space->mesh, at).rank] + p * space->mesh.species;
 
     for (PetscInt s = 0; s < space->mesh.species; s++) List(own + s, own + s, &rows, &columns);
     for (PetscInt k = 0; k < linear->num_entries; k++)
-      List(Unknown(linear, first_rows, at, 0, 0, linear->entry_row[k]), Unknown(linear, first_rows, at, 0, 0, linear->entry_column[k]), &rows, &columns);
+      List(Unknown(linear, first_rows, at, 0, 0, linear->entry_row[k]), Unknown(linear, first_rows, at, 0, 0, linear->entry_column[k]), &rows,
+           &columns);
     for (PetscInt axis = 0; axis < PetscMin(space->mesh.dim, 3); axis++) {
       const Stencil *stencil = &listing.stencils[axis][KindOf(linear, axis, at[axis])];
 
@@ -129,7 +132,7 @@ static PetscReal *ListLinks(const Listing *listing, const PetscInt at[3], const 
 
     for (const RDLink *link = linear->links; link < linear->links + linear->num_links; link++) {
       const PetscReal *const *lower = rows + RDFaceRows(linear, 2 * axis) + link->component, *const *upper = lower + linear->components;
-      const PetscReal inverse = 1 / rows[RDWeightRows(linear) + link->row][i], factor = inverse * stencil->inverse_width;
+      const PetscReal         inverse = 1 / rows[RDWeightRows(linear) + link->row][i], factor = inverse * stencil->inverse_width;
 
       if (link->is_diffusive)
         for (PetscInt j = 0; j < listing->width; j++) *next++ = inverse * (lower[0][i] * stencil->lower[j] - upper[0][i] * stencil->upper[j]);

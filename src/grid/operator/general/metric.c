@@ -100,8 +100,9 @@ static PetscBool Measure(const RDLayout *layout, PetscInt axis, const RDDiscreti
   metric->per_point[i] = 1 / slope;
   metric->per_face[i]  = 1 / gap;
   /* Simpson's rule is exact for the areas of a cylinder and a sphere */
-  metric->volume[i] = width * (scheme->order > 2 ? metric->point_area[i]
-                                                 : (metric->face_area[i] + 4 * Area(layout, metric, (faces[i] + faces[i + 1]) / 2) + metric->face_area[i + 1]) / 6);
+  metric->volume[i] =
+      width * (scheme->order > 2 ? metric->point_area[i]
+                                 : (metric->face_area[i] + 4 * Area(layout, metric, (faces[i] + faces[i + 1]) / 2) + metric->face_area[i + 1]) / 6);
   metric->inverse_volume[i]   = 1 / metric->volume[i];
   metric->low_order_volume[i] = metric->volume[i];
   if (metric->has_origin && !i) {
@@ -129,8 +130,8 @@ static PetscErrorCode SetUpMetric(RDSpace space, PetscInt axis, RDDiscretization
   RDMetric         *metric = &scheme->metric[axis];
   const RDLine      line   = RDLineOf(layout, axis);
   const PetscInt    n = line.points, length = n + 2 * PADDING, reach = PADDING - RD_MAX_GENERAL_ORDER / 2;
-  PetscReal **const tables[TABLES] = {&metric->point,     &metric->face,   &metric->place,          &metric->per_point,       &metric->per_face, &metric->point_area,
-                                      &metric->face_area, &metric->volume, &metric->inverse_volume, &metric->low_order_volume};
+  PetscReal **const tables[TABLES] = {&metric->point,      &metric->face,      &metric->place,  &metric->per_point,      &metric->per_face,
+                                      &metric->point_area, &metric->face_area, &metric->volume, &metric->inverse_volume, &metric->low_order_volume};
   PetscReal        *storage, *faces;
   PetscInt          unsound = -1;
 

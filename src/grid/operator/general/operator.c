@@ -44,7 +44,7 @@ static void ChooseExtents(RDSpace space)
   general->size = 1;
   for (PetscInt axis = 0; axis < 3; axis++) {
     const PetscInt usual = longest[dim - 1][axis], count = layout->count[axis];
-    const PetscInt most  = axis == dim - 1 ? PetscClipInterval(usual * FEW_SPECIES / space->mesh.species, 8, usual) : usual;
+    const PetscInt most   = axis == dim - 1 ? PetscClipInterval(usual * FEW_SPECIES / space->mesh.species, 8, usual) : usual;
     const PetscInt pieces = (count - 1) / (most + most / 8) + 1;
     PetscInt       room;
 
@@ -150,9 +150,9 @@ static PetscBool HasPartials(const RDGroup *group, RDRole role, PetscInt species
 
 PetscBool RDGeneralIsClosed(RDSpace space, PetscInt s)
 {
-  const RDGroup   *groups  = space->model->parts->groups;
-  const RDSpecies *species = &space->model->species[s];
-  const PetscInt capacity = RDGroupFind(&groups[RD_GROUP_POINTS], RD_CAPACITY, s);
+  const RDGroup   *groups   = space->model->parts->groups;
+  const RDSpecies *species  = &space->model->species[s];
+  const PetscInt   capacity = RDGroupFind(&groups[RD_GROUP_POINTS], RD_CAPACITY, s);
 
   for (PetscInt side = 0; side < 2 * space->mesh.dim; side++) {
     const RDBoundaryType type = species->boundary[side].type;

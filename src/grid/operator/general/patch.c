@@ -54,7 +54,8 @@ PetscBool RDPatchNext(RDPatch *patch)
   PetscInt      number  = ++patch->number;
 
   for (PetscInt axis = 0; axis < 3; axis++) {
-    const PetscInt count = mesh->layout.count[axis], extent = general->extent[axis], pieces = (count - 1) / extent + 1, first = number % pieces * extent;
+    const PetscInt count = mesh->layout.count[axis], extent = general->extent[axis], pieces = (count - 1) / extent + 1,
+                   first = number % pieces * extent;
 
     patch->own = RDBoxAlong(patch->own, axis, mesh->layout.first[axis] + first, PetscMin(extent, count - first));
     number /= pieces;
@@ -148,7 +149,7 @@ PetscErrorCode RDPatchLoad(RDPatch *patch)
   for (PetscInt part = 0; part < patch->parts; part++) CopyState(patch, part);
   for (PetscInt s = 0; s < species; s++) {
     const RDSpecies *own      = &patch->model->species[s];
-    const PetscBool *reads = RDPatchGroup(patch, RD_GROUP_POINTS)->reads;
+    const PetscBool *reads    = RDPatchGroup(patch, RD_GROUP_POINTS)->reads;
     const PetscBool  undamped = (PetscBool)(own->has_source && !own->diffuses && !own->algebraic && !reads[RD_OF_LAPLACIAN * species + s]);
 
     for (PetscInt side = 0; side < sides; side++) PetscCall(RDPatchPin(patch, side, s));

@@ -13,15 +13,15 @@
 
 /* The sizes along one axis, over those of a uniform Cartesian one. The arrays reach beyond both ends. */
 typedef struct {
-  PetscBool  is_plain;                    /* all of them are 1 */
-  PetscBool  has_origin;                  /* point 0 lies at radius 0 and, above order 2, has no volume */
-  PetscInt   power;                       /* of the radius in an area */
-  PetscReal *point, *face;                /* coordinates */
-  PetscReal *place;                       /* of a point, in mean spacings from the first; not wrapped around a periodic axis */
-  PetscReal *per_point, *per_face;        /* one over the local spacing */
-  PetscReal *point_area, *face_area;      /* over that at the largest radius */
-  PetscReal *volume, *inverse_volume;     /* area times spacing; at an origin the second holds the factor of l'Hopital's rule */
-  PetscReal *low_order_volume;            /* the same, but positive at an origin */
+  PetscBool  is_plain;                /* all of them are 1 */
+  PetscBool  has_origin;              /* point 0 lies at radius 0 and, above order 2, has no volume */
+  PetscInt   power;                   /* of the radius in an area */
+  PetscReal *point, *face;            /* coordinates */
+  PetscReal *place;                   /* of a point, in mean spacings from the first; not wrapped around a periodic axis */
+  PetscReal *per_point, *per_face;    /* one over the local spacing */
+  PetscReal *point_area, *face_area;  /* over that at the largest radius */
+  PetscReal *volume, *inverse_volume; /* area times spacing; at an origin the second holds the factor of l'Hopital's rule */
+  PetscReal *low_order_volume;        /* the same, but positive at an origin */
   PetscReal *storage;
 } RDMetric;
 
@@ -29,7 +29,7 @@ typedef struct {
   PetscInt      order;
   RDAdvection   advection;
   RDDifferences differences;
-  RDBand        at_centre; /* the divergence next to the centre of a sphere */
+  RDBand        at_centre;                        /* the divergence next to the centre of a sphere */
   PetscReal     slope[RD_MAX_GENERAL_ORDER / 2];  /* of the pairs in the first derivative at a point */
   PetscReal     middle[RD_MAX_GENERAL_ORDER / 2]; /* of the pairs in the value on a face */
   RDMetric      metric[3];
@@ -62,8 +62,8 @@ typedef struct {
 } RDPatch;
 
 struct _n_RDGeneral {
-  RDDiscretization own, monotone; /* the second has order 2 and first-order upwinding */
-  PetscInt         ghosts, zone;  /* a patch with one of the `zone` points next to a wall works on all of them */
+  RDDiscretization own, monotone;              /* the second has order 2 and first-order upwinding */
+  PetscInt         ghosts, zone;               /* a patch with one of the `zone` points next to a wall works on all of them */
   PetscInt         extent[3], stride[3], size; /* of the largest patch, and of an array */
   RDHalo           halo;
   PetscBool       *needs_slope; /* each field that is a gradient on the points */
@@ -96,7 +96,7 @@ typedef struct {
 } RDPatchWalk;
 
 void           RDPatchWalkStart(const RDPatch *patch, RDBox box, PetscInt face_axis, RDPatchWalk *walk);
-void           RDPatchWalkStartRows(const RDPatch *patch, RDPatchWalk *walk); /* over its own points, along x */
+void           RDPatchWalkStartRows(const RDPatch *patch, RDPatchWalk *walk);                /* over its own points, along x */
 void           RDPatchLocate(const RDPatch *patch, const RDPatchWalk *walk, PetscInt at[3]); /* that strip, in the rank's box */
 PetscBool      RDPatchWalkNext(const RDPatch *patch, RDPatchWalk *walk);
 PetscErrorCode RDPatchEvaluate(RDPatch *patch, const RDGroup *group, RDBox box, PetscInt face_axis, const RDDual inputs[], RDDual outputs[]);
@@ -108,8 +108,8 @@ void RDPatchFill(const RDPatch *patch, RDBox box, PetscReal value, RDDual out); 
 void RDPatchSet(const RDPatch *patch, RDBox box, PetscReal factor, RDDual in, RDDual out);
 void RDPatchAdd(const RDPatch *patch, RDBox box, PetscReal factor, RDDual in, RDDual out);
 void RDPatchAddProduct(const RDPatch *patch, RDBox box, PetscReal factor, RDDual a, RDDual b, RDDual out);
-void RDPatchDivide(const RDPatch *patch, RDBox box, RDDual positive, RDDual out);               /* NaN where the divisor is not positive */
-void RDPatchKeepWhere(const RDPatch *patch, RDBox box, const PetscReal sign[], RDDual out);     /* zero where `sign` is negative */
+void RDPatchDivide(const RDPatch *patch, RDBox box, RDDual positive, RDDual out);                       /* NaN where the divisor is not positive */
+void RDPatchKeepWhere(const RDPatch *patch, RDBox box, const PetscReal sign[], RDDual out);             /* zero where `sign` is negative */
 void RDPatchScale(const RDPatch *patch, RDBox box, PetscInt axis, const PetscReal table[], RDDual out); /* unless the axis is plain */
 
 /* stencils.c. Derivatives are over the mean spacing. */
@@ -180,7 +180,8 @@ static inline RDBox RDPatchWiden(const RDPatch *patch, RDBox box, PetscInt axis,
 /* The faces that the divergence on a box reads */
 static inline RDBox RDPatchFacesRead(const RDPatch *patch, RDBox box, PetscInt axis)
 {
-  const RDSpan read = RDBandCover(&patch->scheme->differences.divergence, RDLineOf(&patch->space->mesh.layout, axis), box.first[axis], box.count[axis]);
+  const RDSpan read =
+      RDBandCover(&patch->scheme->differences.divergence, RDLineOf(&patch->space->mesh.layout, axis), box.first[axis], box.count[axis]);
 
   return RDBoxAlong(box, axis, read.first, read.count);
 }
@@ -197,8 +198,8 @@ static inline RDPatchWall RDPatchWallAt(const RDPatch *patch, PetscInt side)
   const RDLayout *layout = &patch->space->mesh.layout;
   const PetscInt  axis = side / 2, point = side % 2 ? layout->points[axis] - 1 : 0, from_first = point - patch->core.first[axis];
 
-  return (RDPatchWall){(PetscBool)(RDHasWalls(layout, axis) && from_first >= 0 && from_first < patch->core.count[axis]), axis, side % 2 ? -1 : 1, point,
-                       point + side % 2};
+  return (RDPatchWall){(PetscBool)(RDHasWalls(layout, axis) && from_first >= 0 && from_first < patch->core.count[axis]), axis, side % 2 ? -1 : 1,
+                       point, point + side % 2};
 }
 
 /* The points of a box that lie on a wall, or `depth` points inside it */
@@ -262,7 +263,8 @@ static inline RDRun RDRunStart(const RDPatch *patch, RDBox box, PetscBool may_jo
 {
   const PetscInt rows = may_join && 2 * box.count[0] >= patch->stride[1] ? box.count[1] : 1;
 
-  return (RDRun){box, {box.first[0], box.first[1], box.first[2]}, RDPatchOffset(patch, box.first), (rows - 1) * patch->stride[1] + box.count[0], rows};
+  return (RDRun){
+      box, {box.first[0], box.first[1], box.first[2]}, RDPatchOffset(patch, box.first), (rows - 1) * patch->stride[1] + box.count[0], rows};
 }
 
 static inline void RDRunNext(const RDPatch *patch, RDRun *run)

@@ -28,15 +28,17 @@ static const char *NameOf(const RDPart *part)
 }
 
 /* For entry i of a run along x */
-static PETSC_ATTRIBUTE_FORMAT(7, 8) void Note(const RDPatch *patch, const RDRun *run, PetscInt i, const RDPart *part, RDFault *fault, RDCause cause, const char format[], ...)
+static PETSC_ATTRIBUTE_FORMAT(7, 8) void Note(const RDPatch *patch, const RDRun *run, PetscInt i, const RDPart *part, RDFault *fault, RDCause cause,
+                                              const char format[], ...)
 {
   const int length = snprintf(fault->expression, sizeof(fault->expression), "%s: ", part->origin ? part->origin : patch->model->name);
   va_list   arguments;
 
   fault->species = part->species;
-  fault->cause = cause;
+  fault->cause   = cause;
   fault->value   = patch->fields[part->species].part[0][run->offset + i];
-  for (PetscInt axis = 0; axis < 3; axis++) fault->x[axis] = axis < patch->model->dim ? patch->scheme->metric[axis].point[run->at[axis] + (axis ? 0 : i)] : 0;
+  for (PetscInt axis = 0; axis < 3; axis++)
+    fault->x[axis] = axis < patch->model->dim ? patch->scheme->metric[axis].point[run->at[axis] + (axis ? 0 : i)] : 0;
   if (length < 0 || (size_t)length >= sizeof(fault->expression)) return;
   va_start(arguments, format);
   (void)vsnprintf(fault->expression + length, sizeof(fault->expression) - (size_t)length, format, arguments);
@@ -105,10 +107,12 @@ static PetscErrorCode CheckValues(Search *search, RDBox box)
         if (part->role <= RD_SOURCE && RDIsPinned(&patch->space->linear, (PetscInt[]){run.at[0] + i, run.at[1], run.at[2]}, part->species)) continue;
         if (part->role == RD_DIFFUSION && !isfinite(values[i]) && !search->has_failed) continue;
         if (!isfinite(values[i])) PetscCall(NoteNaN(search, &run, i, k));
-        else if (part->role == RD_CAPACITY) Note(patch, &run, i, part, search->fault, RD_CAPACITY_NOT_POSITIVE, "the capacity is %.6g, but must be positive", values[i]);
+        else if (part->role == RD_CAPACITY)
+          Note(patch, &run, i, part, search->fault, RD_CAPACITY_NOT_POSITIVE, "the capacity is %.6g, but must be positive", values[i]);
         else {
           if (!search->partials[0].part[0]) PetscCall(RDPatchDifferentiate(patch, search->group, box, -1, patch->fields, search->partials));
-          if (-values[i] > Excuse(search, k, run.offset + i)) Note(patch, &run, i, part, search->fault, RD_NEGATIVE_DIFFUSION, "the diffusion is negative (%.6g)", values[i]);
+          if (-values[i] > Excuse(search, k, run.offset + i))
+            Note(patch, &run, i, part, search->fault, RD_NEGATIVE_DIFFUSION, "the diffusion is negative (%.6g)", values[i]);
         }
       }
     }
@@ -156,7 +160,8 @@ static void FindInflow(Search *search, PetscInt axis)
         for (PetscInt i = 0; i < run.n; i++) {
           if (!(wall.inward * speed[run.offset + i] > inflow->rate)) continue;
           inflow->rate = wall.inward * speed[run.offset + i];
-          Note(patch, &run, i, part, inflow, RD_INFLOW, "the flow enters through the outflow wall '%s', at the speed %.6g", RDSideNames[side], inflow->rate);
+          Note(patch, &run, i, part, inflow, RD_INFLOW, "the flow enters through the outflow wall '%s', at the speed %.6g", RDSideNames[side],
+               inflow->rate);
         }
       }
     }
@@ -217,7 +222,8 @@ static PetscErrorCode CheckTensor(Search *search, PetscInt s)
   }
   RD_FOR_ROWS (run, patch, patch->own)
     for (PetscInt i = 0; i < run.n && oblique && search->fault->species < 0; i++)
-      if (!IsSemidefinite(entries, run.offset + i)) Note(patch, &run, i, oblique, search->fault, RD_NEGATIVE_DIFFUSION, "the diffusion tensor is negative in some direction");
+      if (!IsSemidefinite(entries, run.offset + i))
+        Note(patch, &run, i, oblique, search->fault, RD_NEGATIVE_DIFFUSION, "the diffusion tensor is negative in some direction");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -257,7 +263,8 @@ PetscErrorCode RDGeneralFindFault(RDSpace space, PetscReal t, Vec U, PetscBool h
   PetscCall(VecRestoreArrayRead(U, &u));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, search.fastest, 3, MPIU_REAL, MPI_MAX, space->mesh.comm));
   for (PetscInt axis = 0; axis < 3 && fault->species < 0; axis++)
-    if (search.inflow[axis].rate > NOTICEABLE_INFLOW * PetscMax(PetscMax(search.fastest[0], search.fastest[1]), search.fastest[2])) *fault = search.inflow[axis];
+    if (search.inflow[axis].rate > NOTICEABLE_INFLOW * PetscMax(PetscMax(search.fastest[0], search.fastest[1]), search.fastest[2]))
+      *fault = search.inflow[axis];
   PetscCall(RDShareFault(space, 0, fault));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -58,8 +58,8 @@ static void Scatter(const RDPatchWalk *walk, const PetscReal row[], PetscReal ar
 static PetscErrorCode RunGroup(RDPatch *patch, const RDGroup *group, PetscBool partials, RDBox box, PetscInt face_axis, const RDDual inputs[],
                                RDDual outputs[])
 {
-  RDGeneral               general = patch->space->general;
-  const PetscInt          species = patch->model->num_species, fields = RD_FIELD_KINDS * species, count = partials ? group->num_partials : group->count;
+  RDGeneral      general = patch->space->general;
+  const PetscInt species = patch->model->num_species, fields = RD_FIELD_KINDS * species, count = partials ? group->num_partials : group->count;
   PetscReal *const *const values = general->rows, *const *const changes = values + general->num_rows;
   const RDFieldRows rows = {(const PetscReal *const *)values, patch->parts == 2 ? (const PetscReal *const *)changes : NULL, patch->moves_in_time};
   RDPatchWalk       walk;

@@ -51,7 +51,7 @@ ALWAYS_INLINE Number Weno(Stencils s, Stencils ds, PetscReal unit, PetscReal flo
 
 #pragma GCC unroll 3
   for (PetscInt k = 0; k < 3; k++) b[k] = (13. / 12 * s.curvature[k] * s.curvature[k] + 0.25 * s.slope[k] * s.slope[k]) * unit + EPSILON;
-  /* The weights ideal/b^2, over their common denominator */
+    /* The weights ideal/b^2, over their common denominator */
 #pragma GCC unroll 3
   for (PetscInt k = 0; k < 3; k++) {
     others[k] = b[(k + 1) % 3] * b[(k + 2) % 3];
@@ -69,8 +69,8 @@ ALWAYS_INLINE Number Weno(Stencils s, Stencils ds, PetscReal unit, PetscReal flo
 }
 
 typedef struct {
-  RDDual   flux, u, speed, out;
-  PetscInt stride;
+  RDDual    flux, u, speed, out;
+  PetscInt  stride;
   PetscReal faint; /* (2 FAINT spread)^2/EPSILON */
 } Arrays;
 
@@ -82,8 +82,9 @@ ALWAYS_INLINE Number At(PetscInt parts, RDDual field, PetscInt e)
 ALWAYS_INLINE Number WenoAt(PetscInt parts, Arrays in, PetscInt e)
 {
   const Number a       = Bound(PETSC_FALSE, At(parts, in.speed, e - in.stride), At(parts, in.speed, e));
-  PetscReal    squares = DBL_MIN + in.faint * a.value * a.value, half_change = in.faint * a.value * a.change, p[POINTS], m[POINTS], dp[POINTS], dm[POINTS]; /* twice the split fluxes */
-  Number       below, above;
+  PetscReal    squares = DBL_MIN + in.faint * a.value * a.value, half_change = in.faint * a.value * a.change, p[POINTS], m[POINTS], dp[POINTS],
+            dm[POINTS]; /* twice the split fluxes */
+  Number below, above;
 
 #pragma GCC unroll 6
   for (PetscInt j = 0; j < POINTS; j++) {
@@ -109,7 +110,9 @@ static Linear LinearWeights(const RDDiscretization *scheme)
 {
   if (scheme->advection == RD_UPWIND) return (Linear){{0.5}, {0.5}};
   if (scheme->advection == RD_UPWIND5) return (Linear){{37. / 60, -8. / 60, 1. / 60}, {10. / 60, -5. / 60, 1. / 60}};
-  return scheme->order == 2 ? (Linear){.mean = {0.5}} : scheme->order == 4 ? (Linear){.mean = {7. / 12, -1. / 12}} : (Linear){.mean = {37. / 60, -8. / 60, 1. / 60}};
+  return scheme->order == 2   ? (Linear){.mean = {0.5}}
+         : scheme->order == 4 ? (Linear){.mean = {7. / 12, -1. / 12}}
+                              : (Linear){.mean = {37. / 60, -8. / 60, 1. / 60}};
 }
 
 ALWAYS_INLINE Number LinearAt(PetscInt parts, PetscBool is_exact, const Linear *weights, Arrays in, PetscInt e)
@@ -131,7 +134,11 @@ ALWAYS_INLINE Number LinearAt(PetscInt parts, PetscBool is_exact, const Linear *
 
 ALWAYS_INLINE void ReconstructRun(PetscInt parts, RDAdvection kind, Linear weights, Arrays in, PetscInt first, PetscInt end)
 {
-#pragma GCC ivdep
+#if defined(__clang__)
+  #pragma clang loop vectorize(assume_safety)
+#else
+  #pragma GCC ivdep
+#endif
   for (PetscInt e = first; e < end; e++) {
     const Number flux = kind == RD_WENO5 ? WenoAt(parts, in, e) : LinearAt(parts, (PetscBool)(kind == RD_UPWIND), &weights, in, e);
 
@@ -147,7 +154,8 @@ ALWAYS_INLINE void ReconstructParts(PetscInt parts, const RDDiscretization *sche
   else ReconstructRun(parts, RD_UPWIND5, LinearWeights(scheme), in, first, end);
 }
 
-VECTORIZED void RDPatchReconstruct(const RDPatch *patch, RDBox faces, PetscInt axis, RDDual flux, RDDual u, RDDual speed, PetscReal spread, RDDual out)
+VECTORIZED void RDPatchReconstruct(const RDPatch *patch, RDBox faces, PetscInt axis, RDDual flux, RDDual u, RDDual speed, PetscReal spread,
+                                   RDDual out)
 {
   const Arrays in = {flux, u, speed, out, patch->stride[axis], PetscSqr(2 * FAINT * spread) / EPSILON};
 

@@ -186,9 +186,9 @@ struct _n_RDMultigrid {
 PetscLogDouble RDMultigridPoints(RDMultigrid mg);
 
 /* linked.c: the choices of multigrid.c, for a linearization with links */
-PetscReal        RDLinkedRadius(RDMultigrid mg, const Level *level);
-PetscBool        RDLinksOnlyDiffuse(RDMultigrid mg, const Level *level);
-PetscBool        RDLinksAllowSingle(RDMultigrid mg, PetscReal reaction, PetscReal transport);
+PetscReal RDLinkedRadius(RDMultigrid mg, const Level *level);
+PetscBool RDLinksOnlyDiffuse(RDMultigrid mg, const Level *level);
+PetscBool RDLinksAllowSingle(RDMultigrid mg, PetscReal reaction, PetscReal transport);
 
 /* levels.c */
 PetscErrorCode RDLevelsCreate(RDMultigrid mg);

@@ -98,8 +98,8 @@ static PetscErrorCode FinishLevel(RDMultigrid mg, PetscInt index)
   for (Axis *axis = level->axis; axis < level->axis + 3; axis++)
     axis->share = axis->ghost ? PetscSqr(level->axis[level->finest_axis].spacing / axis->spacing) : 0;
   level->is_stepwise = (PetscBool)(level->high_order || mg->linear->is_linked);
-  level->pitch = Padded(level->axis[0].size);
-  level->outer = level->axis[2].ghost ? 2 : 1;
+  level->pitch       = Padded(level->axis[0].size);
+  level->outer       = level->axis[2].ghost ? 2 : 1;
   PetscCall(PetscMalloc(sizeof(double) * 3 * mg->species, &level->coupling));
   PetscCall(RDLevelSetUpWallFactors(mg, index));
   PetscFunctionReturn(PETSC_SUCCESS);

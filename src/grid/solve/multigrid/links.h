@@ -33,12 +33,13 @@ ALWAYS_INLINE void AddLinkOf(Shape shape, RDMultigrid mg, const Level *level, Pe
 {
   const size_t pitch = level->pitch, gap = mg->species * pitch, step = a ? x->stride[a] : 1;
   const Real  *center = Row(x, at[1], at[2]) + link->column * pitch, *below = LinkRow(mg, level, a, link, at[1], at[2]);
-  const Real  *above = below + FaceStep(level, a) + (link->is_diffusive ? 0 : pitch);
+  const Real  *above  = below + FaceStep(level, a) + (link->is_diffusive ? 0 : pitch);
   const float *widths = !link->is_diffusive && HasHighOrder(&level->axis[a]) ? level->axis[a].inverse_width : NULL;
 
   out += link->row * pitch;
   for (size_t i = 0; i < pitch; i += PACK) {
-    const Pack   from_below = Load(below + i), from_above = Load(above + i), factor = widths ? of_inflow * LoadTable(widths, a, at, i) : (Pack){0} + of_inflow;
+    const Pack from_below = Load(below + i), from_above = Load(above + i),
+               factor  = widths ? of_inflow * LoadTable(widths, a, at, i) : (Pack){0} + of_inflow;
     const Number lower = LoadNumber(shape, center - step + i, gap), upper = LoadNumber(shape, center + step + i, gap);
     Number       sum = LoadNumber(shape, out + i, gap);
 
@@ -55,8 +56,8 @@ ALWAYS_INLINE void AddLinkOf(Shape shape, RDMultigrid mg, const Level *level, Pe
 }
 
 /* The same for a diffusive link above order 2, from the numerical fluxes of all components */
-ALWAYS_INLINE void AddHighLinkOf(Shape shape, RDMultigrid mg, const Level *level, PetscInt a, const RDLink *link, const Field *x, const PetscInt at[3],
-                                 const Real *const fluxes[2], Real of_fluxes, Real of_diagonal, Real out[])
+ALWAYS_INLINE void AddHighLinkOf(Shape shape, RDMultigrid mg, const Level *level, PetscInt a, const RDLink *link, const Field *x,
+                                 const PetscInt at[3], const Real *const fluxes[2], Real of_fluxes, Real of_diagonal, Real out[])
 {
   const size_t pitch = level->pitch, gap = mg->species * pitch, column = link->column * pitch;
   const Real  *center = Row(x, at[1], at[2]) + column, *below = LinkRow(mg, level, a, link, at[1], at[2]), *above = below + FaceStep(level, a);
@@ -79,11 +80,11 @@ VECTORIZED static void ApplyLinks(RDMultigrid mg, const Level *level, Sweep swee
 {
   const RDLinearization *linear = mg->linear;
   const PetscInt         at[3]  = {0, j, k};
-  Real *const            lower = (Real *)mg->ring + 2 * x->stride[1], *const upper = lower + x->stride[1];
+  Real *const lower = (Real *)mg->ring + 2 * x->stride[1], *const upper = lower + x->stride[1];
 
   memset(out, 0, sizeof(Real) * x->stride[1]);
   for (PetscInt a = 0; a < 3; a++) {
-    const Axis *axis      = &level->axis[a];
+    const Axis *axis       = &level->axis[a];
     PetscBool   has_fluxes = PETSC_FALSE;
 
     for (const RDLink *link = linear->links; link < linear->links + linear->num_links && axis->ghost; link++) {
@@ -97,7 +98,8 @@ VECTORIZED static void ApplyLinks(RDMultigrid mg, const Level *level, Sweep swee
       for (PetscInt step = 0; step <= (a > 0) && !has_fluxes; step++)
         ApplyToLevel(mg, level, &axis->differences->flux, a, x, at, step, 1, PETSC_FALSE, step ? upper : lower);
       has_fluxes = PETSC_TRUE;
-      CALL_WITH_PARTS(mg, 0, AddHighLinkOf, mg, level, a, link, x, at, (const Real *[]){lower, a ? upper : lower + 1}, weight - sharpening, weight, out);
+      CALL_WITH_PARTS(mg, 0, AddHighLinkOf, mg, level, a, link, x, at, (const Real *[]){lower, a ? upper : lower + 1}, weight - sharpening, weight,
+                      out);
     }
   }
 }
@@ -108,7 +110,8 @@ static void LinkedResidualRow(RDMultigrid mg, const Level *level, PetscInt j, Pe
   ApplyLinks(mg, level, (Sweep){.weight = 1}, &level->x, j, k, out);
 }
 
-ALWAYS_INLINE void LinkedSweepRowOf(Shape shape, RDMultigrid mg, const Level *level, Real weight, const Real old[], PetscInt j, PetscInt k, Real out[])
+ALWAYS_INLINE void LinkedSweepRowOf(Shape shape, RDMultigrid mg, const Level *level, Real weight, const Real old[], PetscInt j, PetscInt k,
+                                    Real out[])
 {
   const PetscInt n     = NumSpecies(shape, mg);
   const size_t   pitch = level->pitch, gap = n * pitch;
@@ -219,8 +222,9 @@ VECTORIZED static void AddLinkDiagonals(RDMultigrid mg, const Level *level, Pets
     const Axis *axis = &level->axis[a];
 
     for (const RDLink *link = mg->linear->links; link < mg->linear->links + mg->linear->num_links; link++) {
-      const Real  *faces = LinkRow(mg, level, a, link, j, k), *below = faces + (link->is_diffusive ? 0 : level->pitch), *above = faces + FaceStep(level, a);
-      const Real   scale = LinkScale(mg, level, a, link->is_diffusive) * (axis->ghost ? 1 : (Real)axis->wall_factor[link->column * Padded(axis->size)]);
+      const Real *faces = LinkRow(mg, level, a, link, j, k), *below = faces + (link->is_diffusive ? 0 : level->pitch),
+                 *above = faces + FaceStep(level, a);
+      const Real scale = LinkScale(mg, level, a, link->is_diffusive) * (axis->ghost ? 1 : (Real)axis->wall_factor[link->column * Padded(axis->size)]);
       const float *table = link->is_diffusive ? axis->stiffness : axis->inverse_width;
       Real        *entry = Row(&level->factors, j, k) + link->entry * level->pitch;
 

@@ -39,7 +39,7 @@ PetscErrorCode RDMultigridCreate(const RDLinearization *linear, PetscBool is_com
   mg->parts                  = is_complex ? 2 : 1;
   mg->precision              = precision;
   mg->num_entries            = with_reaction || linear->is_linked ? linear->num_entries : 0;
-  mg->num_rows = linear->is_linked ? RDCountRows(linear) : mg->num_entries;
+  mg->num_rows               = linear->is_linked ? RDCountRows(linear) : mg->num_entries;
   mg->set_ups_safe_in_single = SAFE_SET_UPS;
   mg->scale                  = 1;
   PetscCall(PetscObjectGetNewTag((PetscObject)mg->mesh->dm, &mg->tag));
@@ -157,7 +157,7 @@ static void ChooseWeights(RDMultigrid mg, Level *level, PetscReal radius)
 {
   static const PetscReal two[SWEEPS] = {-0.866, 0.866}, three[SWEEPS] = {-0.91, 0, 0.91}, disc[SWEEPS] = {0, 0, 0};
   static const PetscReal smoothing_disc[SWEEPS] = {-1, -0.5, 0};
-  const PetscReal       *roots = radius > LAST_LEVEL_RADIUS ? SmoothingRoots(level) : radius > TWO_SWEEP_RADIUS ? three : two;
+  const PetscReal       *roots                  = radius > LAST_LEVEL_RADIUS ? SmoothingRoots(level) : radius > TWO_SWEEP_RADIUS ? three : two;
 
   /* Advection and cross-diffusion spread the eigenvalues over a disc, on which those roots would let some errors grow */
   if (mg->linear->is_linked && !RDLinksOnlyDiffuse(mg, level)) roots = radius > LAST_LEVEL_RADIUS ? smoothing_disc : disc;

@@ -111,7 +111,8 @@ static PetscErrorCode StoreResidual(RDMultigrid mg, const Level *level)
   for (PetscInt index = 0; index < level->axis[level->outer].size; index++) {
     const Slice slice = SliceOf(level, index, 0);
 
-    for (PetscInt j = slice.first; j < slice.end; j++) (mg->linear->is_linked ? LinkedResidualRow : HighResidualRow)(mg, level, j, slice.k, Row(level->iterate, j, slice.k));
+    for (PetscInt j = slice.first; j < slice.end; j++)
+      (mg->linear->is_linked ? LinkedResidualRow : HighResidualRow)(mg, level, j, slice.k, Row(level->iterate, j, slice.k));
   }
   PetscCall(RDFieldExchange(mg, level, level->iterate, mg->parts * mg->species));
   PetscFunctionReturn(PETSC_SUCCESS);

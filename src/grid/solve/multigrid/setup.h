@@ -22,7 +22,7 @@ static void LoadRows(RDMultigrid mg, const PetscInt at[3], PetscInt n, const Pet
 {
   const Level *level   = mg->levels;
   PetscReal   *largest = mg->largest + mg->species;
-  Real *row = Row(field, at[1] + level->axis[1].ghost, at[2] + level->axis[2].ghost) + component * level->pitch + at[0] + level->axis[0].ghost;
+  Real        *row = Row(field, at[1] + level->axis[1].ghost, at[2] + level->axis[2].ghost) + component * level->pitch + at[0] + level->axis[0].ghost;
 
   for (PetscInt k = first; k < first + count; k++, row += level->pitch) largest[k] = Convert(n, rows[k], scale, largest[k], row);
 }
@@ -40,7 +40,8 @@ static void LoadBlocks(void *ctx, const PetscInt at[3], PetscInt n, const PetscR
   LoadRows(mg, at, n, entries, RDWeightRows(linear), mg->species, 1, &level->weights, 0);
   for (PetscInt a = 0; a < mg->mesh->dim; a++)
     LoadRows(mg, at, n, entries, RDFaceRows(linear, 2 * a), linear->components, 1 / mg->modulus, &level->faces, a * linear->components);
-  for (PetscInt k = RDRateRows(linear); k < mg->num_rows; k++) largest[mg->species + k] = Convert(n, entries[k], 0, largest[mg->species + k], mg->block);
+  for (PetscInt k = RDRateRows(linear); k < mg->num_rows; k++)
+    largest[mg->species + k] = Convert(n, entries[k], 0, largest[mg->species + k], mg->block);
 }
 
 /* What diffusion adds to the diagonal of a species at a pack of points. `unpinned` is 0 at Dirichlet points and 1 elsewhere. */

@@ -73,15 +73,15 @@ ALWAYS_INLINE void RestrictAlongX(const Axis *axis, Restriction kind, PetscInt t
 }
 
 /* Fills the (j, k)-th of the coarse rows that this rank restricts to. The values lie on the faces across an axis, unless that is -1. */
-VECTORIZED static void RestrictRow(RDMultigrid mg, const Level *fine, const Field *from, const Field *to, PetscInt components, Restriction kind, PetscInt face_axis,
- PetscInt j, PetscInt k)
+VECTORIZED static void RestrictRow(RDMultigrid mg, const Level *fine, const Field *from, const Field *to, PetscInt components, Restriction kind,
+                                   PetscInt face_axis, PetscInt j, PetscInt k)
 {
   const Restriction along_x = face_axis == 0 ? OF_FACES : kind;
-  const Transfer *x = &fine->axis[0].restriction[along_x], *y = &fine->axis[1].restriction[face_axis == 1 ? OF_FACES : kind];
-  const Transfer *z = &fine->axis[2].restriction[face_axis == 2 ? OF_FACES : kind];
-  Real           *out      = Row(to, y->first + j, z->first + k) + x->first;
-  Real           *combined = mg->row;
-  Sources         sources;
+  const Transfer   *x = &fine->axis[0].restriction[along_x], *y = &fine->axis[1].restriction[face_axis == 1 ? OF_FACES : kind];
+  const Transfer   *z        = &fine->axis[2].restriction[face_axis == 2 ? OF_FACES : kind];
+  Real             *out      = Row(to, y->first + j, z->first + k) + x->first;
+  Real             *combined = mg->row;
+  Sources           sources;
 
   for (PetscInt c = 0; c < components && x->size; c++) {
     const PetscInt table = x->table_stride || y->table_stride || z->table_stride ? c % mg->species : 0;
