@@ -1,6 +1,7 @@
 # The Euler equations with one Arrhenius reaction, in units of the fresh gas and of the length in which half of it burns. The constants are known as those
 # of Henrick, Aslam and Powers (2006), for which the wave is stable. It starts close to the steady wave at the
 # Chapman-Jouguet speed D: the share of fuel behind the shock is a guess, and the conservation laws give the rest.
+# The species are the densities of mass, momentum, energy and unburnt gas.
 name: detonation
 description: A detonation in one dimension.
 domain: {x: [0, 100]}
