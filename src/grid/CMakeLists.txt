@@ -10,7 +10,7 @@ target_sources(itsfo_rd PRIVATE
   solve/shifted.c solve/solvers.c solve/system.c
   solve/multigrid/coefficients.c solve/multigrid/double.c solve/multigrid/halo.c solve/multigrid/levels.c solve/multigrid/multigrid.c
   solve/multigrid/linked.c solve/multigrid/pattern.c solve/multigrid/single.c solve/multigrid/solve.c solve/multigrid/transfer.c
-  inspect/branch.c inspect/fault.c inspect/resolution.c inspect/scales.c inspect/signs.c inspect/survey.c)
+  inspect/branch.c inspect/capacity.c inspect/fault.c inspect/resolution.c inspect/scales.c inspect/signs.c inspect/survey.c)
 
 # The size of a vector type is fixed in its file, so the widest has a file of its own. The program uses it where the processor can.
 check_c_compiler_flag("-mavx512f -mavx512vl -mavx512dq -mfma" ITSFO_HAVE_AVX512)

@@ -68,3 +68,6 @@ PetscErrorCode RDConserverSetUp(RDConserver conserver, PetscReal t, Vec U);
 PetscBool      RDConserverIsActive(RDConserver conserver);
 PetscErrorCode RDConserverApply(RDConserver conserver, RDComplex shift, const PetscReal entries[], const PetscReal mix[4], const Vec B[2],
                                 const Vec X[2]);
+
+/* inspect/scales.c: whether point i of a strip along x is one of a few, spread over the grid, at which the expressions are examined */
+PetscBool RDIsSampled(RDSpace space, const RDWalk *walk, PetscInt i);

@@ -60,6 +60,13 @@ PetscErrorCode RDGridNoise(RDGrid grid, const RDNoiseQuery *query, Vec U, PetscR
 /* The largest entry on the diagonal of the Jacobian, in size */
 PetscErrorCode RDGridFastestDecay(RDGrid grid, PetscReal t, Vec U, PetscReal *rate);
 
+/* capacity.c */
+
+PetscBool RDGridMayHaveCapacityPeaks(RDGrid grid);
+
+/* Whether a capacity has a peak or a dip between two states */
+PetscErrorCode RDGridFindCapacityPeak(RDGrid grid, PetscReal t, const Vec states[2], PetscBool *found);
+
 /* signs.c */
 
 /* Whether the discretization can make a species negative although its equation cannot */

@@ -158,27 +158,53 @@ static RDExpr ExpressionOf(const RDGroup *group, RDRole role, PetscInt s)
   return k < 0 ? RD_ZERO : group->parts[k].expr;
 }
 
-/* Without a bound, the speed of a species is the derivative of its flux by itself. That is wrong if the fluxes of two species read each other. */
+/* The derivative of a flux by its own species misses the waves that pass through another flux, through an algebraic species, or only through others */
+static PetscErrorCode CheckFluxIsScalar(RDReader *reader, const RDGroup *group, PetscInt s)
+{
+  RDModel       model = reader->model;
+  const RDPart *flux  = &group->parts[RDGroupFind(group, RD_FLUX, s)];
+  RDExpr        own, slope;
+
+  PetscFunctionBegin;
+  PetscCall(RDGraphPartial(&reader->graph, flux->expr, (int)s, &own));
+  for (PetscInt other = 0; other < model->num_species; other++) {
+    if (other == s || (own != RD_ZERO && !model->species[other].algebraic && RDGroupFind(group, RD_FLUX, other) < 0)) continue;
+    PetscCall(RDGraphPartial(&reader->graph, flux->expr, (int)other, &slope));
+    PetscCheck(slope == RD_ZERO, model->comm, PETSC_ERR_USER_INPUT,
+               "%s: the flux of '%s' depends on '%s', so the model needs a 'wave_speed': a bound on the speeds of their waves", flux->origin,
+               model->species[s].name, model->species[other].name);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscBool VariesWithState(const RDGraph *graph, RDExpr expr)
+{
+  return (PetscBool)((RDGraphNode(graph, expr).varies & RD_VARIES_WITH_STATE) != 0);
+}
+
+/* Like a velocity, the part holds the speed of the waves times the capacity. Without a bound, that is the derivative of the flux by the species. */
 static PetscErrorCode AddSpeed(RDReader *reader, PetscInt s, PetscInt axis, RDItem place, RDExpr bound)
 {
   RDModel        model    = reader->model;
   RDGraph       *graph    = &reader->graph;
   const RDGroup *group    = &model->parts->groups[RD_GROUP_ADVECTION + axis];
   const RDExpr   velocity = ExpressionOf(group, RD_VELOCITY, s), flux = ExpressionOf(group, RD_FLUX, s);
-  const RDExpr   whole = RDBinary(graph, ADD, flux, RDBinary(graph, MULTIPLY, velocity, RDGraphInput(graph, RDSpeciesInput((int)s, RD_VALUE))));
-  RDExpr         speed;
+  const RDExpr   capacity = ExpressionOf(&model->parts->groups[RD_GROUP_POINTS], RD_CAPACITY, s);
+  const RDExpr   whole    = RDBinary(graph, ADD, flux, RDBinary(graph, MULTIPLY, velocity, RDGraphInput(graph, RDSpeciesInput((int)s, RD_VALUE))));
+  RDPart         speed    = {RD_SPEED, s, .axis = axis};
+  RDExpr         curvature;
 
   PetscFunctionBegin;
-  for (PetscInt other = 0; other < model->num_species && flux != RD_ZERO && bound == RD_ZERO; other++) {
-    if (other == s || RDGroupFind(group, RD_FLUX, other) < 0) continue;
-    PetscCall(RDGraphPartial(graph, flux, (int)other, &speed));
-    PetscCheck(speed == RD_ZERO, model->comm, PETSC_ERR_USER_INPUT,
-               "%s: the flux of '%s' depends on '%s', which has a flux too, so the model needs a 'wave_speed': a bound on the speeds of their waves",
-               group->parts[RDGroupFind(group, RD_FLUX, s)].origin, model->species[s].name, model->species[other].name);
+  if (flux != RD_ZERO && bound != RD_ZERO)
+    speed.expr = RDBinary(graph, ADD, RDBinary(graph, MULTIPLY, RDUnary(graph, ABS, bound), capacity == RD_ZERO ? RD_ONE : capacity),
+                          RDUnary(graph, ABS, velocity));
+  else {
+    if (flux != RD_ZERO) PetscCall(CheckFluxIsScalar(reader, group, s));
+    PetscCall(RDGraphPartial(graph, whole, (int)s, &speed.expr));
+    PetscCall(RDGraphPartial(graph, speed.expr, (int)s, &curvature));
+    speed.may_peak = (PetscBool)(VariesWithState(graph, speed.expr) && (curvature == RD_ZERO || VariesWithState(graph, curvature)));
   }
-  if (flux != RD_ZERO && bound != RD_ZERO) speed = RDBinary(graph, ADD, RDUnary(graph, ABS, bound), RDUnary(graph, ABS, velocity));
-  else PetscCall(RDGraphPartial(graph, whole, (int)s, &speed));
-  if (speed != velocity) PetscCall(RDAddExpression(reader, place, (RDPart){RD_SPEED, s, axis, .expr = speed}));
+  if (speed.expr != velocity) PetscCall(RDAddExpression(reader, place, speed));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -82,6 +82,9 @@ PetscBool   RDModelStartMayBeRough(RDModel model);
 PetscBool   RDModelStartIsRandom(RDModel model);
 PetscBool   RDModelStartsFromFile(RDModel model);
 
+/* Where a diffusion is written that has a condition on the species; NULL if none has */
+const char *RDModelFindSwitchingDiffusion(RDModel model);
+
 /* profiles.c */
 
 typedef struct {

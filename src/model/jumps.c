@@ -32,6 +32,24 @@ PetscBool RDModelDiffusionMayJump(RDModel model, PetscInt species)
   return (PetscBool)(roughness >= (model->parts ? RD_KINKS : RD_JUMPS));
 }
 
+const char *RDModelFindSwitchingDiffusion(RDModel model)
+{
+  for (int axis = 0; axis < 3 && model->parts; axis++) {
+    const RDGroup *group = &model->parts->groups[RD_GROUP_DIFFUSION + axis];
+
+    for (int i = 0; group->values && i < group->values->code.count; i++) {
+      const RDNode *node = &group->values->code.nodes[i];
+      PetscInt      k    = 0;
+
+      if (!(node->varies & RD_VARIES_WITH_STATE) || RoughnessOf(node->operation) != RD_JUMPS) continue;
+      /* A node comes before the first root that needs it */
+      while (k + 1 < group->num_compiled && group->values->code.roots[k] < i) k++;
+      return group->parts[k].origin;
+    }
+  }
+  return NULL;
+}
+
 RDRoughness RDModelRoughness(RDModel model)
 {
   RDRoughness roughness = Roughen(model, model->sharp.values, RD_SMOOTH);

@@ -107,6 +107,33 @@ static PetscErrorCode EvaluateDatum(const RDStrip *strip, PETSC_UNUSED const RDS
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode EvaluateSpeed(const RDStrip *strip, const RDState *state, const RDState *direction, PetscReal value[], PetscReal change[],
+                                    void *ctx)
+{
+  const RDSpeedFactors *factors = ctx;
+  PetscReal             capacity[RD_STRIP_MAX], slope[RD_STRIP_MAX];
+
+  PetscFunctionBegin;
+  PetscCall(factors->bound.evaluate(strip, state, direction, value, change, factors->bound.ctx));
+  PetscCall(factors->capacity.evaluate(strip, state, direction, capacity, direction ? slope : NULL, factors->capacity.ctx));
+  for (PetscInt i = 0; i < strip->n; i++) {
+    if (direction) change[i] = change[i] * capacity[i] + value[i] * slope[i];
+    value[i] *= capacity[i];
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static RDCoefficient SpeedOf(struct RDParts *parts, PetscInt s)
+{
+  const RDGroup  *points  = &parts->groups[RD_GROUP_POINTS];
+  const PetscInt  k       = RDGroupFind(points, RD_CAPACITY, s);
+  RDSpeedFactors *factors = &parts->speeds[s];
+
+  if (k < 0) return parts->wave_speed;
+  *factors = (RDSpeedFactors){parts->wave_speed, points->parts[k].function};
+  return (RDCoefficient){EvaluateSpeed, factors, factors->bound.reads | factors->capacity.reads};
+}
+
 /* What a species has from the functions for linear models, and the wave speed of a model in C */
 static PetscErrorCode AddImpliedParts(RDModel model, PetscInt s)
 {
@@ -123,7 +150,7 @@ static PetscErrorCode AddImpliedParts(RDModel model, PetscInt s)
       if (diffusion->parts[k].species == s) diffusion->parts[k].may_be_negative = PETSC_TRUE;
     if (RDGroupFind(advection, RD_FLUX, s) < 0 || model->text) continue;
     RDModelCheck(model, model->parts->wave_speed.evaluate, "'%s' has a flux, so the model needs RDModelSetWaveSpeed()", species->name);
-    PetscCall(RDModelAddPart(model, (RDPart){RD_SPEED, s, axis, .function = model->parts->wave_speed}));
+    PetscCall(RDModelAddPart(model, (RDPart){RD_SPEED, s, axis, .function = SpeedOf(model->parts, s)}));
   }
   for (PetscInt side = 0; side < 2 * model->dim; side++) {
     RDBoundary *boundary = &species->boundary[side];
@@ -179,6 +206,8 @@ static PetscErrorCode CheckSlopeIsUsed(RDModel model, PetscInt s, PetscInt side)
   PetscInt             pinned  = -1;
 
   PetscFunctionBegin;
+  RDModelCheck(model, !model->text || species->boundary[side].is_given || model->periodic[side / 2] || !ReadsCurvature(model, s, s, side / 2),
+               "the reaction of '%s' has its own Laplacian, so it needs a 'boundary'", species->name);
   if (type == RD_DIRICHLET || type == RD_PERIODIC || (RDSpeciesMoves(species) && type != RD_NEUMANN && type != RD_ROBIN))
     PetscFunctionReturn(PETSC_SUCCESS);
   for (PetscInt other = 0; other < model->num_species; other++) {
@@ -199,6 +228,7 @@ PetscErrorCode RDModelSetUpParts(RDModel model)
 
   PetscFunctionBegin;
   if (!parts) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscCalloc1(model->num_species, &parts->speeds));
   for (PetscInt s = 0; s < model->num_species; s++) {
     RDModelCheck(model, !model->species[s].algebraic || RDGroupFind(&parts->groups[RD_GROUP_POINTS], RD_CAPACITY, s) < 0,
                  "'%s' is algebraic, so it cannot have a capacity", model->species[s].name);
@@ -227,6 +257,7 @@ PetscErrorCode RDModelDestroyParts(RDModel model)
     PetscCall(PetscFree(group->partials));
   }
   PetscCall(PetscFree4(parts->zeros, parts->ones, parts->unused, parts->probe));
+  PetscCall(PetscFree(parts->speeds));
   PetscCall(PetscFree(model->parts));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

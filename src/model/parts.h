@@ -23,7 +23,7 @@ typedef enum {
   RD_DIFFUSION,
   RD_VELOCITY,
   RD_FLUX,
-  RD_SPEED,     /* of the species' waves. Without this part it is the velocity. */
+  RD_SPEED,     /* of the species' waves, times its capacity. Without this part it is the velocity. */
   RD_WALL_DATUM /* g of an influx, a Neumann or a Robin condition */
 } RDRole;
 
@@ -33,6 +33,7 @@ typedef struct {
   PetscInt      axis;          /* of the flux; for a wall datum, the side */
   PetscInt      other, across; /* a diffusion multiplies the derivative of this species along this axis */
   PetscBool     may_be_negative;
+  PetscBool     may_peak; /* a speed may be larger between two states than at both, as the flux may not be convex */
   RDCoefficient function; /* has no callback if the part is an expression */
   int           expr;
   char         *origin; /* as in RDField */
@@ -63,9 +64,15 @@ enum {
   RD_NUM_GROUPS      = RD_GROUP_WALL + RD_ALL_SIDES
 };
 
+/* The factors of a speed in C */
+typedef struct {
+  RDCoefficient bound, capacity;
+} RDSpeedFactors;
+
 struct RDParts {
   RDGroup           groups[RD_NUM_GROUPS];
   RDCoefficient     wave_speed; /* of a model in C */
+  RDSpeedFactors   *speeds;     /* of each species */
   PetscReal        *zeros, *ones, *unused;
   const PetscReal **probe; /* a row for each field */
 };

@@ -115,6 +115,17 @@ static PetscErrorCode WarnOfUnstableWaves(const Run *run)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static void WarnOfSwitchingDiffusion(const Run *run)
+{
+  const char *origin = RDModelFindSwitchingDiffusion(run->model);
+
+  if (origin)
+    RunWarn(run,
+            "%s: a diffusion has a condition on the species. If it jumps there, a front can stick or run at a wrong speed on any grid. Make its "
+            "integral over the species an algebraic species w, and write diffusion: {w: 1}",
+            origin);
+}
+
 static PetscErrorCode WarnOfSpike(const Run *run)
 {
   const RDRegion region = RDGridRegion(run->grid, (RDRange){run->start_time, run->end_time}, run->ranges);
@@ -178,6 +189,7 @@ PetscErrorCode RunStart(Run *run)
     PetscCall(RDOutputCreate(run->comm, options->output, run->model, &run->layout, options->encoding, options->overwrite, &run->output));
   PetscCall(WarnOfSpike(run));
   PetscCall(WarnOfUnstableWaves(run));
+  WarnOfSwitchingDiffusion(run);
   PetscCall(RunCorrectAlgebraic(run));
   PetscCall(RunSaveFrame(run));
   PetscCall(RunCommit(run));

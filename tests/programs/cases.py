@@ -26,6 +26,7 @@ ON_A_LINE = {
     "velocity that turns": one(["periodic"] * 2, exact=WAVE, velocity=["sin(2*pi*x + t)/2"]),
     "velocity of the species itself": one(["outflow", "influx"], velocity=["0.3 - u/2"]),
     "flux": one(["dirichlet", "outflow"], flux=["u^2/2"]),
+    "flux that is not convex": one(["dirichlet", "outflow"], flux=["u + sin(3*u)/5"]),
     "derivatives in the reaction": one(["robin", "dirichlet"], reaction="(0.2 + u/10)*laplace(u) - u*u_x + u_x^2/4"),
     "nonlinear walls": one(["influx -u^4/5", "neumann -sqrt(u)"], diffusion=0.3),
     "cylinder": one(["noflux", "robin"], top={"geometry": "cylindrical"}, exact=EVEN, diffusion=0.3),

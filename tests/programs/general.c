@@ -87,9 +87,9 @@ static PetscErrorCode Define(RDModel model)
   PetscCall(RDModelAddSpecies(model, "v", NULL));
   for (PetscInt s = U; s <= V; s++) {
     PetscCall(RDModelSetInitial(model, s, Initial, NULL));
+    PetscCall(RDModelSetCapacity(model, s, CoefficientOf(&capacity)));
     PetscCall(RDModelSetDiffusionEntry(model, s, RD_ALL_AXES, s, 0, CoefficientOf(s == U ? &own : &plain)));
   }
-  PetscCall(RDModelSetCapacity(model, U, CoefficientOf(&capacity)));
   PetscCall(RDModelSetDiffusionEntry(model, U, 0, V, 0, CoefficientOf(&cross)));
   PetscCall(RDModelSetVelocity(model, U, 0, CoefficientOf(&velocity)));
   PetscCall(RDModelSetSource(model, U, CoefficientOf(&source)));

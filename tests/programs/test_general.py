@@ -3,6 +3,8 @@ import re
 import unittest
 
 import numpy as np
+import scipy.optimize
+import scipy.special
 
 import cases
 from harness import SOURCE, ProgramTest
@@ -45,6 +47,7 @@ stretch: {x: s*(2 + s)/3}
 grid: 40
 order: 4
 time: [0, 1]
+wave_speed: v/2
 species:
   u:
     capacity: 1 + x + v/2
@@ -53,7 +56,7 @@ species:
     reaction: 0.01*u*laplace(v)
     initial: 1 + sin(3*x)/2
     boundary: {left: {influx: 1 + t - u*v/2}, right: outflow}
-  v: {diffusion: 0.1, flux: v^2/4, initial: 1 + sin(3*x)/2, boundary: {neumann: 0}}
+  v: {capacity: 1 + x + v/2, diffusion: 0.1, flux: v^2/4, initial: 1 + sin(3*x)/2, boundary: {neumann: 0}}
 """
 
 # Central differences and no diffusion leave the cycle nothing to smooth with
@@ -136,6 +139,38 @@ class General(ProgramTest):
         result = self.solve("rd1d", "-model", self.write("pipe.yaml", text), "-ts_max_time 80")
         self.assertAlmostEqual(result["c"][-1] @ result["x.weights"] / (0.1 * np.sqrt(np.pi) * np.exp(-50 / 300 + (5 / 300)**2)), 1, delta=3e-5)
 
+    def test_a_steep_diffusion_does_not_freeze_a_front(self):
+        """Behind the front the integral of the diffusion, exp(20 u)/20, falls almost linearly, so the front is near sqrt(t/10)"""
+        text = on_a_line("u: {diffusion: exp(20*u), initial: -1, boundary: {left: {dirichlet: 0}, right: noflux}}")
+        for order in (2, 4):
+            result = self.solve("rd1d", "-model", self.write("steep.yaml", text), f"-da_grid_x 101 -space_order {order} -ts_rtol 1e-4")
+            self.assertAlmostEqual((result["u"][-1] + 1) @ result["x.weights"] / np.sqrt(0.2), 1, delta=0.05)
+        switch = self.write("switch.yaml", text.replace("exp(20*u)", "u > -0.5"))
+        self.assertIn("switch.yaml:6:18: a diffusion has a condition", self.solve("rd1d", "-model", switch, "-ts_max_steps 1").stderr)
+
+    def test_the_melting_of_the_manual_against_neumanns_solution(self):
+        species = re.search(r"```yaml\nspecies:\n  (.*?)```", (SOURCE / "docs/fluxes.md").read_text(), re.S)[1]
+        result = self.solve("rd1d", "-model", self.write("melt.yaml", on_a_line(species)), "-da_grid_x 101 -ts_max_time 0.1 -ts_rtol 1e-4")
+        root = scipy.optimize.brentq(lambda z: z * np.exp(z * z) * scipy.special.erf(z) - 0.5 / np.sqrt(np.pi), 0.1, 1)
+        expected = 5 * (1 - scipy.special.erf(result["x"] / np.sqrt(0.4)) / scipy.special.erf(root))
+        np.testing.assert_allclose(result["T"][-1, :20], expected[:20], atol=0.05)
+
+    def test_no_step_passes_over_a_latent_heat(self):
+        """Of the 30 units of heat, each peak takes 10"""
+        for capacity in ("1 + 10*exp(-T^2)/sqrt(pi)", "1 + 5*(abs(T) < 1)", "1 + 100*exp(-(10*T)^2)/sqrt(pi)"):
+            with self.subTest(capacity):
+                model = self.write("latent.yaml", on_a_line(f"T: {{capacity: {capacity}, diffusion: 1, reaction: 15, initial: -10, boundary: noflux}}"))
+                np.testing.assert_allclose(self.solve("rd1d", "-model", model)["T"][-1], 10, atol=5e-3)
+
+    def test_a_derivative_that_is_only_round_off_does_not_stall_the_run(self):
+        for term in ("reaction: u_x - 1", "reaction: laplace(u)", "diffusion: {u: 1}, boundary: {dirichlet: 0}"):
+            with self.subTest(term):
+                text = on_a_line(f"u: {{diffusion: 1, reaction: 1, exact: 300 + x + t, boundary: {{dirichlet: 300 + x + t}}}}\n"
+                                 f"  v: {{{term}, initial: 0}}")
+                result = self.solve("rd1d", "-model", self.write("noise.yaml", text), "-ts_max_steps 100")
+                self.assertEqual(result["time"][-1], 2)
+                self.assertLess(abs(result["v"]).max(), 1e-8)
+
     def test_order5_draws_a_warning_with_advection(self):
         for options, warns in (("-model packed-bed", True), ("-model hot-sphere", False)):
             self.assertEqual("not A-stable" in self.solve("rd1d", options, "-itsfo_C order5 -ts_max_steps 1").stderr, warns)
@@ -155,6 +190,8 @@ class IllPosed(ProgramTest):
                 (on_a_line(diffusing, "stretch: {x: s + sin(2*pi*s)/3}"), ("bad.yaml:4:", "not increasing at s = 0.33")),
                 (on_a_line(diffusing, "stretch: {x: 2*s}"), "onto itself"),
                 (on_a_line("u: {initial: 1, flux: v, boundary: periodic}\n  v: {initial: 1, flux: u, boundary: periodic}"), "needs a 'wave_speed'"),
+                (on_a_line("u: {initial: 1, flux: u + v, boundary: periodic}\n  v: {algebraic: true, reaction: u - v}"), "needs a 'wave_speed'"),
+                (on_a_line("u: {initial: 1, reaction: laplace(u)}"), "needs a 'boundary'"),
                 (on_a_line(split), ("slope of 'u'", "'left'")),
                 (CLOSED.replace("{a: [[1e-9*(1 + a), 2e-10], [2e-10, 1e-9]], b: 1e-10}", "[[1, 2], [2, 1]]"), "negative in some direction")):
             with self.subTest(naming):

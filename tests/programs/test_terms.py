@@ -50,10 +50,10 @@ class Orders(ProgramTest):
 
     def test_time_has_order_four(self):
         """That needs each term of the residual's time derivative, also of the weights of WENO"""
-        for model in (cases.ON_A_PLANE["many keys"], cases.ON_A_LINE["system"]):
+        for model in (cases.ON_A_PLANE["many keys"], cases.ON_A_LINE["system"], cases.ON_A_LINE["flux that is not convex"]):
             path = self.write("model.yaml", complete(model))
-            options = "-space_order 4 -itsfo_C damp -ts_max_time 0.02 -ts_adapt_type none -ts_dt"
-            ends = [self.solve("heat", "-model", path, options, 0.02 / n)["u"][-1] for n in (16, 32, 64)]
+            options = "-space_order 4 -itsfo_C damp -ts_max_time 0.016 -ts_adapt_type none -ts_dt"
+            ends = [self.solve("heat", "-model", path, options, 0.016 / n)["u"][-1] for n in (4, 8, 16)]
             self.assertGreater(np.log2(abs(ends[0] - ends[1]).max() / abs(ends[1] - ends[2]).max()), 3.7)
 
 

@@ -23,6 +23,17 @@ species:
   u: {flux: u^2/2, initial: %s, boundary: %s}
 """
 
+# Sound in water, in SI units
+HAMMER = """domain: {x: [0, 100]}
+grid: 50
+time: [0, 0.05]
+definitions: {c: sqrt(1/(4.5e-10*1000)), wave: sin(2*pi*(x - c*t)/100)}
+wave_speed: c
+species:
+  p: {capacity: 4.5e-10, flux: v, exact: 1e5*wave, boundary: periodic}
+  v: {capacity: 1000, flux: p, exact: 1e5/(1000*c)*wave, boundary: periodic}
+"""
+
 
 def crossing(x, values, level):
     """The last place at which the values fall through a level"""
@@ -49,6 +60,22 @@ class Waves(ProgramTest):
         np.testing.assert_allclose([shock["u"][-1].min(), shock["u"][-1].max()], [-0.5, 1], atol=0.01)
         fan = self.solve("rd1d", "-model", self.write("fan.yaml", BURGERS % (400, "sign(x - 0.5)/2", "outflow")))
         np.testing.assert_allclose(fan["u"][-1], np.clip((fan["x"] - 0.5) / 0.8, -0.5, 0.5), atol=0.01)
+
+    def test_a_flux_that_is_not_convex_opens_a_fan(self):
+        """Both states have the same flux, and the first pair no speed. In the fan, the speed is the distance from the jump over the time."""
+        for flux, start, speed in (("u^2*(1 - u)^2", "x < 0.5", lambda u: 2 * u * (1 - u) * (1 - 2 * u)),
+                                   ("(u^2 - 1)*(u^2 - 4)/40", "2*sign(0.5 - x)", lambda u: (u**3 - 2.5 * u) / 10)):
+            with self.subTest(flux):
+                text = (BURGERS % (400, start, "{neumann: 0}")).replace("u^2/2", flux).replace("0.8", "2")
+                result = self.solve("rd1d", "-model", self.write("fan.yaml", text), "-ts_rtol 1e-4")
+                fan = abs(result["x"] - 0.5) < 0.06
+                np.testing.assert_allclose(speed(result["u"][-1, fan]), (result["x"][fan] - 0.5) / 2, atol=2e-3)
+                self.assertLess(np.ptp(result["u"][-1, fan]), 0.3)
+
+    def test_the_wave_speed_is_a_true_speed_beside_capacities(self):
+        result = self.solve("rd1d", "-model", self.write("hammer.yaml", HAMMER), "-ts_max_steps 50")
+        self.assertEqual(result["time"][-1], 0.05)
+        self.assertLess(result.attrs["max_error"][0], 1e5 * 1e-4)
 
     def test_relaxation_takes_the_steps_of_its_limit(self):
         """The shock is at x = 0.7. Elsewhere u is constant along the characteristics."""

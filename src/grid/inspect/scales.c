@@ -23,7 +23,7 @@ typedef struct {
   const PetscReal **point;
 } Noise;
 
-static PetscBool IsSampled(RDSpace space, const RDWalk *walk, PetscInt i)
+PetscBool RDIsSampled(RDSpace space, const RDWalk *walk, PetscInt i)
 {
   for (PetscInt axis = 0; axis < PetscMin(space->mesh.dim, 3); axis++) {
     const PetscInt index = space->mesh.layout.first[axis] + walk->at[axis] + (axis ? 0 : i), last = space->mesh.layout.points[axis] - 1;
@@ -124,7 +124,7 @@ static PetscErrorCode AddStripNoise(Noise *noise, const RDWalk *walk)
   }
   AddFeet(noise, n, losses, entries, terms);
   for (PetscInt i = 0; i < n; i++)
-    if (IsSampled(space, walk, i)) PetscCall(AddRounding(noise, walk, i, terms));
+    if (RDIsSampled(space, walk, i)) PetscCall(AddRounding(noise, walk, i, terms));
   for (PetscInt s = 0; s < space->mesh.species; s++)
     for (PetscInt i = 0; i < n; i++) {
       const PetscReal inertia = space->linear.mass[s] ? 1 / CountedTime(&noise->query, terms[s][i], losses[s][i], noise->query.sizes[s]) : 0;
@@ -143,6 +143,46 @@ static PetscErrorCode AddStripNoise(Noise *noise, const RDWalk *walk)
     for (PetscInt i = 0; i < n; i++)
       if (isfinite(response[s][i])) noise->noise[s] = PetscMax(noise->noise[s], response[s][i]);
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* What a link takes from the neighbors of point i, for a change of 1 in each */
+static PetscReal LinkStrength(const RDLinearization *linear, const RDLink *link, const PetscReal *const rows[], PetscInt i)
+{
+  PetscReal sum = 0;
+
+  for (PetscInt side = 0; side < 2 * linear->mesh->dim; side++)
+    for (PetscInt c = 0; c < (link->is_diffusive ? 1 : 2); c++) sum += fabs(rows[RDFaceRows(linear, side) + link->component + c][i]);
+  return sum;
+}
+
+/* As AddStripNoise(), for the round-off in differences of other species. It is rough, so a species' own links damp it. */
+static void AddLinkNoise(void *ctx, PETSC_UNUSED const PetscInt at[3], PetscInt n, const PetscReal *const u[], const PetscReal *const rows[])
+{
+  Noise                 *noise  = ctx;
+  const RDLinearization *linear = noise->space->for_solvers;
+
+  for (PetscInt s = 0; s < linear->mesh->species; s++) {
+    for (PetscInt i = 0; i < n; i++) {
+      const PetscReal weight = rows[RDWeightRows(linear) + s][i];
+      PetscReal       terms = 0, loss = 0;
+
+      for (const RDLink *link = linear->links; link < linear->links + linear->num_links; link++) {
+        if (link->row == s && link->column == s) loss += LinkStrength(linear, link, rows, i) / weight;
+        else if (link->row == s) terms += LinkStrength(linear, link, rows, i) * fabs(u[link->column][i]) / weight;
+      }
+      for (PetscInt k = 0; k < linear->num_entries; k++)
+        if (linear->entry_row[k] == s && linear->entry_column[k] == s) loss += fabs(rows[k][i]) / weight;
+      if (linear->mass[s]) loss += 1 / CountedTime(&noise->query, terms, loss, noise->query.sizes[s]);
+      RaiseToFinite(1, &terms, &loss, &noise->noise[s]);
+    }
+  }
+}
+
+static PetscBool LinksTwoSpecies(const RDLinearization *linear)
+{
+  for (PetscInt k = 0; k < linear->num_links; k++)
+    if (linear->links[k].row != linear->links[k].column) return PETSC_TRUE;
+  return PETSC_FALSE;
 }
 
 /* A species that is below its noise passes that on to those that it feeds. Each is reached only once, so that no loop can build it up. */
@@ -189,6 +229,7 @@ PetscErrorCode RDGridNoise(RDGrid grid, const RDNoiseQuery *query, Vec U, PetscR
     PetscCall(AddStripNoise(&noise, &walk));
   }
   PetscCall(VecRestoreArrayRead(U, &u));
+  if (space->general && LinksTwoSpecies(space->for_solvers)) PetscCall(RDGeneralStreamBlocks(space, query->t, U, PETSC_TRUE, AddLinkNoise, &noise));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, noise.noise, (PetscMPIInt)count, MPIU_REAL, MPI_MAX, space->mesh.comm));
   for (PetscInt s = 0; s < space->mesh.species; s++) results[s] = query->margin * PETSC_MACHINE_EPSILON * noise.noise[s];
   PetscCall(PassOn(space->model, query->sizes, noise.gains, results));

@@ -6,12 +6,6 @@
 #include <float.h>
 #include "patch.h"
 
-/* The arrays of one species */
-typedef struct {
-  RDDual flux, u, speed; /* on the points, with their ghosts */
-  RDDual numerical, rate;
-} Advected;
-
 /* Higher degrees made the differences unstable at an inflow, in a study of their eigenvalues */
 static PetscInt ExtrapolationDegree(const RDDiscretization *scheme)
 {
@@ -40,7 +34,7 @@ static void ExtrapolateLimited(const RDPatch *patch, RDPatchWall wall, RDDual fi
 }
 
 /* At an outflow, the waves of a system that enter are given no slope, since nothing else says what they bring */
-static void FillGhosts(const RDPatch *patch, PetscInt s, PetscInt side, const Advected *own)
+static void FillGhosts(const RDPatch *patch, PetscInt s, PetscInt side, const RDAdvected *own)
 {
   const RDPatchWall wall = RDPatchWallAt(patch, side);
   const PetscBool   in_system =
@@ -58,7 +52,7 @@ static void FillGhosts(const RDPatch *patch, PetscInt s, PetscInt side, const Ad
 }
 
 /* Above order 2, the numerical flux of (area f) is not the area times that of f. Central differences give the rest, which is small at a shock too. */
-static void AddAreaCorrection(const RDPatch *patch, RDBox faces, const Advected *own)
+static void AddAreaCorrection(const RDPatch *patch, RDBox faces, const RDAdvected *own)
 {
   static const PetscReal weights[2 * RD_WENO_REACH] = {1. / 60, -8. / 60, 37. / 60, 37. / 60, -8. / 60, 1. / 60};
   const RDMetric        *metric                     = &patch->scheme->metric[0];
@@ -79,7 +73,7 @@ static void AddAreaCorrection(const RDPatch *patch, RDBox faces, const Advected 
 }
 
 /* With the rates r = -d, the wall's point gains (F - H - sum of (w - 1) r)/w for the inward fluxes F of the condition and H of the differences */
-static PetscErrorCode CloseAtWall(RDPatch *patch, PetscInt s, PetscInt side, const Advected *own)
+static PetscErrorCode CloseAtWall(RDPatch *patch, PetscInt s, PetscInt side, const RDAdvected *own)
 {
   const RDPatchWall    wall        = RDPatchWallAt(patch, side);
   const RDBox          plane       = RDWallPlane(patch->core, wall, 0);
@@ -100,7 +94,7 @@ static PetscErrorCode CloseAtWall(RDPatch *patch, PetscInt s, PetscInt side, con
 }
 
 /* As in RDPatchAddDivergence(). RDPatchSlope() has the order of the grid, and may read one ghost more than WENO. */
-static void MoveOffOrigin(const RDPatch *patch, const Advected *own)
+static void MoveOffOrigin(const RDPatch *patch, const RDAdvected *own)
 {
   const RDBox      plane = RDBoxAlong(patch->core, 0, 0, 1);
   const PetscReal *w     = patch->scheme->differences.weights;
@@ -111,7 +105,7 @@ static void MoveOffOrigin(const RDPatch *patch, const Advected *own)
   RDPatchSet(patch, plane, -1 / patch->scheme->metric[0].per_point[0], own->rate, own->rate);
 }
 
-static PetscErrorCode AddSpecies(RDPatch *patch, PetscInt s, PetscInt axis, Advected *own)
+static PetscErrorCode AddSpecies(RDPatch *patch, PetscInt s, PetscInt axis, RDAdvected *own)
 {
   const RDMetric *metric = &patch->scheme->metric[axis];
   const RDBox     core = patch->core, faces = RDBoxAlong(core, axis, core.first[axis], core.count[axis] + 1);
@@ -122,7 +116,7 @@ static PetscErrorCode AddSpecies(RDPatch *patch, PetscInt s, PetscInt axis, Adve
     if (RDPatchWallAt(patch, side).is_touched) FillGhosts(patch, s, side, own);
   PetscCall(RDPatchTake(patch, 1, &own->numerical));
   PetscCall(RDPatchTake(patch, 1, &own->rate));
-  RDPatchReconstruct(patch, faces, axis, own->flux, own->u, own->speed, patch->model->species[s].spread, own->numerical);
+  RDPatchReconstruct(patch, faces, axis, own);
   RDPatchScale(patch, faces, axis, metric->face_area, own->numerical);
   if (metric->power && patch->scheme->order > 2) AddAreaCorrection(patch, faces, own);
   RDPatchSet(patch, core, inverse_spacing, own->numerical, own->rate);
@@ -135,21 +129,76 @@ static PetscErrorCode AddSpecies(RDPatch *patch, PetscInt s, PetscInt axis, Adve
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/*
+  A flux that is not convex can be faster between two states than at both. A jump between them would then stand, where it should open into a fan. So the
+  speeds are also taken at two states in between. The squares of their departures from a straight line go to `peaks`, which has one array for each part.
+*/
+static PetscErrorCode FindPeaks(RDPatch *patch, PetscInt axis, const RDDual on_points[], RDDual peaks[])
+{
+  const RDGroup *group  = RDPatchGroup(patch, RD_GROUP_ADVECTION + axis);
+  const RDBox    points = RDPatchWiden(patch, patch->core, axis, 1), faces = RDBoxAlong(points, axis, points.first[axis] + 1, points.count[axis] - 1);
+  RDDual        *inputs = patch->space->general->inputs, *between = peaks + group->count;
+
+  PetscFunctionBegin;
+  for (PetscInt sample = 0, used = patch->used; sample < 2; sample++, patch->used = used) {
+    const PetscReal share = sample ? 0.79 : 0.21; /* Gauss's points */
+
+    for (PetscInt field = 0; field < RD_FIELD_KINDS * patch->model->num_species; field++) {
+      if (!group->reads[field]) continue;
+      PetscCall(RDPatchTake(patch, 1, &inputs[field]));
+      RDPatchSet(patch, faces, share, patch->fields[field], inputs[field]);
+      RDPatchAdd(patch, faces, 1 - share, RDMoved(patch, patch->fields[field], axis, -1), inputs[field]);
+    }
+    PetscCall(RDPatchEvaluate(patch, group, faces, axis, inputs, between));
+    for (PetscInt k = 0; k < group->count; k++) {
+      if (!group->parts[k].may_peak) continue;
+      RDPatchAdd(patch, faces, -share, on_points[k], between[k]);
+      RDPatchAdd(patch, faces, share - 1, RDMoved(patch, on_points[k], axis, -1), between[k]);
+      RDPatchAddProduct(patch, faces, 1, between[k], between[k], peaks[k]);
+    }
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The parts that cannot peak share one array of zeros. A wall has no peak. */
+static PetscErrorCode TakePeaks(RDPatch *patch, PetscInt axis, const RDDual on_points[], RDDual peaks[])
+{
+  const RDGroup *group = RDPatchGroup(patch, RD_GROUP_ADVECTION + axis);
+  const RDBox    faces = RDBoxAlong(patch->core, axis, patch->core.first[axis], patch->core.count[axis] + 1);
+  PetscBool      any   = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k < group->count; k++) {
+    if (k && !group->parts[k].may_peak) peaks[k] = peaks[0];
+    else PetscCall(RDPatchTakeZeros(patch, faces, 1, &peaks[k]));
+    if (group->parts[k].may_peak) any = PETSC_TRUE;
+  }
+  if (any) PetscCall(FindPeaks(patch, axis, on_points, peaks));
+  for (PetscInt side = 2 * axis; side < 2 * axis + 2 && any; side++) {
+    const RDPatchWall wall = RDPatchWallAt(patch, side);
+
+    for (PetscInt k = 0; k < group->count && wall.is_touched; k++) RDPatchFill(patch, RDBoxAlong(faces, axis, wall.face, 1), 0, peaks[k]);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode RDPatchAddAdvection(RDPatch *patch, PetscInt axis)
 {
   const RDGroup  *group   = RDPatchGroup(patch, RD_GROUP_ADVECTION + axis);
   const RDBox     points  = RDPatchWiden(patch, patch->core, axis, RD_WENO_REACH);
   const PetscBool at_wall = (PetscBool)(RDPatchWallAt(patch, 2 * axis).is_touched || RDPatchWallAt(patch, 2 * axis + 1).is_touched);
-  RDDual         *outputs = patch->space->general->outputs;
-  const PetscInt  first   = patch->used;
+  RDDual         *outputs = patch->space->general->outputs, *peaks = outputs + group->count;
+  const PetscInt  first = patch->used;
 
   PetscFunctionBegin;
   PetscCall(RDPatchEvaluate(patch, group, points, -1, patch->fields, outputs));
+  PetscCall(TakePeaks(patch, axis, outputs, peaks));
   for (PetscInt s = 0, used = patch->used; s < patch->model->num_species; s++, patch->used = used) {
     const PetscInt velocity = RDGroupFind(group, RD_VELOCITY, s), flux = RDGroupFind(group, RD_FLUX, s), speed = RDGroupFind(group, RD_SPEED, s);
-    Advected       own = {.u = patch->fields[s]};
+    RDAdvected     own = {.u = patch->fields[s], .spread = patch->model->species[s].spread};
 
     if (velocity < 0 && flux < 0) continue;
+    own.peak = peaks[PetscMax(speed, 0)];
     if (flux >= 0) own.flux = outputs[flux];
     else PetscCall(RDPatchTakeZeros(patch, points, 1, &own.flux));
     if (velocity >= 0) RDPatchAddProduct(patch, points, 1, outputs[velocity], own.u, own.flux);

@@ -2,6 +2,48 @@
 #include "model/inspect.h"
 #include "patch.h"
 
+static PetscBool DependsOnState(const RDGroup *group, PetscInt k)
+{
+  for (PetscInt j = 0; j < group->num_partials; j++)
+    if (group->partials[j].part == k) return PETSC_TRUE;
+  return PETSC_FALSE;
+}
+
+/* Gradients are not known on all the points that MixWithPoints() reads */
+static PetscBool UsesPoints(const RDPatch *patch, const RDGroup *group)
+{
+  for (PetscInt field = patch->model->num_species; field < RD_FIELD_KINDS * patch->model->num_species; field++)
+    if (group->reads[field]) return PETSC_FALSE;
+  for (PetscInt j = 0; j < group->num_partials; j++)
+    if (group->parts[group->partials[j].part].other == group->parts[group->partials[j].part].species) return PETSC_TRUE;
+  return PETSC_FALSE;
+}
+
+/*
+  A diffusion such as exp(20 u) can be tiny at the mean of two states, and would then freeze a front. So a third of it is interpolated from the points.
+  At order 2 that is Simpson's rule for its mean over the states between them.
+*/
+static PetscErrorCode MixWithPoints(RDPatch *patch, PetscInt axis, RDBox faces, RDDual on_faces[])
+{
+  const RDGroup *group = RDPatchGroup(patch, RD_GROUP_DIFFUSION + axis);
+  const PetscInt order = patch->scheme->order, used = patch->used;
+  const RDBox    points    = RDPatchWiden(patch, RDBoxAlong(faces, axis, faces.first[axis], faces.count[axis] - 1), axis, order / 2);
+  RDDual        *on_points = on_faces + group->count, mean;
+
+  PetscFunctionBegin;
+  PetscCall(RDPatchEvaluate(patch, group, points, -1, patch->fields, on_points));
+  PetscCall(RDPatchTake(patch, 1, &mean));
+  for (PetscInt k = 0; k < group->count; k++) {
+    if (group->parts[k].other != group->parts[k].species || !DependsOnState(group, k)) continue;
+    for (PetscInt side = 2 * axis; side < 2 * axis + 2; side++) RDPatchExtrapolate(patch, points, side, order - 1, order / 2, on_points[k]);
+    RDPatchMiddle(patch, faces, axis, on_points[k], mean);
+    RDPatchSet(patch, faces, 2. / 3, on_faces[k], on_faces[k]);
+    RDPatchAdd(patch, faces, 1. / 3, mean, on_faces[k]);
+  }
+  patch->used = used;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode RDPatchFindDiffusions(RDPatch *patch, PetscInt axis, RDBox faces)
 {
   const RDGroup *group   = RDPatchGroup(patch, RD_GROUP_DIFFUSION + axis);
@@ -18,6 +60,7 @@ PetscErrorCode RDPatchFindDiffusions(RDPatch *patch, PetscInt axis, RDBox faces)
     if (!general->inputs[field].part[0]) PetscCall(RDPatchFindFaceField(patch, field, axis, faces, &general->inputs[field]));
   }
   PetscCall(RDPatchEvaluate(patch, group, faces, axis, general->inputs, general->outputs));
+  if (UsesPoints(patch, group)) PetscCall(MixWithPoints(patch, axis, faces, general->outputs));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -85,7 +85,7 @@ static PetscErrorCode Allocate(RDSpace space)
   for (PetscInt g = 0; g < RD_NUM_GROUPS; g++) {
     const RDGroup *group = &space->model->parts->groups[g];
 
-    outputs = PetscMax(outputs, group->count + group->num_partials);
+    outputs = PetscMax(outputs, group->count + PetscMax(group->num_partials, 2 * group->count));
     if (g >= RD_GROUP_WALL) wall_outputs = PetscMax(wall_outputs, group->count + group->num_partials);
   }
   general->num_rows = fields + outputs;

@@ -141,8 +141,16 @@ PetscErrorCode RDPatchAddDiffusion(RDPatch *patch, PetscInt axis);
 PetscErrorCode RDPatchAddAdvection(RDPatch *patch, PetscInt axis);
 PetscErrorCode RDPatchFindRates(RDPatch *patch, PetscBool with_transport, PetscBool with_reaction);
 
-/* weno.c: the numerical flux on a box of faces, from the flux, the species and the speed on the points */
-void RDPatchReconstruct(const RDPatch *patch, RDBox faces, PetscInt axis, RDDual flux, RDDual u, RDDual speed, PetscReal spread, RDDual out);
+/* The arrays of a species that is advected along an axis */
+typedef struct {
+  RDDual    flux, u, speed; /* on the points, with their ghosts */
+  RDDual    peak;           /* on the faces: what the speeds between the two states add to the square of their bound */
+  RDDual    numerical, rate;
+  PetscReal spread; /* as in RDSpecies */
+} RDAdvected;
+
+/* weno.c: fills the numerical flux on a box of faces */
+void RDPatchReconstruct(const RDPatch *patch, RDBox faces, PetscInt axis, const RDAdvected *own);
 void RDPatchDissipation(const RDPatch *patch, RDBox faces, PetscInt axis, RDDual speed, RDDual out); /* its factor on the jump of u */
 
 /* links.c */

@@ -19,15 +19,18 @@ typedef struct {
 
 /*
   A smooth stand-in for the larger of two speeds in size: a^2 = (l^2 + r^2)/2 + (l - r)^2. First-order upwinding takes the larger itself, which
-  keeps it monotone.
+  keeps it monotone. `peak` is added to the square.
 */
-ALWAYS_INLINE Number Bound(PetscBool is_exact, Number left, Number right)
+ALWAYS_INLINE Number Bound(PetscBool is_exact, Number left, Number right, Number peak)
 {
-  const PetscReal jump = left.value - right.value, bound = sqrt(0.5 * (left.value * left.value + right.value * right.value) + jump * jump);
+  const PetscReal jump   = left.value - right.value;
   const Number    larger = fabs(left.value) > fabs(right.value) ? left : right;
+  const PetscReal square = is_exact ? larger.value * larger.value : 0.5 * (left.value * left.value + right.value * right.value) + jump * jump;
+  const PetscReal half_change =
+      is_exact ? larger.value * larger.change : 0.5 * (left.value * left.change + right.value * right.change) + jump * (left.change - right.change);
+  const PetscReal bound = sqrt(square + peak.value);
 
-  if (is_exact) return (Number){fabs(larger.value), larger.value < 0 ? -larger.change : larger.change};
-  return (Number){bound, (0.5 * (left.value * left.change + right.value * right.change) + jump * (left.change - right.change)) / (bound + DBL_MIN)};
+  return (Number){bound, (half_change + 0.5 * peak.change) / (bound + DBL_MIN)};
 }
 
 /* The two terms of the indicator, and the reconstruction, of each of the three stencils. All are linear in the five values. */
@@ -69,7 +72,7 @@ ALWAYS_INLINE Number Weno(Stencils s, Stencils ds, PetscReal unit, PetscReal flo
 }
 
 typedef struct {
-  RDDual    flux, u, speed, out;
+  RDDual    flux, u, speed, peak, out;
   PetscInt  stride;
   PetscReal faint; /* (2 FAINT spread)^2/EPSILON */
 } Arrays;
@@ -81,7 +84,7 @@ ALWAYS_INLINE Number At(PetscInt parts, RDDual field, PetscInt e)
 
 ALWAYS_INLINE Number WenoAt(PetscInt parts, Arrays in, PetscInt e)
 {
-  const Number a       = Bound(PETSC_FALSE, At(parts, in.speed, e - in.stride), At(parts, in.speed, e));
+  const Number a       = Bound(PETSC_FALSE, At(parts, in.speed, e - in.stride), At(parts, in.speed, e), At(parts, in.peak, e));
   PetscReal    squares = DBL_MIN + in.faint * a.value * a.value, half_change = in.faint * a.value * a.change, p[POINTS], m[POINTS], dp[POINTS],
             dm[POINTS]; /* twice the split fluxes */
   Number below, above;
@@ -106,18 +109,16 @@ typedef struct {
   PetscReal mean[RD_WENO_REACH], jump[RD_WENO_REACH];
 } Linear;
 
-static Linear LinearWeights(const RDDiscretization *scheme)
+static Linear LinearWeights(RDAdvection kind, PetscInt order)
 {
-  if (scheme->advection == RD_UPWIND) return (Linear){{0.5}, {0.5}};
-  if (scheme->advection == RD_UPWIND5) return (Linear){{37. / 60, -8. / 60, 1. / 60}, {10. / 60, -5. / 60, 1. / 60}};
-  return scheme->order == 2   ? (Linear){.mean = {0.5}}
-         : scheme->order == 4 ? (Linear){.mean = {7. / 12, -1. / 12}}
-                              : (Linear){.mean = {37. / 60, -8. / 60, 1. / 60}};
+  if (kind == RD_UPWIND) return (Linear){{0.5}, {0.5}};
+  if (kind == RD_UPWIND5) return (Linear){{37. / 60, -8. / 60, 1. / 60}, {10. / 60, -5. / 60, 1. / 60}};
+  return order == 2 ? (Linear){.mean = {0.5}} : order == 4 ? (Linear){.mean = {7. / 12, -1. / 12}} : (Linear){.mean = {37. / 60, -8. / 60, 1. / 60}};
 }
 
 ALWAYS_INLINE Number LinearAt(PetscInt parts, PetscBool is_exact, const Linear *weights, Arrays in, PetscInt e)
 {
-  const Number a    = Bound(is_exact, At(parts, in.speed, e - in.stride), At(parts, in.speed, e));
+  const Number a    = Bound(is_exact, At(parts, in.speed, e - in.stride), At(parts, in.speed, e), At(parts, in.peak, e));
   Number       mean = {0, 0}, jump = {0, 0};
 
 #pragma GCC unroll 3
@@ -147,21 +148,22 @@ ALWAYS_INLINE void ReconstructRun(PetscInt parts, RDAdvection kind, Linear weigh
   }
 }
 
-ALWAYS_INLINE void ReconstructParts(PetscInt parts, const RDDiscretization *scheme, Arrays in, PetscInt first, PetscInt end)
+ALWAYS_INLINE void ReconstructParts(PetscInt parts, RDAdvection kind, Linear weights, Arrays in, PetscInt first, PetscInt end)
 {
-  if (scheme->advection == RD_WENO5) ReconstructRun(parts, RD_WENO5, (Linear){{0}, {0}}, in, first, end);
-  else if (scheme->advection == RD_UPWIND) ReconstructRun(parts, RD_UPWIND, LinearWeights(scheme), in, first, end);
-  else ReconstructRun(parts, RD_UPWIND5, LinearWeights(scheme), in, first, end);
+  if (kind == RD_WENO5) ReconstructRun(parts, RD_WENO5, weights, in, first, end);
+  else if (kind == RD_UPWIND) ReconstructRun(parts, RD_UPWIND, weights, in, first, end);
+  else ReconstructRun(parts, RD_UPWIND5, weights, in, first, end);
 }
 
-VECTORIZED void RDPatchReconstruct(const RDPatch *patch, RDBox faces, PetscInt axis, RDDual flux, RDDual u, RDDual speed, PetscReal spread,
-                                   RDDual out)
+VECTORIZED void RDPatchReconstruct(const RDPatch *patch, RDBox faces, PetscInt axis, const RDAdvected *own)
 {
-  const Arrays in = {flux, u, speed, out, patch->stride[axis], PetscSqr(2 * FAINT * spread) / EPSILON};
+  const RDAdvection kind = patch->scheme->advection;
+  const Arrays      in = {own->flux, own->u, own->speed, own->peak, own->numerical, patch->stride[axis], PetscSqr(2 * FAINT * own->spread) / EPSILON};
+  const Linear      weights = LinearWeights(kind, patch->scheme->order);
 
   RD_FOR_RUNS (run, patch, faces) {
-    if (patch->parts == 1) ReconstructParts(1, patch->scheme, in, run.offset, run.offset + run.n);
-    else ReconstructParts(2, patch->scheme, in, run.offset, run.offset + run.n);
+    if (patch->parts == 1) ReconstructParts(1, kind, weights, in, run.offset, run.offset + run.n);
+    else ReconstructParts(2, kind, weights, in, run.offset, run.offset + run.n);
   }
 }
 
@@ -175,6 +177,6 @@ VECTORIZED void RDPatchDissipation(const RDPatch *patch, RDBox faces, PetscInt a
     PetscReal       *to = out.part[0] + run.offset;
 
 #pragma omp simd
-    for (PetscInt e = 0; e < run.n; e++) to[e] = factor * Bound(PETSC_TRUE, (Number){below[e], 0}, (Number){above[e], 0}).value;
+    for (PetscInt e = 0; e < run.n; e++) to[e] = factor * Bound(PETSC_TRUE, (Number){below[e], 0}, (Number){above[e], 0}, (Number){0, 0}).value;
   }
 }
