@@ -73,7 +73,7 @@ def best_preconditioner(machine: Machine, options: str) -> str:
 
 
 def flux_race(machine: Machine) -> str:
-    points, rows = 65 if machine.short else 257, []
+    points, rows = 65 if machine.short else 193, []
     for name, model in PROBLEMS.items():
         options = f"{model} {grid(points, points)}"
         exact, best = machine.solve("rd2d", options + " -ts_rtol 1e-8").state, best_preconditioner(machine, options)

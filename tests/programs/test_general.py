@@ -159,8 +159,8 @@ class General(ProgramTest):
         """Of the 30 units of heat, each peak takes 10"""
         for capacity in ("1 + 10*exp(-T^2)/sqrt(pi)", "1 + 5*(abs(T) < 1)", "1 + 100*exp(-(10*T)^2)/sqrt(pi)"):
             with self.subTest(capacity):
-                model = self.write("latent.yaml", on_a_line(f"T: {{capacity: {capacity}, diffusion: 1, reaction: 15, initial: -10, boundary: noflux}}"))
-                np.testing.assert_allclose(self.solve("rd1d", "-model", model)["T"][-1], 10, atol=5e-3)
+                text = on_a_line(f"T: {{capacity: {capacity}, diffusion: 1, reaction: 15, initial: -10, boundary: noflux}}")
+                np.testing.assert_allclose(self.solve("rd1d", "-model", self.write("latent.yaml", text))["T"][-1], 10, atol=5e-3)
 
     def test_a_derivative_that_is_only_round_off_does_not_stall_the_run(self):
         for term in ("reaction: u_x - 1", "reaction: laplace(u)", "diffusion: {u: 1}, boundary: {dirichlet: 0}"):

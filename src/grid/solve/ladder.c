@@ -4,8 +4,12 @@
 */
 #include "grid/gridimpl.h"
 
-/* The plain solve stays if it leaves at most this part of the worst error, or that part while Newton's iteration is in trouble */
+/*
+  The plain solve stays if it leaves at most this part of the worst error, or that part while Newton's iteration is in trouble. An iteration of GMRES
+  costs about three plain ones. At a good rate nothing else is tried.
+*/
 #define TOLERABLE_RATE 0.75
+#define TROUBLED_RATE  0.65
 #define GOOD_RATE      0.35
 #define TRIAL_SOLVES   5
 /* A trial ends early once the error is this small */
@@ -23,6 +27,9 @@
 /* A trial that needs more iterations moves to the last rung. A solve fails at that many. */
 #define TRIAL_ITERATIONS 60
 #define MOST_ITERATIONS  300
+/* Around the cycle it fails sooner: at so many times those of the trial, as happens at a wild iterate of Newton's. Few mean that the cycle is sound. */
+#define TRIAL_MULTIPLE 4
+#define FEW_ITERATIONS 10
 /* The factors are kept while their modulus is within this factor, and GMRES needs no more than so many iterations */
 #define FACTOR_WINDOW     1.5
 #define FACTOR_ITERATIONS 10
@@ -122,7 +129,8 @@ static PetscErrorCode ChooseTolerance(RDLadder *ladder, const Trial *trial, Pets
     for (PetscInt i = 0; i < 2; i++) PetscCall(VecAXPY(trial->Solution[i], -1, trial->Error[i]));
     PetscCall(Measure(system->space, trial->Solution, &error));
   } while (iterations >= 0 && !(error <= KRYLOV_ERROR * size) && ladder->rtol >= TIGHTEST_RTOL);
-  *found = (PetscBool)(iterations >= 0 && error <= KRYLOV_ERROR * size);
+  ladder->trial_iterations = iterations;
+  *found                   = (PetscBool)(iterations >= 0 && error <= KRYLOV_ERROR * size);
   PetscCall(PetscInfo(system->space->mesh.dm, "In a trial GMRES left %g of an error, in %" PetscInt_FMT " iterations to %g\n", (double)(error / size),
                       iterations, (double)ladder->rtol));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -168,7 +176,7 @@ static PetscErrorCode ChoosePlainSolve(RDLadder *ladder, const Trial *trial, Pet
 static PetscErrorCode Climb(RDLadder *ladder, const Trial *trial)
 {
   RDSystem       *system    = &ladder->system;
-  const PetscReal tolerable = ladder->renewals > TROUBLE ? GOOD_RATE : TOLERABLE_RATE;
+  const PetscReal tolerable = ladder->renewals > TROUBLE ? TROUBLED_RATE : TOLERABLE_RATE;
   PetscBool       found     = PETSC_FALSE;
 
   PetscFunctionBegin;
@@ -178,7 +186,7 @@ static PetscErrorCode Climb(RDLadder *ladder, const Trial *trial)
   if (!ladder->uses_gmres) PetscFunctionReturn(PETSC_SUCCESS);
   if (system->stand_in == RD_BY_CYCLE) {
     if (Modulus(ladder) > TRIAL_WINDOW * ladder->too_hard) PetscCall(ChooseTolerance(ladder, trial, TRIAL_ITERATIONS, &found));
-    if (found && !ladder->has_failed) PetscFunctionReturn(PETSC_SUCCESS);
+    if (found && (!ladder->has_failed || ladder->trial_iterations <= FEW_ITERATIONS)) PetscFunctionReturn(PETSC_SUCCESS);
     ladder->too_hard = PetscMax(ladder->too_hard, Modulus(ladder));
     PetscCall(Use(ladder, RD_BY_FACTORS, system->U));
   }
@@ -246,7 +254,8 @@ PetscErrorCode RDLadderSetUp(RDLadder *ladder, RDSpace space, RDPrecision precis
 /* A solve that has not converged fails the stage, since its solution may be far too small */
 PetscErrorCode RDLadderSolve(RDLadder *ladder, const PetscReal mix[4], const Vec B[2], const Vec X[2])
 {
-  PetscReal size;
+  const PetscInt most = ladder->system.stand_in == RD_BY_CYCLE ? TRIAL_MULTIPLE * (ladder->trial_iterations + 2) : MOST_ITERATIONS;
+  PetscReal      size;
 
   PetscFunctionBegin;
   ladder->solves[ladder->system.stand_in][ladder->uses_gmres]++;
@@ -254,7 +263,7 @@ PetscErrorCode RDLadderSolve(RDLadder *ladder, const PetscReal mix[4], const Vec
   if (!ladder->uses_gmres) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecNorm(X[0], NORM_1, &size));
   if (PetscIsInfOrNanReal(size)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(RDKrylovSolve(&ladder->krylov, &ladder->system, ladder->rtol, MOST_ITERATIONS, X, &ladder->last_iterations));
+  PetscCall(RDKrylovSolve(&ladder->krylov, &ladder->system, ladder->rtol, most, X, &ladder->last_iterations));
   if (ladder->last_iterations >= 0) PetscFunctionReturn(PETSC_SUCCESS);
   ladder->has_failed = PETSC_TRUE;
   PetscCall(VecShift(X[0], NAN));

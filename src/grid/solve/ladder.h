@@ -46,14 +46,14 @@ typedef struct {
   RDKrylov    krylov;
   RDPrecision precision;
   PetscBool   uses_gmres;
-  PetscReal   rtol;                    /* of GMRES */
-  PetscReal   tried_modulus, rate;     /* at the last trial: the shift, and the factor that a plain solve left of an error */
-  PetscInt    since_trial;             /* set-ups */
-  PetscReal   renewals;                /* the recent share of the set-ups that Newton's iteration has asked for again */
-  PetscReal   too_hard;                /* the modulus at which the second rung last failed; zero if it never has */
-  PetscInt    last_iterations;         /* of GMRES */
-  PetscBool   has_failed;              /* GMRES, since the last trial */
-  PetscInt64  solves[RD_STAND_INS][2]; /* plain, and by GMRES */
+  PetscReal   rtol;                              /* of GMRES */
+  PetscReal   tried_modulus, rate;               /* at the last trial: the shift, and the factor that a plain solve left of an error */
+  PetscInt    since_trial;                       /* set-ups */
+  PetscReal   renewals;                          /* the recent share of the set-ups that Newton's iteration has asked for again */
+  PetscReal   too_hard;                          /* the modulus at which the second rung last failed; zero if it never has */
+  PetscInt    trial_iterations, last_iterations; /* of GMRES */
+  PetscBool   has_failed;                        /* GMRES, since the last trial */
+  PetscInt64  solves[RD_STAND_INS][2];           /* plain, and by GMRES */
 } RDLadder;
 
 /* ladder.c */
