@@ -8,7 +8,8 @@ typedef enum {
   RD_NOT_FINITE,
   RD_CAPACITY_NOT_POSITIVE,
   RD_NEGATIVE_DIFFUSION,
-  RD_INFLOW /* through an outflow wall */
+  RD_TOO_OBLIQUE, /* a tensor, for the order */
+  RD_INFLOW       /* through an outflow wall */
 } RDCause;
 
 /* A species at one point */

@@ -188,10 +188,11 @@ static PetscBool ReadsCurvature(RDModel model, PetscInt reader, PetscInt s, Pets
 {
   const RDGroup *points = &model->parts->groups[RD_GROUP_POINTS], *diffusion = &model->parts->groups[RD_GROUP_DIFFUSION + axis];
 
-  for (const RDPart *part = diffusion->parts; part < diffusion->parts + diffusion->count; part++)
-    if (part->species == reader && part->other == s) return PETSC_TRUE;
-  for (const RDPartial *partial = points->partials; partial < points->partials + points->num_compiled_partials; partial++)
-    if (points->parts[partial->part].species == reader && partial->field == RD_OF_LAPLACIAN * model->num_species + s) return PETSC_TRUE;
+  for (PetscInt k = 0; k < diffusion->count; k++)
+    if (diffusion->parts[k].species == reader && diffusion->parts[k].other == s) return PETSC_TRUE;
+  for (PetscInt k = 0; k < points->num_compiled_partials; k++)
+    if (points->parts[points->partials[k].part].species == reader && points->partials[k].field == RD_OF_LAPLACIAN * model->num_species + s)
+      return PETSC_TRUE;
   return PETSC_FALSE;
 }
 

@@ -120,6 +120,7 @@ static void ExplainExpression(Run *run, const RDFault *fault, const char advice[
   static const char *const remedies[] = {
       [RD_CAPACITY_NOT_POSITIVE] = "Keep the capacity above zero, for example by max().",
       [RD_NEGATIVE_DIFFUSION]    = "A negative diffusion has no solution. Keep it at or above zero, for example by max().",
+      [RD_TOO_OBLIQUE]           = "The differences could become unstable. Use -space_order 2.",
       [RD_INFLOW] = "What enters must be given: use {influx: g} or {dirichlet: g} on that side, or {neumann: 0} to let in what is there.",
   };
   char value[RD_NAME_MAX + 64] = "";

@@ -109,6 +109,25 @@ class General(ProgramTest):
                 self.assertAlmostEqual(result["x.weights"].sum() / (np.pi * 9e-6), 1, delta=1e-12)
                 np.testing.assert_allclose(result["x"], [3e-3 * s * (2 + s) / 3 for s in np.linspace(0, 1, 27)], rtol=1e-14)
 
+    def test_cells_of_very_different_volumes_do_not_stall_the_solver(self):
+        for geometry, order in (("cylindrical", 4), ("spherical", 8)):
+            with self.subTest(geometry):
+                top = f"geometry: {geometry}\nstretch: {{x: expm1(6*s)/expm1(6)}}"
+                model = self.write("uneven.yaml", on_a_line("u: {diffusion: 1, initial: 1 + cos(pi*x)/10, boundary: noflux}", top))
+                result = self.solve("rd1d", "-model", model, f"-da_grid_x 41 -space_order {order} -ts_max_steps 60")
+                mean = result["u"][0] @ result["x.weights"] / result["x.weights"].sum()
+                np.testing.assert_allclose(result["u"][-1], mean, rtol=1e-6)
+
+    def test_an_oblique_tensor_runs_only_at_the_orders_that_are_stable(self):
+        text = "domain: {x: [0, 1], y: [0, 1]}\ngrid: 21\ntime: [0, 20]\nparameters: {d: 0}\nspecies:\n" \
+               "  u: {diffusion: [[1, d], [d, 1]], initial: 1 + cos(pi*x)*cos(pi*y)/10, boundary: noflux}"
+        model = self.write("oblique.yaml", text)
+        for order, entry in ((2, 0.9), (4, 0.7), (6, 0.5), (8, 0.5)):
+            with self.subTest(order=order):
+                result = self.solve("rd2d", "-model", model, f"-space_order {order} -param d={entry} -ts_adapt_dt_max 0.2")
+                np.testing.assert_allclose(result["u"][-1], 1, atol=1e-5)
+        self.refuse("rd2d", "-model", model, "-space_order 8 -param d=0.9", naming=("oblique.yaml:6:", "too large for order 8"))
+
     def test_units_do_not_matter(self):
         """The front starts from zero, when the inlet opens"""
         model = self.write("front.yaml", FRONT)

@@ -16,6 +16,8 @@
 
 /* An alpha beyond this comes from rounding errors or from a singular system */
 #define LARGEST_ALPHA 10
+/* Where volumes differ, x can be large in cells that count for nothing, and an alpha beyond this would ruin it there */
+#define LARGEST_UNEVEN_ALPHA 0.25
 
 /* Integrals of a species: of its two right-hand sides, of the two parts of x, and of |x|; the last three also times each entry of df/du */
 enum {
@@ -209,7 +211,7 @@ static PetscErrorCode FindAlphas(RDConserver conserver, RDComplex shift, const P
 {
   RDModel          model    = conserver->space->model;
   const PetscInt   species  = model->num_species;
-  const PetscReal  plain[4] = {1, 0, 0, 1};
+  const PetscReal  plain[4] = {1, 0, 0, 1}, *const *volumes = conserver->space->mesh.layout.volumes;
   PetscReal *const re = conserver->alpha[0], *const im = conserver->alpha[1];
 
   PetscFunctionBegin;
@@ -235,7 +237,8 @@ static PetscErrorCode FindAlphas(RDConserver conserver, RDComplex shift, const P
 
     re[s]  = size > 0 ? re[s] / size : 0;
     im[s]  = size > 0 ? im[s] / size : 0;
-    *found = (PetscBool)(*found && PetscAbsReal(re[s]) + PetscAbsReal(im[s]) <= LARGEST_ALPHA);
+    *found = (PetscBool)(*found && PetscAbsReal(re[s]) + PetscAbsReal(im[s]) <=
+                                       (volumes[0] || volumes[1] || volumes[2] ? LARGEST_UNEVEN_ALPHA : LARGEST_ALPHA));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

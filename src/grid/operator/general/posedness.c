@@ -9,6 +9,9 @@
 #define NOTICEABLE_INFLOW 0.01
 /* Of a tensor's minors, which may be zero */
 #define ROUNDING 1e-12
+/* The largest entry off a tensor's diagonal at a wall, over the geometric mean of those on it */
+#define OBLIQUE_AT_ORDER_4 0.7
+#define OBLIQUE_ABOVE      0.5
 
 typedef struct {
   RDPatch       *patch;
@@ -200,6 +203,24 @@ static PetscBool IsSemidefinite(const PetscReal *entries[3][3], PetscInt e)
   return PetscNot(determinant < -ROUNDING * fabs(PetscPowRealInt(d[0][0] + d[1][1] + d[2][2], 3)));
 }
 
+/* Beside a wall, the mixed derivatives of a high order were unstable in trials with larger off-diagonal entries */
+static PetscBool SuitsOrder(const RDPatch *patch, const PetscReal *entries[3][3], const PetscInt at[3], PetscInt e)
+{
+  const RDLayout *layout = &patch->space->mesh.layout;
+  const PetscReal limit  = layout->order == 4 ? OBLIQUE_AT_ORDER_4 : OBLIQUE_ABOVE;
+
+  for (PetscInt a = 0; a < 3 && layout->order > 2; a++) {
+    if (!RDHasWalls(layout, a) || (at[a] && at[a] < layout->points[a] - 1)) continue;
+    for (PetscInt b = 0; b < 3; b++) {
+      const PetscReal diagonals = entries[a][a] && entries[b][b] ? fabs(entries[a][a][e] * entries[b][b][e]) : 0;
+      const PetscReal largest   = fmax(entries[a][b] ? fabs(entries[a][b][e]) : 0, entries[b][a] ? fabs(entries[b][a][e]) : 0);
+
+      if (b != a && largest > limit * sqrt(diagonals)) return PETSC_FALSE;
+    }
+  }
+  return PETSC_TRUE;
+}
+
 static PetscErrorCode CheckTensor(Search *search, PetscInt s)
 {
   RDPatch         *patch         = search->patch;
@@ -215,15 +236,20 @@ static PetscErrorCode CheckTensor(Search *search, PetscInt s)
     for (PetscInt k = 0; k < group->count; k++) {
       const RDPart *part = &group->parts[k];
 
-      if (part->species != s || part->other != s || part->may_be_negative) continue;
+      if (part->species != s || part->other != s) continue;
       entries[axis][part->across] = values[k].part[0];
       if (part->across != axis) oblique = part;
     }
   }
-  RD_FOR_ROWS (run, patch, patch->own)
-    for (PetscInt i = 0; i < run.n && oblique && search->fault->species < 0; i++)
-      if (!IsSemidefinite(entries, run.offset + i))
+  RD_FOR_ROWS (run, patch, patch->own) {
+    for (PetscInt i = 0; i < run.n && oblique && search->fault->species < 0; i++) {
+      if (!oblique->may_be_negative && !IsSemidefinite(entries, run.offset + i))
         Note(patch, &run, i, oblique, search->fault, RD_NEGATIVE_DIFFUSION, "the diffusion tensor is negative in some direction");
+      else if (!SuitsOrder(patch, entries, (PetscInt[]){run.at[0] + i, run.at[1], run.at[2]}, run.offset + i))
+        Note(patch, &run, i, oblique, search->fault, RD_TOO_OBLIQUE,
+             "at a wall, the tensor's entries off the diagonal are too large for order %" PetscInt_FMT ", but not for order 2", patch->scheme->order);
+    }
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
