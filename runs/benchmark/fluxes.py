@@ -5,6 +5,7 @@ import numpy as np
 
 import memory
 from cases import MULTIGRID, NEWTON, PETSC_STEPS
+from estimates import figure
 from programs import Failed, Machine, Result, State, grid, table
 from space import interleaved, own
 
@@ -89,5 +90,5 @@ def explicit(machine: Machine) -> str:
                           ("`jin-xin`, ε = 1e-6", "-model jin-xin -param eps=1e-6"), ("`swirl`, Péclet 100", own("swirl") + " -param peclet=100"),
                           ("`swirl`, Péclet 0.1", own("swirl") + " -param peclet=0.1")):
         ours, theirs = interleaved(machine, [f"{options} -ts_rtol 1e-4 {method}" for method in ("", "-ts_type rk -ts_rk_type 3bs")])
-        rows.append([name, ours.steps, theirs.steps, f"{theirs.seconds / ours.seconds:.2g}"])
+        rows.append([name, ours.steps, theirs.steps, figure(theirs.seconds / ours.seconds)])
     return table(["", "steps of itsfo", "steps of `rk`", "`rk` takes times as long"], rows)
