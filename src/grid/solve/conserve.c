@@ -209,9 +209,9 @@ static PetscErrorCode Integrate(RDConserver conserver, const PetscReal entries[]
 /* The integrals of alpha |x| solve a system like that of one point, with df/du averaged under |x| and the residuals' integrals on the right */
 static PetscErrorCode FindAlphas(RDConserver conserver, RDComplex shift, const PetscReal mix[4], PetscBool *found)
 {
-  RDModel          model    = conserver->space->model;
-  const PetscInt   species  = model->num_species;
-  const PetscReal  plain[4] = {1, 0, 0, 1}, *const *volumes = conserver->space->mesh.layout.volumes;
+  RDModel                 model   = conserver->space->model;
+  const PetscInt          species = model->num_species;
+  const PetscReal *const *volumes = conserver->space->mesh.layout.volumes;
   PetscReal *const re = conserver->alpha[0], *const im = conserver->alpha[1];
 
   PetscFunctionBegin;
@@ -230,7 +230,7 @@ static PetscErrorCode FindAlphas(RDConserver conserver, RDComplex shift, const P
     im[row] += conserver->closed[row] * sum[OF_IM];
   }
   PetscCall(RDDenseFactor(conserver->dense, shift, conserver->mass, conserver->mean_entries));
-  PetscCall(RDDenseSolve(conserver->dense, plain, (const PetscReal *const *)conserver->alpha, conserver->alpha));
+  PetscCall(RDDenseSolve(conserver->dense, RDUnmixed, (const PetscReal *const *)conserver->alpha, conserver->alpha));
   *found = PETSC_TRUE;
   for (PetscInt s = 0; s < species; s++) {
     const PetscReal size = conserver->closed[s] ? conserver->integrals[NUM_INTEGRALS * s + OF_SIZE] : 0;

@@ -1,8 +1,6 @@
 /* GMRES for a system that is preconditioned from the left, so that its residual is close to the error. */
 #include "ladder.h"
 
-static const PetscReal as_they_are[4] = {1, 0, 0, 1};
-
 /* Between the two parts and the one vector of GMRES */
 static PetscErrorCode Transfer(const RDKrylov *krylov, PetscBool to_parts, Vec Joined)
 {
@@ -35,7 +33,7 @@ static PetscErrorCode MatMult_Preconditioned(Mat A, Vec X, Vec Y)
   PetscCall(MatShellGetContext(A, &krylov));
   PetscCall(Transfer(krylov, PETSC_TRUE, X));
   PetscCall(RDSystemMultiply(krylov->system, krylov->parts, krylov->Product));
-  PetscCall(RDSystemSolve(krylov->system, as_they_are, krylov->Product, krylov->parts));
+  PetscCall(RDSystemSolve(krylov->system, RDUnmixed, krylov->Product, krylov->parts));
   PetscCall(Transfer(krylov, PETSC_FALSE, Y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

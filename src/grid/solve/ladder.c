@@ -36,8 +36,6 @@
 /* A step takes two to three times as long with banded LU as with the cycle, so it must leave less than this part of what the cycle leaves */
 #define BAND_GAIN 0.4
 
-static const PetscReal as_they_are[4] = {1, 0, 0, 1};
-
 static PetscBool HasBand(RDSpace space)
 {
   return (PetscBool)(space->mesh.dim == 1 && space->mesh.ranks[0] == 1);
@@ -87,7 +85,7 @@ static PetscErrorCode SolveForError(RDSystem *system, const Trial *trial)
 {
   PetscFunctionBegin;
   PetscCall(RDSystemMultiply(system, trial->Error, trial->Product));
-  PetscCall(RDSystemSolve(system, as_they_are, trial->Product, trial->Solution));
+  PetscCall(RDSystemSolve(system, RDUnmixed, trial->Product, trial->Solution));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

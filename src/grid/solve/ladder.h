@@ -62,6 +62,9 @@ PetscErrorCode RDLadderSolve(RDLadder *ladder, const PetscReal mix[4], const Vec
 PetscErrorCode RDLadderDescribe(const RDLadder *ladder, RDSpace space, size_t size, char text[]);
 PetscErrorCode RDLadderReset(RDLadder *ladder);
 
+/* The mix that takes two right-hand sides as the real and the imaginary part */
+extern const PetscReal RDUnmixed[4];
+
 /* system.c. The product is Y = (shift M - J) X, and the solve is as a TSITSFOShiftSolveFn. */
 PetscErrorCode RDSystemMultiply(RDSystem *system, const Vec X[2], const Vec Y[2]);
 PetscErrorCode RDSystemSolve(RDSystem *system, const PetscReal mix[4], const Vec B[2], const Vec X[2]);

@@ -4,6 +4,8 @@
 /* In three dimensions, complete factors of more unknowns would not fit in the memory */
 #define MOST_UNKNOWNS_IN_3D 100000
 
+const PetscReal RDUnmixed[4] = {1, 0, 0, 1};
+
 /* Y += factor M X */
 static PetscErrorCode AddMass(RDSpace space, PetscReal factor, Vec X, Vec Y)
 {

@@ -174,11 +174,7 @@ static PetscErrorCode TakePeaks(RDPatch *patch, PetscInt axis, const RDDual on_p
     if (group->parts[k].may_peak) any = PETSC_TRUE;
   }
   if (any) PetscCall(FindPeaks(patch, axis, on_points, peaks));
-  for (PetscInt side = 2 * axis; side < 2 * axis + 2 && any; side++) {
-    const RDPatchWall wall = RDPatchWallAt(patch, side);
-
-    for (PetscInt k = 0; k < group->count && wall.is_touched; k++) RDPatchFill(patch, RDBoxAlong(faces, axis, wall.face, 1), 0, peaks[k]);
-  }
+  for (PetscInt k = 0; k < group->count && any; k++) RDPatchCloseWalls(patch, faces, axis, NULL, 0, peaks[k]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -2,8 +2,10 @@
 #include "model/inspect.h"
 #include "patch.h"
 
-static PetscBool DependsOnState(const RDGroup *group, PetscInt k)
+/* Whether a part is a species' own diffusion, and changes with the state */
+static PetscBool IsOwnAndNonlinear(const RDGroup *group, PetscInt k)
 {
+  if (group->parts[k].other != group->parts[k].species) return PETSC_FALSE;
   for (PetscInt j = 0; j < group->num_partials; j++)
     if (group->partials[j].part == k) return PETSC_TRUE;
   return PETSC_FALSE;
@@ -14,8 +16,8 @@ static PetscBool UsesPoints(const RDPatch *patch, const RDGroup *group)
 {
   for (PetscInt field = patch->model->num_species; field < RD_FIELD_KINDS * patch->model->num_species; field++)
     if (group->reads[field]) return PETSC_FALSE;
-  for (PetscInt j = 0; j < group->num_partials; j++)
-    if (group->parts[group->partials[j].part].other == group->parts[group->partials[j].part].species) return PETSC_TRUE;
+  for (PetscInt k = 0; k < group->count; k++)
+    if (IsOwnAndNonlinear(group, k)) return PETSC_TRUE;
   return PETSC_FALSE;
 }
 
@@ -34,7 +36,7 @@ static PetscErrorCode MixWithPoints(RDPatch *patch, PetscInt axis, RDBox faces, 
   PetscCall(RDPatchEvaluate(patch, group, points, -1, patch->fields, on_points));
   PetscCall(RDPatchTake(patch, 1, &mean));
   for (PetscInt k = 0; k < group->count; k++) {
-    if (group->parts[k].other != group->parts[k].species || !DependsOnState(group, k)) continue;
+    if (!IsOwnAndNonlinear(group, k)) continue;
     for (PetscInt side = 2 * axis; side < 2 * axis + 2; side++) RDPatchExtrapolate(patch, points, side, order - 1, order / 2, on_points[k]);
     RDPatchMiddle(patch, faces, axis, on_points[k], mean);
     RDPatchSet(patch, faces, 2. / 3, on_faces[k], on_faces[k]);
@@ -96,12 +98,7 @@ PetscErrorCode RDPatchAddDiffusion(RDPatch *patch, PetscInt axis)
     const RDDual flux = patch->space->general->sums[s];
 
     if (!flux.part[0]) continue;
-    for (PetscInt side = 2 * axis; side < 2 * axis + 2; side++) {
-      const RDPatchWall wall = RDPatchWallAt(patch, side);
-
-      if (wall.is_touched && RDWallStopsDiffusion(&patch->model->species[s].boundary[side]))
-        RDPatchFill(patch, RDWallPlane(faces, wall, 0), 0, RDOnWall(patch, flux, wall));
-    }
+    RDPatchCloseWalls(patch, faces, axis, RDWallStopsDiffusion, s, flux);
     PetscCall(RDPatchAddDivergence(patch, patch->core, axis, flux, patch->rates[s]));
   }
   patch->used = used;

@@ -43,17 +43,6 @@ static void AddMean(const Work *work, PetscReal factor, RDDual field, RDDual out
   RDPatchAdd(patch, work->box, factor / 2, RDMoved(patch, field, work->axis, -1), out);
 }
 
-/* On the walls that the condition of their rows closes, by `stops` */
-static void CloseWalls(const Work *work, PetscBool (*stops)(const RDBoundary *), PetscInt s, RDDual field)
-{
-  for (PetscInt side = 2 * work->axis; side < 2 * work->axis + 2; side++) {
-    const RDPatchWall wall = RDPatchWallAt(work->patch, side);
-
-    if (wall.is_touched && stops(&work->patch->model->species[s].boundary[side]))
-      RDPatchFill(work->patch, RDWallPlane(work->box, wall, 0), 0, RDOnWall(work->patch, field, wall));
-  }
-}
-
 /* The change of D g is D dg + g dD */
 static PetscErrorCode AddDiffusion(const Work *work)
 {
@@ -72,7 +61,7 @@ static PetscErrorCode AddDiffusion(const Work *work)
     const RDDual   gradient = general->inputs[RDDrivingField(patch, part)];
 
     if (RDMustNotBeNegative(part)) RDPatchKeepWhere(patch, work->box, values[group->partials[k].part].part[0], partials[k]);
-    CloseWalls(work, RDWallStopsDiffusion, part->species, partials[k]);
+    RDPatchCloseWalls(work->patch, work->box, work->axis, RDWallStopsDiffusion, part->species, partials[k]);
     if (kind == RD_OF_GRADIENT + work->axis)
       RDPatchAddProduct(patch, work->box, 1, partials[k], gradient, *LinkOf(work, PETSC_TRUE, part->species, column));
     for (PetscInt upper = 0; upper < 2 && kind == RD_OF_VALUE; upper++)
@@ -83,7 +72,7 @@ static PetscErrorCode AddDiffusion(const Work *work)
 
     if (part->across != work->axis) continue;
     if (RDMustNotBeNegative(part)) RDPatchKeepWhere(patch, work->box, values[k].part[0], values[k]);
-    CloseWalls(work, RDWallStopsDiffusion, part->species, values[k]);
+    RDPatchCloseWalls(work->patch, work->box, work->axis, RDWallStopsDiffusion, part->species, values[k]);
     RDPatchAdd(patch, work->box, 1, values[k], *LinkOf(work, PETSC_TRUE, part->species, part->other));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -105,7 +94,7 @@ static PetscErrorCode AddFluxDerivative(const Work *work, PetscInt s, PetscInt f
     RDPatchSet(patch, work->box, -0.5, derivative, faces[1]);
   } else AddMean(work, -1, derivative, faces[0]);
   for (PetscInt k = 0; k < (kind == RD_OF_VALUE ? 2 : 1); k++) {
-    CloseWalls(work, RDWallStopsAdvection, s, faces[k]);
+    RDPatchCloseWalls(work->patch, work->box, work->axis, RDWallStopsAdvection, s, faces[k]);
     RDPatchAdd(patch, work->box, 1, faces[k], LinkOf(work, (PetscBool)(kind != RD_OF_VALUE), s, field % species)[k]);
   }
   patch->used = used;
@@ -214,11 +203,7 @@ static void WeighFace(const Work *work, PetscBool is_diffusive, RDDual face)
   RDPatchSet(patch, work->box, 1 / (is_diffusive ? spacing * spacing : spacing), face, face);
   RDPatchScale(patch, work->box, work->axis, metric->face_area, face);
   if (is_diffusive) RDPatchScale(patch, work->box, work->axis, metric->per_face, face);
-  for (PetscInt side = 2 * work->axis; side < 2 * work->axis + 2; side++) {
-    const RDPatchWall wall = RDPatchWallAt(patch, side);
-
-    if (wall.is_touched) RDPatchFill(patch, RDWallPlane(work->box, wall, 0), 0, RDOnWall(patch, face, wall));
-  }
+  RDPatchCloseWalls(patch, work->box, work->axis, NULL, 0, face);
 }
 
 /* The two weights on each face with which a source reads the differences of a species: e du/dx, or -(dc/dx) du/dx for c laplace(u) */

@@ -79,18 +79,17 @@ static PetscErrorCode Allocate(RDSpace space)
 {
   RDGeneral      general = space->general;
   const PetscInt species = space->mesh.species, fields = RD_FIELD_KINDS * species;
-  PetscInt       outputs = 1, wall_outputs = 1;
+  PetscInt       outputs = 1;
 
   PetscFunctionBegin;
   for (PetscInt g = 0; g < RD_NUM_GROUPS; g++) {
     const RDGroup *group = &space->model->parts->groups[g];
 
     outputs = PetscMax(outputs, group->count + PetscMax(group->num_partials, 2 * group->count));
-    if (g >= RD_GROUP_WALL) wall_outputs = PetscMax(wall_outputs, group->count + group->num_partials);
   }
   general->num_rows = fields + outputs;
-  PetscCall(PetscCalloc6(fields, &general->fields, 3 * species, &general->wall_data, species, &general->rates, fields, &general->inputs,
-                         outputs + wall_outputs, &general->outputs, species, &general->sums));
+  PetscCall(PetscCalloc6(fields, &general->fields, 3 * species, &general->wall_data, species, &general->rates, fields, &general->inputs, outputs,
+                         &general->outputs, species, &general->sums));
   PetscCall(PetscCalloc3(fields, &general->needs_slope, 2 * general->num_rows, &general->rows, (size_t)2 * general->num_rows * RD_STRIP_MAX,
                          &general->gathered));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -118,6 +118,9 @@ void RDPatchSlope(const RDPatch *patch, RDBox box, PetscInt axis, RDDual in, RDD
 void RDPatchMiddle(const RDPatch *patch, RDBox faces, PetscInt axis, RDDual in, RDDual out);
 void RDPatchExtrapolate(const RDPatch *patch, RDBox box, PetscInt side, PetscInt degree, PetscInt ghosts, RDDual field);
 
+/* Zeroes a field on the faces that stand for walls: where the condition of a species `stops` its flux, or on all if that is NULL */
+void RDPatchCloseWalls(const RDPatch *patch, RDBox faces, PetscInt axis, PetscBool (*stops)(const RDBoundary *), PetscInt species, RDDual field);
+
 /* metric.c */
 PetscErrorCode RDDiscretizationSetUp(RDSpace space, PetscInt order, RDAdvection advection, RDDiscretization *scheme);
 PetscErrorCode RDDiscretizationReset(RDDiscretization *scheme);

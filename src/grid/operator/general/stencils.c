@@ -121,3 +121,13 @@ void RDPatchExtrapolate(const RDPatch *patch, RDBox box, PetscInt side, PetscInt
                   RDMoved(patch, field, wall.axis, -k * wall.inward));
   }
 }
+
+void RDPatchCloseWalls(const RDPatch *patch, RDBox faces, PetscInt axis, PetscBool (*stops)(const RDBoundary *), PetscInt species, RDDual field)
+{
+  for (PetscInt side = 2 * axis; side < 2 * axis + 2; side++) {
+    const RDPatchWall wall = RDPatchWallAt(patch, side);
+
+    if (wall.is_touched && (!stops || stops(&patch->model->species[species].boundary[side])))
+      RDPatchFill(patch, RDWallPlane(faces, wall, 0), 0, RDOnWall(patch, field, wall));
+  }
+}
