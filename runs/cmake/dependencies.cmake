@@ -17,6 +17,12 @@ if(ITSFO_PROGRAMS)
     string(APPEND missing "libyaml was not found: install it (Debian: libyaml-dev) or add its prefix to CMAKE_PREFIX_PATH.\n")
   endif()
 
+  find_path(ITSFO_KLU_INCLUDE_DIR klu.h HINTS ${ITSFO_PETSC_PREFIX}/include PATH_SUFFIXES suitesparse)
+  find_library(ITSFO_KLU_LIBRARY klu HINTS ${ITSFO_PETSC_PREFIX}/lib)
+  if(NOT ITSFO_KLU_INCLUDE_DIR OR NOT ITSFO_KLU_LIBRARY)
+    message(STATUS "SuiteSparse's KLU was not found (Debian: libsuitesparse-dev), so large mechanisms will be slow")
+  endif()
+
   if(NOT missing)
     set(ITSFO_HAVE_PROGRAMS ON)
   elseif(ITSFO_PROGRAMS STREQUAL AUTO)

@@ -6,7 +6,7 @@
 #define BREAKPOINT_MARGIN (16 * PETSC_MACHINE_EPSILON)
 
 PetscLogEvent RD_Residual, RD_Derivative, RD_Jacobian, RD_Apply, RD_MGSetUp, RD_MGCycle, RD_MGResidual, RD_MGCorrect, RD_MGHalo, RD_Conserve;
-PetscLogEvent RD_Linearize, RD_BandFactor, RD_BandSolve, RD_Trial;
+PetscLogEvent RD_Linearize, RD_BandFactor, RD_BandSolve, RD_Trial, RD_Measure;
 
 static PetscBool initialized;
 
@@ -26,7 +26,7 @@ static PetscErrorCode InitializePackage(void)
       {"RDResidual", &RD_Residual},   {"RDDerivative", &RD_Derivative}, {"RDJacobian", &RD_Jacobian},     {"RDApply", &RD_Apply},
       {"RDMGSetUp", &RD_MGSetUp},     {"RDMGCycle", &RD_MGCycle},       {"RDMGResidual", &RD_MGResidual}, {"RDMGCorrect", &RD_MGCorrect},
       {"RDMGHalo", &RD_MGHalo},       {"RDConserve", &RD_Conserve},     {"RDLinearize", &RD_Linearize},   {"RDBandFactor", &RD_BandFactor},
-      {"RDBandSolve", &RD_BandSolve}, {"RDTrial", &RD_Trial},
+      {"RDBandSolve", &RD_BandSolve}, {"RDTrial", &RD_Trial},           {"RDMeasure", &RD_Measure},
   };
 
   PetscFunctionBegin;
@@ -170,10 +170,20 @@ PetscErrorCode RDGridInsertBoundaryValues(RDGrid grid, PetscReal t, Vec U)
   PetscReal *u;
 
   PetscFunctionBegin;
-  PetscCall(RDSpaceUpdateWalls(space, t));
+  PetscCall(RDSpaceVisitWalls(space, t, U));
   PetscCall(VecGetArray(U, &u));
   RDSpacePinAll(space, RD_DATA_VALUE, u);
+  for (int l = 0; l < RDCountLumped(space->model); l++)
+    RDSpaceFillSpecies(space, space->model->measures[l].species, space->model->measures[l].value, u);
   PetscCall(VecRestoreArray(U, &u));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SampleStart(RDSpace space, PetscReal t, PetscReal u[])
+{
+  PetscFunctionBegin;
+  for (PetscInt s = 0; s < space->mesh.species; s++)
+    PetscCall(RDSpaceSample(space, &space->model->species[s].initial, t, RDSpaceLattice(space), space->mesh.species, u + s));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -185,13 +195,13 @@ PetscErrorCode RDGridInitialState(RDGrid grid, PetscReal t, Vec U)
 
   PetscFunctionBegin;
   PetscCall(VecGetArrayWrite(U, &u));
-  for (PetscInt s = 0; s < space->mesh.species; s++)
-    PetscCall(RDSpaceSample(space, &space->model->species[s].initial, t, RDSpaceLattice(space), space->mesh.species, u + s));
+  PetscCall(SampleStart(space, t, u));
   RDSpacePinAll(space, RD_DATA_ZERO, u); /* the start need not be defined where it is not used */
   for (PetscInt s = 0; s < space->mesh.species; s++) RDFindFault(s, RDSpaceLattice(space), space->mesh.species, u + s, PETSC_MIN_REAL, &fault);
+  if (space->model->lumped_jumps) PetscCall(SampleStart(space, t, u));
   PetscCall(VecRestoreArrayWrite(U, &u));
   PetscCall(RDReportFault(space, PETSC_FALSE, &fault));
-  PetscCall(RDGridInsertBoundaryValues(grid, t, U));
+  if (!space->model->lumped_jumps) PetscCall(RDGridInsertBoundaryValues(grid, t, U));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -230,7 +240,7 @@ PetscErrorCode RDGridError(RDGrid grid, PetscReal t, Vec U, PetscReal max_error[
   const PetscReal *u;
 
   PetscFunctionBegin;
-  PetscCall(RDSpaceUpdateWalls(space, t));
+  PetscCall(RDSpaceVisitWalls(space, t, U));
   PetscCall(VecGetArrayRead(U, &u));
   for (PetscInt s = 0; s < space->mesh.species; s++) {
     PetscReal largest, squares;
@@ -241,7 +251,7 @@ PetscErrorCode RDGridError(RDGrid grid, PetscReal t, Vec U, PetscReal max_error[
     PetscCallMPI(MPI_Allreduce(&largest, &max_error[s], 1, MPIU_REAL, MPI_MAX, space->mesh.comm));
     if (largest > 0) squares *= PetscSqr(largest / max_error[s]);
     PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &squares, 1, MPIU_REAL, MPI_SUM, space->mesh.comm));
-    l2_error[s] = PetscIsInfReal(max_error[s]) ? max_error[s] : max_error[s] * PetscSqrtReal(squares);
+    l2_error[s] = PetscIsInfReal(max_error[s]) || space->model->species[s].is_lumped ? max_error[s] : max_error[s] * PetscSqrtReal(squares);
   }
   PetscCall(VecRestoreArrayRead(U, &u));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -22,7 +22,7 @@ PetscErrorCode RDGridGetSolverName(RDGrid grid, const char *name[]);
 /* Between two breakpoints the model sees times just inside (after, before), so a jump at either end stays outside. Either may be infinite. */
 PetscErrorCode RDGridSetTimeWindow(RDGrid grid, PetscReal after, PetscReal before);
 
-/* Evaluates the species' starts; one that comes from a file is left zero */
+/* Evaluates the species' starts; one that comes from a file is left zero. A model with lumped jumps then needs RDGridSettleWalls(). */
 PetscErrorCode RDGridInitialState(RDGrid grid, PetscReal t, Vec U);
 
 /* Dirichlet points are no unknowns: the equations ignore their entries and leave them constant. This writes the data at time t there. */

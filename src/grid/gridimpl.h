@@ -1,7 +1,10 @@
 /* The parts of a grid, and the solvers that it gives a TS. */
 #pragma once
 
+#include "measure/measure.h"
+#include "solve/bordered.h"
 #include "solve/ladder.h"
+#include "solve/pointlu.h"
 
 #define PCRDMG "rdmg"
 
@@ -20,8 +23,9 @@ typedef struct {
   RDCycle     cycle;
   RDConserver conserver;
   RDRefiner   refiner;
-  RDDense     dense;
-  RDLadder    ladder; /* of a general model, in place of the cycle and the refiner */
+  RDPointLU   lu;
+  RDLadder    ladder;   /* of a general model, in place of the cycle and the refiner */
+  RDBordered  bordered; /* of a nonlocal model, around the ladder and in place of the conserver */
 } RDShifted;
 
 struct _n_RDGrid {

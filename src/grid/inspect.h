@@ -68,6 +68,11 @@ PetscBool RDGridMayHaveCapacityPeaks(RDGrid grid);
 /* Whether a capacity has a peak or a dip between two states */
 PetscErrorCode RDGridFindCapacityPeak(RDGrid grid, PetscReal t, const Vec states[2], PetscBool *found);
 
+/* tables.c */
+
+/* Whether a table has a peak or a dip between its arguments in two states */
+PetscErrorCode RDGridFindTablePeak(RDGrid grid, const PetscReal t[2], const Vec U[2], PetscBool *found);
+
 /* signs.c */
 
 /* Whether the discretization can make a species negative although its equation cannot */

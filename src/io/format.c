@@ -1,8 +1,12 @@
-/* Version 1 of the file format: what stands where. docs/output.md describes the same. */
+/* The file format: what stands where. docs/output.md describes the same. */
 #include <hdf5_hl.h>
 #include "io/format.h"
+#include "io/tables.h"
 
 #define COLUMN_CHUNK 512 /* entries of a dataset with one axis that fill a page */
+
+/* The oldest kind of header holds attributes of 64 KiB, which the names of so many species stay below */
+#define MOST_FOR_OLD_HEADERS 4000
 
 /* A member of a struct, stored under its name. All are 8 bytes wide. */
 typedef struct {
@@ -104,7 +108,8 @@ static PetscErrorCode CreateAxis(const RDDatasets *datasets, RDModel model, cons
   RDCallHDF5(H5DSset_scale(scale, axis_names[axis]));
   PetscCall(RDH5WriteAttribute(scale, "spacing", H5T_NATIVE_DOUBLE, 0, &layout->spacing[axis]));
   if (layout->coordinates[axis]) PetscCall(RDH5WriteAttribute(scale, "stretched", H5T_NATIVE_INT, 0, &(int){1}));
-  for (PetscInt s = 0; s < model->num_species; s++) RDCallHDF5(H5DSattach_scale(datasets->species[s], scale, (unsigned)(model->dim - axis)));
+  for (PetscInt k = 0; k < RDCountSeries(model); k++)
+    if (RDSeriesIsField(model, k)) RDCallHDF5(H5DSattach_scale(datasets->series[k], scale, (unsigned)(model->dim - axis)));
   RDCallHDF5(H5DSattach_scale(weights, scale, 0));
   RDCallHDF5(H5Dclose(weights));
   RDCallHDF5(H5Dclose(scale));
@@ -121,6 +126,27 @@ static PetscErrorCode CreateHistory(RDDatasets *datasets)
   for (int i = 0; i < RD_HISTORY_COLUMNS; i++) PetscCall(Name(group, history_columns[i].name, datasets->history[i]));
   RDCallHDF5(H5DSset_scale(datasets->history[0], history_columns[0].name));
   for (int i = 1; i < RD_HISTORY_COLUMNS; i++) RDCallHDF5(H5DSattach_scale(datasets->history[i], datasets->history[0], 0));
+  RDCallHDF5(H5Gclose(group));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CreateEventHistory(RDDatasets *datasets, RDModel model)
+{
+  const char **names;
+  hid_t        group;
+
+  PetscFunctionBegin;
+  RDCallHDF5(group = H5Gcreate2(datasets->file, "history/events", H5P_DEFAULT, H5P_DEFAULT, H5P_DEFAULT));
+  PetscCall(CreateColumn(datasets->file, H5T_NATIVE_DOUBLE, &datasets->event_times));
+  PetscCall(CreateColumn(datasets->file, H5T_NATIVE_INT64, &datasets->event_indices));
+  PetscCall(Name(group, "time", datasets->event_times));
+  PetscCall(Name(group, "index", datasets->event_indices));
+  RDCallHDF5(H5DSset_scale(datasets->event_times, "time"));
+  RDCallHDF5(H5DSattach_scale(datasets->event_indices, datasets->event_times, 0));
+  PetscCall(PetscMalloc1(model->num_events, &names));
+  for (PetscInt e = 0; e < model->num_events; e++) names[e] = model->events[e].name;
+  PetscCall(RDH5WriteTexts(group, "names", (hsize_t)model->num_events, names));
+  PetscCall(PetscFree(names));
   RDCallHDF5(H5Gclose(group));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -143,9 +169,10 @@ static PetscErrorCode ListParameters(RDModel model, char *list[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* In version 1 the series are the species alone, and all have one shape */
 static PetscErrorCode DescribeModel(hid_t file, RDModel model)
 {
-  const int    version = RD_FORMAT_VERSION;
+  const int    version = model->num_outputs || RDCountLumped(model) ? 2 : 1;
   const char **names;
   char        *parameters;
 
@@ -158,34 +185,52 @@ static PetscErrorCode DescribeModel(hid_t file, RDModel model)
   PetscCall(ListParameters(model, &parameters));
   PetscCall(RDH5WriteText(file, "parameters", parameters));
   PetscCall(PetscFree(parameters));
-  PetscCall(PetscMalloc1(model->num_species, &names));
-  for (PetscInt s = 0; s < model->num_species; s++) names[s] = model->species[s].name;
+  PetscCall(PetscMalloc1(RDCountSeries(model), &names));
+  for (PetscInt k = 0; k < RDCountSeries(model); k++) names[k] = RDSeriesName(model, k);
   PetscCall(RDH5WriteTexts(file, "species", (hsize_t)model->num_species, names));
+  if (model->num_outputs) PetscCall(RDH5WriteTexts(file, "outputs", (hsize_t)model->num_outputs, names + model->num_species));
   PetscCall(PetscFree(names));
+  PetscCall(RDStoreTables(file, model));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* To track the order of its attributes, an object needs the newer kind of header */
+PetscErrorCode RDFormatChooseHeaders(RDModel model, hid_t creation_list)
+{
+  PetscFunctionBegin;
+  if (model->num_species > MOST_FOR_OLD_HEADERS) RDCallHDF5(H5Pset_attr_creation_order(creation_list, H5P_CRT_ORDER_TRACKED));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode RDFormatCreate(RDDatasets *datasets, RDModel model, const RDLayout *layout, const PetscInt tile[3], RDEncoding encoding)
 {
   const hid_t file = datasets->file, type = encoding.single_precision ? H5T_NATIVE_FLOAT : H5T_NATIVE_DOUBLE;
+  hid_t       list;
 
   PetscFunctionBegin;
   /* These come first, side by side and `time` before all: the journal then lengthens them in one write, or else `time` last */
   PetscCall(CreateColumn(file, H5T_NATIVE_DOUBLE, &datasets->time));
-  for (PetscInt s = 0; s < model->num_species; s++)
-    PetscCall(CreateSeries(file, type, model->dim, layout->points, tile, model->dim ? 1 : COLUMN_CHUNK, encoding.compression, &datasets->species[s]));
+  for (PetscInt k = 0; k < RDCountSeries(model); k++) {
+    const PetscInt dim = RDSeriesIsField(model, k) ? model->dim : 0;
+
+    PetscCall(CreateSeries(file, type, dim, layout->points, tile, dim ? 1 : COLUMN_CHUNK, encoding.compression, &datasets->series[k]));
+  }
 
   PetscCall(CreateHistory(datasets));
-  RDCallHDF5(datasets->checkpoint = H5Gcreate2(file, "checkpoint", H5P_DEFAULT, H5P_DEFAULT, H5P_DEFAULT));
+  if (model->num_events) PetscCall(CreateEventHistory(datasets, model));
+  RDCallHDF5(list = H5Pcreate(H5P_GROUP_CREATE));
+  PetscCall(RDFormatChooseHeaders(model, list));
+  RDCallHDF5(datasets->checkpoint = H5Gcreate2(file, "checkpoint", H5P_DEFAULT, list, H5P_DEFAULT));
+  RDCallHDF5(H5Pclose(list));
   PetscCall(CreateSeries(file, H5T_NATIVE_DOUBLE, model->dim, layout->points, tile, 1, 0, &datasets->states));
   PetscCall(Name(datasets->checkpoint, "states", datasets->states));
   PetscCall(RDH5SetLength(datasets->states, RDCheckpointIndex(model, 2, 0, 0)));
 
   PetscCall(Name(file, "time", datasets->time));
   RDCallHDF5(H5DSset_scale(datasets->time, "time"));
-  for (PetscInt s = 0; s < model->num_species; s++) {
-    PetscCall(Name(file, model->species[s].name, datasets->species[s]));
-    RDCallHDF5(H5DSattach_scale(datasets->species[s], datasets->time, 0));
+  for (PetscInt k = 0; k < RDCountSeries(model); k++) {
+    PetscCall(Name(file, RDSeriesName(model, k), datasets->series[k]));
+    RDCallHDF5(H5DSattach_scale(datasets->series[k], datasets->time, 0));
   }
   for (PetscInt axis = 0; axis < model->dim; axis++) PetscCall(CreateAxis(datasets, model, layout, axis));
   if (model->dim) PetscCall(RDH5WriteAttribute(file, "space_order", H5T_NATIVE_INT, 0, &(int){(int)layout->order}));
@@ -211,11 +256,13 @@ PetscErrorCode RDFormatOpen(RDDatasets *datasets, RDModel model)
 
   PetscFunctionBegin;
   PetscCall(OpenObject(datasets->file, "time", &datasets->time));
-  for (PetscInt s = 0; s < model->num_species; s++) PetscCall(OpenObject(datasets->file, model->species[s].name, &datasets->species[s]));
+  for (PetscInt k = 0; k < RDCountSeries(model); k++) PetscCall(OpenObject(datasets->file, RDSeriesName(model, k), &datasets->series[k]));
   PetscCall(OpenObject(datasets->file, "checkpoint", &datasets->checkpoint));
   PetscCall(OpenObject(datasets->checkpoint, "states", &datasets->states));
   PetscCall(OpenObject(datasets->file, "history", &history));
   for (int i = 0; i < RD_HISTORY_COLUMNS; i++) PetscCall(OpenObject(history, history_columns[i].name, &datasets->history[i]));
+  if (model->num_events) PetscCall(OpenObject(history, "events/time", &datasets->event_times));
+  if (model->num_events) PetscCall(OpenObject(history, "events/index", &datasets->event_indices));
   RDCallHDF5(H5Oclose(history));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -228,6 +275,15 @@ PetscErrorCode RDFormatAppendSteps(const RDDatasets *datasets, size_t count, con
 
     PetscCall(RDH5Append(datasets->history[i], TypeOf(column), count, RD_HISTORY_COLUMNS, (const char *)steps + column->offset));
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode RDFormatAppendFirings(const RDDatasets *datasets, size_t count, const RDFiring firings[])
+{
+  PetscFunctionBegin;
+  if (!count) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(RDH5Append(datasets->event_times, H5T_NATIVE_DOUBLE, count, 2, &firings->time));
+  PetscCall(RDH5Append(datasets->event_indices, H5T_NATIVE_INT64, count, 2, &firings->index));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -256,30 +312,29 @@ static PetscErrorCode WriteReport(hid_t file, hsize_t num_species, int ranks, co
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static const struct {
-  const char *name;
-  size_t      offset;
-} record_members[] = {{"remembered_size", offsetof(RDRecord, remembered_size)},
-                      {"largest_size", offsetof(RDRecord, largest_size)},
-                      {"is_signed", offsetof(RDRecord, is_signed)}};
+/* A record is three numbers, each of which is stored as an attribute with an entry for each species or event */
+#define RECORD_MEMBERS 3
+static const char *const of_species[RECORD_MEMBERS] = {"remembered_size", "largest_size", "is_signed"};
+static const char *const of_events[RECORD_MEMBERS]  = {"event_holds", "event_count", "event_time"};
+_Static_assert(sizeof(RDRecord) == RECORD_MEMBERS * sizeof(PetscReal) && sizeof(RDEventRecord) == sizeof(RDRecord), "a record is three numbers");
 
-/* Writes or reads each member of the records as an attribute with an entry for each species */
-static PetscErrorCode TransferRecords(hid_t group, PetscBool write, PetscInt count, RDRecord records[])
+static PetscErrorCode TransferRecords(hid_t group, PetscBool write, const char *const names[RECORD_MEMBERS], PetscInt count, void *records)
 {
   PetscReal *column;
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc1(count, &column));
-  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(record_members); i++) {
-    if (!write) PetscCall(RDH5ReadAttribute(group, record_members[i].name, H5T_NATIVE_DOUBLE, (hsize_t)count, column));
-    for (PetscInt s = 0; s < count; s++) {
-      PetscReal *member = (PetscReal *)((char *)&records[s] + record_members[i].offset);
+  for (int i = 0; i < RECORD_MEMBERS && count; i++) {
+    if (!write) PetscCall(RDH5ReadAttribute(group, names[i], H5T_NATIVE_DOUBLE, (hsize_t)count, column));
+    for (PetscInt k = 0; k < count; k++) {
+      PetscReal *member = (PetscReal *)records + RECORD_MEMBERS * k + i;
 
-      if (write) column[s] = *member;
-      else *member = column[s];
-      PetscCheck(write || (*member >= 0 && isfinite(*member)), PETSC_COMM_SELF, PETSC_ERR_FILE_UNEXPECTED, "The checkpoint is damaged");
+      if (write) column[k] = *member;
+      else *member = column[k];
+      PetscCheck(write || ((*member >= 0 || names == of_events) && isfinite(*member)), PETSC_COMM_SELF, PETSC_ERR_FILE_UNEXPECTED,
+                 "The checkpoint is damaged");
     }
-    if (write) PetscCall(RDH5WriteAttribute(group, record_members[i].name, H5T_NATIVE_DOUBLE, (hsize_t)count, column));
+    if (write) PetscCall(RDH5WriteAttribute(group, names[i], H5T_NATIVE_DOUBLE, (hsize_t)count, column));
   }
   PetscCall(PetscFree(column));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -299,7 +354,8 @@ PetscErrorCode RDFormatWriteAttributes(const RDDatasets *datasets, RDModel model
   PetscCall(RDH5WriteAttribute(datasets->checkpoint, "vectors", H5T_NATIVE_INT, 0, &num_vectors));
   PetscCall(RDH5WriteAttribute(datasets->checkpoint, "time", H5T_NATIVE_DOUBLE, 0, &checkpoint->time));
   PetscCall(RDH5WriteAttribute(datasets->checkpoint, "step_size", H5T_NATIVE_DOUBLE, 0, &checkpoint->step_size));
-  PetscCall(TransferRecords(datasets->checkpoint, PETSC_TRUE, model->num_species, checkpoint->records));
+  PetscCall(TransferRecords(datasets->checkpoint, PETSC_TRUE, of_species, model->num_species, checkpoint->records));
+  PetscCall(TransferRecords(datasets->checkpoint, PETSC_TRUE, of_events, model->num_events, checkpoint->events));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -315,8 +371,9 @@ PetscErrorCode RDFormatReadCheckpoint(hid_t file, RDModel model, int *slot, int 
   PetscCall(RDH5ReadAttribute(group, "vectors", H5T_NATIVE_INT, 0, num_vectors));
   PetscCall(RDH5ReadAttribute(group, "time", H5T_NATIVE_DOUBLE, 0, &checkpoint->time));
   PetscCall(RDH5ReadAttribute(group, "step_size", H5T_NATIVE_DOUBLE, 0, &checkpoint->step_size));
-  checkpoint->has_records = (PetscBool)(H5Aexists(group, record_members[0].name) > 0);
-  if (checkpoint->has_records) PetscCall(TransferRecords(group, PETSC_FALSE, model->num_species, checkpoint->records));
+  checkpoint->has_records = (PetscBool)(H5Aexists(group, of_species[0]) > 0);
+  if (checkpoint->has_records) PetscCall(TransferRecords(group, PETSC_FALSE, of_species, model->num_species, checkpoint->records));
+  PetscCall(TransferRecords(group, PETSC_FALSE, of_events, model->num_events, checkpoint->events));
   RDCallHDF5(H5Oclose(group));
   PetscCheck((*slot == 0 || *slot == 1) && (*num_vectors == 1 || *num_vectors == 3) && isfinite(checkpoint->time) && checkpoint->step_size > 0,
              PETSC_COMM_SELF, PETSC_ERR_FILE_UNEXPECTED, "The checkpoint is damaged");
@@ -342,7 +399,7 @@ PetscErrorCode RDFormatCheck(hid_t file, const char path[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The grid, the tiles and the encoding, as the first species has them */
+/* The grid and the tiles, as the checkpoint has them, and the encoding of the first species */
 static PetscErrorCode ReadStorage(hid_t file, RDContents *contents)
 {
   hsize_t  shape[H5S_MAX_RANK], chunk[H5S_MAX_RANK];
@@ -352,16 +409,20 @@ static PetscErrorCode ReadStorage(hid_t file, RDContents *contents)
   int      rank;
 
   PetscFunctionBegin;
-  PetscCall(OpenObject(file, contents->species[0], &dataset));
+  PetscCall(OpenObject(file, "checkpoint/states", &dataset));
   PetscCall(RDH5GetShape(dataset, &rank, shape));
   RDCallHDF5(list = H5Dget_create_plist(dataset));
   PetscCheck(rank >= 1 && rank <= 4 && H5Pget_chunk(list, rank, chunk) == rank, PETSC_COMM_SELF, PETSC_ERR_FILE_UNEXPECTED,
-             "The dataset '%s' cannot hold frames", contents->species[0]);
+             "The checkpoint is damaged");
   contents->dim = rank - 1;
   for (int axis = 0; axis < 3; axis++) {
     contents->points[axis] = axis < rank - 1 ? (PetscInt)shape[rank - 1 - axis] : 1;
     contents->tile[axis]   = axis < rank - 1 ? (PetscInt)chunk[rank - 1 - axis] : 1;
   }
+  RDCallHDF5(H5Pclose(list));
+  RDCallHDF5(H5Oclose(dataset));
+  PetscCall(OpenObject(file, contents->species[0], &dataset));
+  RDCallHDF5(list = H5Dget_create_plist(dataset));
   (void)H5Pget_filter_by_id2(list, H5Z_FILTER_DEFLATE, &flags, &one, &level, 0, NULL, NULL); /* fails if there is none */
   RDCallHDF5(type = H5Dget_type(dataset));
   contents->encoding = (RDEncoding){(PetscBool)(H5Tget_size(type) == sizeof(float)), (PetscInt)level};
@@ -403,8 +464,9 @@ PetscErrorCode RDFormatReadContents(hid_t file, RDContents *contents)
 
 static PetscErrorCode CheckSameEquations(hid_t file, const char path[], RDModel model)
 {
-  char     *stored, *parameters;
-  PetscBool same;
+  char       *stored, *parameters;
+  const char *table;
+  PetscBool   same;
 
   PetscFunctionBegin;
   PetscCall(RDH5ReadText(file, model->text ? "model" : "model_name", &stored));
@@ -416,6 +478,8 @@ static PetscErrorCode CheckSameEquations(hid_t file, const char path[], RDModel 
   CheckFit(!strcmp(stored, parameters), "its parameters are %s, not %s", stored, parameters);
   PetscCall(PetscFree(parameters));
   PetscCall(PetscFree(stored));
+  PetscCall(RDFindChangedTable(file, model, &table));
+  CheckFit(!table, "its table '%s' is not as it stands now. Without -model, a restart takes the tables from the file", table);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -4,7 +4,7 @@
 #include <hdf5.h>
 #include "io/io.h"
 
-#define RD_FORMAT_VERSION 1
+#define RD_FORMAT_VERSION 2 /* the latest */
 
 /* For an HDF5 call that cannot fail on a sound file */
 #define RDCallHDF5(call) PetscCheck((call) >= 0, PETSC_COMM_SELF, PETSC_ERR_FILE_UNEXPECTED, "The HDF5 file is damaged: %s failed", #call)

@@ -1,7 +1,8 @@
 /* Reading a run's settings and fields. Each rank opens the file by itself and reads its own box. */
 #include "io/input.h"
+#include "io/tables.h"
 
-static PetscErrorCode ReadSettings(const char path[], char *model_text[], char *options[])
+static PetscErrorCode ReadSettings(const char path[], char *model_text[], RDTables *tables, char *options[])
 {
   hid_t file;
 
@@ -10,14 +11,15 @@ static PetscErrorCode ReadSettings(const char path[], char *model_text[], char *
   PetscCall(RDFormatCheck(file, path));
   PetscCall(RDH5ReadText(file, "model", model_text));
   PetscCall(RDH5ReadText(file, "options", options));
+  PetscCall(RDLoadStoredTables(file, tables));
   RDCallHDF5(H5Fclose(file));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode RDReadSettings(MPI_Comm comm, const char path[], char *model_text[], char *options[])
+PetscErrorCode RDReadSettings(MPI_Comm comm, const char path[], char *model_text[], RDTables *tables, char *options[])
 {
   PetscFunctionBegin;
-  PetscCall(RDShareError(comm, ReadSettings(path, model_text, options)));
+  PetscCall(RDShareError(comm, ReadSettings(path, model_text, tables, options)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -54,14 +56,11 @@ static PetscErrorCode SelectBox(hid_t dataset, const char label[], PetscInt64 in
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Reads one species of U from a dataset */
-static PetscErrorCode ReadSpecies(hid_t file, const char name[], PetscInt64 index, RDModel model, const RDLayout *layout, PetscInt species, Vec U)
+/* Reads the layout's box of a dataset on `dim` axes */
+static PetscErrorCode ReadBox(hid_t file, const char name[], PetscInt64 index, PetscInt dim, const RDLayout *layout, PetscReal values[])
 {
-  const hsize_t box[3] = {(hsize_t)layout->count[2], (hsize_t)layout->count[1], (hsize_t)layout->count[0]}, n = box[0] * box[1] * box[2];
+  const hsize_t box[3] = {(hsize_t)layout->count[2], (hsize_t)layout->count[1], (hsize_t)layout->count[0]};
   char          path[PETSC_MAX_PATH_LEN], label[2 * PETSC_MAX_PATH_LEN];
-  PetscBool     read, finite = PETSC_TRUE;
-  PetscReal    *values;
-  PetscScalar  *state;
   hid_t         dataset, in_file = H5I_INVALID_HID, in_memory;
 
   PetscFunctionBegin;
@@ -69,22 +68,62 @@ static PetscErrorCode ReadSpecies(hid_t file, const char name[], PetscInt64 inde
   dataset = H5Dopen2(file, name, H5P_DEFAULT);
   PetscCheck(dataset >= 0, PETSC_COMM_SELF, PETSC_ERR_USER_INPUT, "%s has no dataset '%s'", path, name);
   PetscCall(PetscSNPrintf(label, sizeof(label), "The dataset '%s' of %s", name, path));
-  PetscCall(SelectBox(dataset, label, index, (int)model->dim, layout, &in_file));
+  PetscCall(SelectBox(dataset, label, index, (int)dim, layout, &in_file));
   RDCallHDF5(in_memory = H5Screate_simple(3, box, NULL));
-  PetscCall(PetscCalloc1(n, &values));
-  read = (PetscBool)(H5Dread(dataset, H5T_NATIVE_DOUBLE, in_memory, in_file, H5P_DEFAULT, values) >= 0);
-  PetscCall(VecGetArray(U, &state));
-  for (hsize_t i = 0; i < n; i++) {
-    state[i * model->num_species + species] = values[i];
-    if (!isfinite(values[i])) finite = PETSC_FALSE;
-  }
-  PetscCall(VecRestoreArray(U, &state));
-  PetscCall(PetscFree(values));
-  PetscCheck(read, PETSC_COMM_SELF, PETSC_ERR_USER_INPUT, "%s cannot be read as numbers", label);
-  PetscCheck(finite, PETSC_COMM_SELF, PETSC_ERR_USER_INPUT, "%s holds a value that is not finite", label);
+  PetscCheck(H5Dread(dataset, H5T_NATIVE_DOUBLE, in_memory, in_file, H5P_DEFAULT, values) >= 0, PETSC_COMM_SELF, PETSC_ERR_USER_INPUT,
+             "%s cannot be read as numbers", label);
+  for (hsize_t i = 0; i < box[0] * box[1] * box[2]; i++)
+    PetscCheck(isfinite(values[i]), PETSC_COMM_SELF, PETSC_ERR_USER_INPUT, "%s holds a value that is not finite", label);
   RDCallHDF5(H5Sclose(in_memory));
   RDCallHDF5(H5Sclose(in_file));
   RDCallHDF5(H5Dclose(dataset));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Reads one species of U from a dataset, which is a field on the grid or else one number */
+static PetscErrorCode ReadSpecies(hid_t file, const char name[], PetscInt64 index, PetscBool is_field, RDModel model, const RDLayout *layout,
+                                  PetscInt species, Vec U)
+{
+  const PetscInt n     = layout->count[0] * layout->count[1] * layout->count[2];
+  const RDLayout point = {.count = {1, 1, 1}};
+  PetscReal     *values;
+  PetscScalar   *state;
+  PetscErrorCode code;
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc1(n, &values));
+  code = ReadBox(file, name, index, is_field ? model->dim : 0, is_field ? layout : &point, values);
+  PetscCall(VecGetArray(U, &state));
+  for (PetscInt i = 0; i < n; i++) state[i * model->num_species + species] = values[is_field ? i : 0];
+  PetscCall(VecRestoreArray(U, &state));
+  PetscCall(PetscFree(values));
+  PetscCall(code);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ReadFieldTables(RDModel model)
+{
+  const PetscInt *n     = model->points;
+  const RDLayout  whole = {.points = {n[0], n[1], n[2]}, .count = {n[0], n[1], n[2]}};
+
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k < model->tables.count; k++) {
+    RDTable *table = &model->tables.entries[k];
+    hid_t    file;
+
+    if (table->values) continue;
+    PetscCall(PetscCalloc1(table->size, &table->values));
+    PetscCall(RDH5Open(table->file, &file));
+    PetscCall(ReadBox(file, table->dataset, -1, model->dim, &whole, table->values));
+    RDCallHDF5(H5Fclose(file));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode RDReadFieldTables(MPI_Comm comm, RDModel model)
+{
+  PetscFunctionBegin;
+  PetscCall(RDShareError(comm, ReadFieldTables(model)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -96,7 +135,7 @@ static PetscErrorCode ReadInitialState(RDModel model, const RDLayout *layout, Ve
 
     if (!model->species[s].initial_file) continue;
     PetscCall(RDH5Open(model->species[s].initial_file, &file));
-    PetscCall(ReadSpecies(file, model->species[s].initial_dataset, -1, model, layout, s, U));
+    PetscCall(ReadSpecies(file, model->species[s].initial_dataset, -1, PetscNot(model->species[s].is_lumped), model, layout, s, U));
     RDCallHDF5(H5Fclose(file));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -114,6 +153,7 @@ PetscErrorCode RDReadCheckpointVectors(hid_t file, RDModel model, const RDLayout
   PetscFunctionBegin;
   for (int k = 0; k < 3 && checkpoint->state[k]; k++)
     for (PetscInt s = 0; s < model->num_species; s++)
-      PetscCall(ReadSpecies(file, "checkpoint/states", (PetscInt64)RDCheckpointIndex(model, slot, k, s), model, layout, s, checkpoint->state[k]));
+      PetscCall(ReadSpecies(file, "checkpoint/states", (PetscInt64)RDCheckpointIndex(model, slot, k, s), PETSC_TRUE, model, layout, s,
+                            checkpoint->state[k]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

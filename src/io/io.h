@@ -30,13 +30,20 @@ typedef struct {
   PetscReal is_signed;       /* 1 while the start or the equations have made it negative, else 0 */
 } RDRecord;
 
+/* And of an event */
+typedef struct {
+  PetscReal holds;       /* 1 while its condition does, else 0 */
+  PetscReal count, time; /* of its firings, and of the last */
+} RDEventRecord;
+
 /* What a run needs to go on */
 typedef struct {
-  PetscReal    time, step_size;
-  Vec          state[3]; /* u, u' and u''; the last two are NULL if the method carries none */
-  RDStatistics statistics;
-  RDRecord    *records;     /* of each species */
-  PetscBool    has_records; /* after a restart: the file had them */
+  PetscReal      time, step_size;
+  Vec            state[3]; /* u, u' and u''; the last two are NULL if the method carries none */
+  RDStatistics   statistics;
+  RDRecord      *records;     /* of each species */
+  PetscBool      has_records; /* after a restart: the file had them */
+  RDEventRecord *events;
 } RDCheckpoint;
 
 /* What the file's attributes say of a run */
@@ -56,7 +63,9 @@ PetscErrorCode RDOutputResume(MPI_Comm comm, const char path[], RDModel model, c
                               RDOutput *result);
 
 /* What is added stays unseen by readers until the next commit, which adds all of it or none, with the checkpoint that continues from it. */
-PetscErrorCode RDOutputAddFrame(RDOutput output, PetscReal time, Vec U);
+PetscErrorCode RDOutputAddFrame(RDOutput output, PetscReal time, Vec U, const PetscReal numbers[]); /* with each output that is one number */
+PetscErrorCode RDOutputAddField(RDOutput output, PetscInt index, Vec Field); /* each other output of that frame, as the first species */
+PetscErrorCode RDOutputAddEvent(RDOutput output, PetscReal time, PetscInt event);
 PetscErrorCode RDOutputAddStep(RDOutput output, const RDStep *step);
 PetscErrorCode RDOutputCommit(RDOutput output, const RDCheckpoint *checkpoint, const RDReport *report);
 
@@ -71,8 +80,11 @@ typedef struct {
 /* Not collective */
 PetscErrorCode RDOutputGetCounts(RDOutput output, RDOutputCounts *counts);
 
-/* The model's text, empty for a model in C, and the options of the run in a file; to be freed by the caller */
-PetscErrorCode RDReadSettings(MPI_Comm comm, const char path[], char *model_text[], char *options[]);
+/* The model's text, empty for a model in C, its tables, and the options of the run in a file; to be freed by the caller */
+PetscErrorCode RDReadSettings(MPI_Comm comm, const char path[], char *model_text[], RDTables *tables, char *options[]);
+
+/* Fills in the tables that are datasets, unless they have their values */
+PetscErrorCode RDReadFieldTables(MPI_Comm comm, RDModel model);
 
 /* Fills in the species whose start is a dataset */
 PetscErrorCode RDReadInitialState(MPI_Comm comm, RDModel model, const RDLayout *layout, Vec U);

@@ -276,7 +276,7 @@ static PetscErrorCode CheckSuperblock(RDJournal journal)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode RDJournalOpen(int descriptor, const char name[], RDJournal *result, hid_t *file)
+PetscErrorCode RDJournalOpen(int descriptor, const char name[], hid_t creation_list, RDJournal *result, hid_t *file)
 {
   RDJournal   journal;
   struct stat status;
@@ -295,7 +295,7 @@ PetscErrorCode RDJournalOpen(int descriptor, const char name[], RDJournal *resul
   RDCallHDF5(journal->driver = H5FDregister(&driver_class));
   RDCallHDF5(H5Pset_driver(list, journal->driver, &journal));
   RDCallHDF5(H5Pset_libver_bounds(list, H5F_LIBVER_EARLIEST, H5F_LIBVER_V110));
-  RDCallHDF5(journal->file = status.st_size ? H5Fopen(name, H5F_ACC_RDWR, list) : H5Fcreate(name, H5F_ACC_EXCL, H5P_DEFAULT, list));
+  RDCallHDF5(journal->file = status.st_size ? H5Fopen(name, H5F_ACC_RDWR, list) : H5Fcreate(name, H5F_ACC_EXCL, creation_list, list));
   RDCallHDF5(H5Pclose(list));
   if (status.st_size) journal->committed_end = journal->stated_end = journal->end;
   *file = journal->file;

@@ -6,7 +6,7 @@
 typedef struct _n_RDJournal *RDJournal;
 
 /* Takes over a descriptor that is open to read and write. An empty file is made an HDF5 file; another has its last commit completed. */
-PetscErrorCode RDJournalOpen(int descriptor, const char name[], RDJournal *result, hid_t *file);
+PetscErrorCode RDJournalOpen(int descriptor, const char name[], hid_t creation_list, RDJournal *result, hid_t *file);
 
 /* Enters a chunk of `size` bytes into a dataset, and gives the address at which the caller, on any rank, must write it before the commit */
 PetscErrorCode RDJournalPlaceChunk(RDJournal journal, hid_t dataset, const hsize_t offset[], PetscInt64 size, PetscInt64 *address);

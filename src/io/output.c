@@ -17,7 +17,7 @@ struct _n_RDOutput {
   /* On rank 0 */
   RDJournal      journal;
   RDDatasets     datasets;
-  PetscSegBuffer steps;                     /* not yet committed */
+  PetscSegBuffer steps, firings;            /* not yet committed */
   char           draft[PETSC_MAX_PATH_LEN]; /* the file's name until the first commit */
   PetscBool      overwrite;
   PetscInt64     described_frames; /* in the XDMF file */
@@ -38,18 +38,23 @@ static PetscErrorCode Allocate(MPI_Comm comm, const char path[], RDModel model, 
   PetscCallMPI(MPI_Comm_rank(comm, &output->rank));
   PetscCallMPI(MPI_Comm_size(comm, &output->size));
   PetscCall(PetscStrncpy(output->path, path, sizeof(output->path)));
-  PetscCall(PetscCalloc1(model->num_species, &output->datasets.species));
+  PetscCall(PetscCalloc1(RDCountSeries(model), &output->datasets.series));
+  PetscCall(PetscSegBufferCreate(sizeof(RDFiring), 16, &output->firings));
   PetscCall(PetscSegBufferCreate(sizeof(RDStep), 256, &output->steps));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode CreateDraft(RDOutput output, const char path[], const RDLayout *layout, const PetscInt tile[3])
 {
-  int descriptor;
+  int   descriptor;
+  hid_t list;
 
   PetscFunctionBegin;
   PetscCall(RDFileCreateDraft(path, output->path, output->draft, &descriptor));
-  PetscCall(RDJournalOpen(descriptor, path, &output->journal, &output->datasets.file));
+  RDCallHDF5(list = H5Pcreate(H5P_FILE_CREATE));
+  PetscCall(RDFormatChooseHeaders(output->model, list));
+  PetscCall(RDJournalOpen(descriptor, path, list, &output->journal, &output->datasets.file));
+  RDCallHDF5(H5Pclose(list));
   PetscCall(RDFormatCreate(&output->datasets, output->model, layout, tile, output->encoding));
   if (output->model->dim && !RDXDMFCanName(output->path))
     PetscCall(PetscFPrintf(PETSC_COMM_SELF, stderr, "Warning: %s gets no file for ParaView, since XDMF allows no ':' or '|' in a name\n", path));
@@ -89,7 +94,7 @@ static PetscErrorCode Reopen(RDOutput output, const RDLayout *layout)
   PetscCall(PetscStrArrayDestroy(&contents.species));
   RDCallHDF5(H5Fclose(file));
   PetscCall(RDFileReopen(output->path, &descriptor));
-  PetscCall(RDJournalOpen(descriptor, output->path, &output->journal, &output->datasets.file));
+  PetscCall(RDJournalOpen(descriptor, output->path, H5P_DEFAULT, &output->journal, &output->datasets.file));
   PetscCall(RDFormatOpen(&output->datasets, output->model));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -134,30 +139,54 @@ PetscErrorCode RDOutputResume(MPI_Comm comm, const char path[], RDModel model, c
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* With no grid a frame is one number a species, and many frames share a chunk; else this makes room for the tiles. */
-static PetscErrorCode LengthenFrames(RDOutput output, PetscReal time, Vec U)
+/* Where an entry is one number, many frames share a chunk; else this makes room for the tiles. */
+static PetscErrorCode LengthenFrames(RDOutput output, PetscReal time, Vec U, const PetscReal numbers[])
 {
+  RDModel            model = output->model;
   const PetscScalar *state;
 
   PetscFunctionBegin;
   PetscCall(RDH5Append(output->datasets.time, H5T_NATIVE_DOUBLE, 1, 1, &time));
   PetscCall(VecGetArrayRead(U, &state));
-  for (PetscInt s = 0; s < output->model->num_species; s++) {
-    if (output->model->dim) PetscCall(RDH5SetLength(output->datasets.species[s], (hsize_t)output->counts.frames + 1));
-    else PetscCall(RDH5Append(output->datasets.species[s], H5T_NATIVE_DOUBLE, 1, 1, &state[s]));
+  for (PetscInt k = 0; k < RDCountSeries(model); k++) {
+    if (RDSeriesIsField(model, k)) PetscCall(RDH5SetLength(output->datasets.series[k], (hsize_t)output->counts.frames + 1));
+    else
+      PetscCall(
+          RDH5Append(output->datasets.series[k], H5T_NATIVE_DOUBLE, 1, 1, k < model->num_species ? &state[k] : &numbers[k - model->num_species]));
   }
   PetscCall(VecRestoreArrayRead(U, &state));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode RDOutputAddFrame(RDOutput output, PetscReal time, Vec U)
+PetscErrorCode RDOutputAddFrame(RDOutput output, PetscReal time, Vec U, const PetscReal numbers[])
 {
   PetscFunctionBegin;
-  CallOnRoot(output, LengthenFrames(output, time, U));
-  for (PetscInt s = 0; output->model->dim && s < output->model->num_species; s++)
-    PetscCall(RDTilesWrite(output->tiles, U, s, output->encoding, output->datasets.species[s], (hsize_t)output->counts.frames));
+  CallOnRoot(output, LengthenFrames(output, time, U, numbers));
+  for (PetscInt s = 0; s < output->model->num_species; s++)
+    if (RDSeriesIsField(output->model, s))
+      PetscCall(RDTilesWrite(output->tiles, U, s, output->encoding, output->datasets.series[s], (hsize_t)output->counts.frames));
   if (!output->counts.frames++) output->counts.first_time = time;
   output->counts.last_time = time;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode RDOutputAddField(RDOutput output, PetscInt index, Vec Field)
+{
+  const hid_t dataset = output->datasets.series[output->model->num_species + index];
+
+  PetscFunctionBegin;
+  PetscCall(RDTilesWrite(output->tiles, Field, 0, output->encoding, dataset, (hsize_t)output->counts.frames - 1));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode RDOutputAddEvent(RDOutput output, PetscReal time, PetscInt event)
+{
+  RDFiring *row;
+
+  PetscFunctionBegin;
+  if (output->rank) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscSegBufferGet(output->firings, 1, &row));
+  *row = (RDFiring){time, event};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -175,12 +204,18 @@ PetscErrorCode RDOutputAddStep(RDOutput output, const RDStep *step)
 
 static PetscErrorCode CommitStructure(RDOutput output, int slot, const RDCheckpoint *checkpoint, const RDReport *report)
 {
-  RDStep *steps;
+  RDStep   *steps;
+  RDFiring *firings;
+  size_t    count;
 
   PetscFunctionBegin;
   PetscCall(PetscSegBufferExtractAlloc(output->steps, &steps));
   PetscCall(RDFormatAppendSteps(&output->datasets, (size_t)output->counts.pending_steps, steps));
   PetscCall(PetscFree(steps));
+  PetscCall(PetscSegBufferGetSize(output->firings, (void *)&count));
+  PetscCall(PetscSegBufferExtractAlloc(output->firings, &firings));
+  PetscCall(RDFormatAppendFirings(&output->datasets, count, firings));
+  PetscCall(PetscFree(firings));
   PetscCall(RDFormatWriteAttributes(&output->datasets, output->model, output->size, slot, checkpoint, report));
   PetscCall(RDJournalCommit(output->journal));
   if (output->draft[0]) PetscCall(RDFilePublishDraft(output->draft, output->path, output->overwrite));
@@ -202,7 +237,7 @@ PetscErrorCode RDOutputCommit(RDOutput output, const RDCheckpoint *checkpoint, c
   output->slot                    = slot;
   output->counts.pending_steps    = 0;
   output->counts.committed_frames = output->counts.frames;
-  if (output->described_frames != output->counts.frames) CallOnRoot(output, RDWriteXDMF(output->datasets.file, output->path));
+  if (output->model->dim && output->described_frames != output->counts.frames) CallOnRoot(output, RDWriteXDMF(output->datasets.file, output->path));
   output->described_frames = output->counts.frames;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -224,7 +259,8 @@ PetscErrorCode RDOutputDestroy(RDOutput *result)
   PetscCall(RDTilesDestroy(&output->tiles));
   PetscCall(RDJournalClose(&output->journal));
   PetscCall(PetscSegBufferDestroy(&output->steps));
-  PetscCall(PetscFree(output->datasets.species));
+  PetscCall(PetscSegBufferDestroy(&output->firings));
+  PetscCall(PetscFree(output->datasets.series));
   PetscCall(PetscFree(*result));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -84,7 +84,7 @@ static void PrintField(FILE *out, const RDContents *contents, const char file_na
   (void)fputs("</DataItem>\n</DataItem>\n</Attribute>\n", out);
 }
 
-static void PrintDocument(FILE *out, const RDContents *contents, const char file_name[], const PetscReal times[])
+static void PrintDocument(FILE *out, const char *const fields[], const RDContents *contents, const char file_name[], const PetscReal times[])
 {
   (void)fputs("<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<Xdmf Version=\"2.0\">\n<Domain>\n"
               "<Grid Name=\"frames\" GridType=\"Collection\" CollectionType=\"Temporal\">\n",
@@ -94,7 +94,7 @@ static void PrintDocument(FILE *out, const RDContents *contents, const char file
     /* Every grid is given three axes, since the readers put a flat one in the plane x = 0 */
     if (contents->is_stretched) PrintStretchedGeometry(out, contents, file_name);
     else PrintUniformGeometry(out, contents);
-    for (PetscInt s = 0; s < contents->num_species; s++) PrintField(out, contents, file_name, contents->species[s], frame);
+    for (PetscInt k = 0; fields[k]; k++) PrintField(out, contents, file_name, fields[k], frame);
     (void)fputs("</Grid>\n", out);
   }
   (void)fputs("</Grid>\n</Domain>\n</Xdmf>\n", out);
@@ -113,7 +113,7 @@ PetscBool RDXDMFCanName(const char path[])
 }
 
 /* The new document replaces the old one only when it is whole */
-static PetscErrorCode WriteDocument(const char path[], const RDContents *contents, const PetscReal times[])
+static PetscErrorCode WriteDocument(const char path[], const char *const fields[], const RDContents *contents, const PetscReal times[])
 {
   char  name[PETSC_MAX_PATH_LEN], draft[PETSC_MAX_PATH_LEN];
   FILE *out;
@@ -124,7 +124,7 @@ static PetscErrorCode WriteDocument(const char path[], const RDContents *content
   PetscCall(RDFileSibling(path, ".xdmf.draft", draft));
   out = fopen(draft, "w");
   PetscCheck(out, PETSC_COMM_SELF, PETSC_ERR_FILE_WRITE, "Cannot write %s: %s", name, strerror(errno));
-  PrintDocument(out, contents, FileName(path), times);
+  PrintDocument(out, fields, contents, FileName(path), times);
   failed = ferror(out);
   if (fclose(out) || failed || rename(draft, name)) {
     reason = errno;
@@ -134,22 +134,54 @@ static PetscErrorCode WriteDocument(const char path[], const RDContents *content
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Appends those of the names whose datasets have more axes than the time. Both lists end with NULL. */
+static PetscErrorCode AddFields(hid_t file, char *const names[], const char *fields[])
+{
+  hsize_t shape[H5S_MAX_RANK];
+  hid_t   dataset;
+  int     rank;
+
+  PetscFunctionBegin;
+  while (*fields) fields++;
+  for (PetscInt k = 0; names && names[k]; k++) {
+    RDCallHDF5(dataset = H5Dopen2(file, names[k], H5P_DEFAULT));
+    PetscCall(RDH5GetShape(dataset, &rank, shape));
+    RDCallHDF5(H5Dclose(dataset));
+    if (rank > 1) *fields++ = names[k];
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Describe(hid_t file, const char path[], const RDContents *contents)
+{
+  PetscInt     count   = contents->num_species;
+  char       **outputs = NULL;
+  const char **fields;
+  PetscReal   *times;
+  hid_t        dataset;
+
+  PetscFunctionBegin;
+  if (H5Aexists(file, "outputs") > 0) PetscCall(RDH5ReadTexts(file, "outputs", &outputs));
+  for (PetscInt k = 0; outputs && outputs[k]; k++) count++;
+  PetscCall(PetscCalloc2(contents->frames, &times, count + 1, &fields));
+  PetscCall(AddFields(file, contents->species, fields));
+  PetscCall(AddFields(file, outputs, fields));
+  RDCallHDF5(dataset = H5Dopen2(file, "time", H5P_DEFAULT));
+  PetscCall(RDH5ReadEntries(dataset, 0, contents->frames, times));
+  RDCallHDF5(H5Dclose(dataset));
+  PetscCall(WriteDocument(path, fields, contents, times));
+  PetscCall(PetscFree2(times, fields));
+  PetscCall(PetscStrArrayDestroy(&outputs));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode RDWriteXDMF(hid_t file, const char path[])
 {
   RDContents contents;
-  PetscReal *times;
-  hid_t      dataset;
 
   PetscFunctionBegin;
   PetscCall(RDFormatReadContents(file, &contents));
-  if (contents.dim && RDXDMFCanName(path)) {
-    PetscCall(PetscMalloc1(contents.frames, &times));
-    RDCallHDF5(dataset = H5Dopen2(file, "time", H5P_DEFAULT));
-    PetscCall(RDH5ReadEntries(dataset, 0, contents.frames, times));
-    RDCallHDF5(H5Dclose(dataset));
-    PetscCall(WriteDocument(path, &contents, times));
-    PetscCall(PetscFree(times));
-  }
+  if (contents.dim && RDXDMFCanName(path)) PetscCall(Describe(file, path, &contents));
   PetscCall(PetscStrArrayDestroy(&contents.species));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -17,6 +17,8 @@ PetscErrorCode RDModelSetRelays(RDModel model, RDGraph *graph, const RDExpr reac
 /* These come after the species have been read */
 PetscErrorCode RDModelSetPoles(RDModel model, RDGraph *graph);
 PetscErrorCode RDModelSetProfiles(RDModel model, RDGraph *graph);
+PetscErrorCode RDModelSetLookups(RDModel model, RDGraph *graph);
+PetscErrorCode RDModelDestroyLookups(RDModel model);
 PetscErrorCode RDModelDestroyPoles(RDModel model);
 PetscErrorCode RDModelDestroyRelays(RDModel model);
 PetscErrorCode RDModelDestroyProfiles(RDModel model);

@@ -16,6 +16,7 @@ static const char *const *const types          = keys + RD_ALL_SIDES;
 typedef struct {
   RDBoundary boundary;
   RDExpr     of_species; /* RD_ZERO if they do not */
+  RDExpr     pinned;     /* the data of a Dirichlet condition */
 } Condition;
 
 static PetscErrorCode RunData(const RDStrip *strip, PetscReal g[], PetscReal gdot[], void *program)
@@ -30,11 +31,18 @@ static PetscErrorCode ReadData(RDReader *reader, RDItem item, const char what[],
   RDBoundary *boundary = &condition->boundary;
   RDExpr      data[2];
   RDProgram  *program;
+  unsigned    uses;
 
   PetscFunctionBegin;
-  PetscCall(RDReadTerm(reader, item, what, RD_USES_SPACE | RD_USES_TIME | (boundary->type == RD_DIRICHLET ? 0 : RD_USES_SPECIES), &data[0]));
+  PetscCall(RDReadExpression(reader, item, what, boundary->type == RD_DIRICHLET ? RD_USES_SPACE | RD_USES_TIME | RD_USES_LUMPED : RD_USES_STATE,
+                             &data[0], &uses));
+  PetscCall(RDAddTerm(reader, data[0]));
   data[0] = RDBinary(graph, DIVIDE, data[0], RDGraphConstant(graph, divisor));
-  if (RDGraphNode(graph, data[0]).varies & RD_VARIES_WITH_STATE) condition->of_species = data[0];
+  if (boundary->type == RD_DIRICHLET) {
+    condition->pinned = data[0];
+    PetscCall(RDReadLumpedAsMeasures(reader, &data[0]));
+  } else if (uses & (RD_USES_SPECIES | RD_USES_LUMPED | RD_USES_MEASURE) && RDGraphNode(graph, data[0]).depends & RD_DEPENDS_ON_RUN)
+    condition->of_species = data[0];
   if (data[0] == RD_ZERO || condition->of_species != RD_ZERO) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(RDGraphTimeDerivative(graph, 1, &data[0], &data[1]));
   PetscCall(RDProgramCreate(reader->model, graph, 1, 2, data, &program));
@@ -91,9 +99,11 @@ static PetscErrorCode ReadCondition(RDReader *reader, PetscInt s, RDSide side, R
     if (boundary->type == RD_ROBIN) PetscCall(ReadRobin(reader, values[RD_ROBIN], what, &condition));
     else PetscCall(ReadData(reader, values[boundary->type], what, 1, &condition));
   }
-  for (PetscInt i = 0; i < 2 * reader->dim && condition.of_species != RD_ZERO; i++)
-    if (side == RD_ALL_SIDES || side == (RDSide)i)
-      PetscCall(RDAddExpression(reader, item, (RDPart){RD_WALL_DATUM, s, i, .expr = condition.of_species}));
+  for (PetscInt i = 0; i < 2 * reader->dim; i++) {
+    if (side != RD_ALL_SIDES && side != (RDSide)i) continue;
+    reader->wall_data[RD_ALL_SIDES * s + i] = condition.pinned;
+    if (condition.of_species != RD_ZERO) PetscCall(RDAddExpression(reader, item, (RDPart){RD_WALL_DATUM, s, i, .expr = condition.of_species}));
+  }
   RDDocumentPoint(document, item, NULL);
   if (boundary->type == RD_ROBIN)
     PetscCall(RDModelSetRobinBoundary(reader->model, s, side, boundary->a, boundary->b, boundary->evaluate, boundary->ctx));

@@ -6,6 +6,7 @@
   branches, and so never mixes in the one that is not taken.
 */
 #include "graph.h"
+#include "setup.h"
 
 #define Number(value)   RDGraphConstant(graph, value)
 #define Plus(a, b)      RDBinary(graph, ADD, a, b)
@@ -76,6 +77,13 @@ static RDExpr Chain(RDGraph *graph, RDExpr slope, RDExpr inner)
   return RDGraphIsConstant(graph, slope, &value) && isfinite(value) ? Times(slope, inner) : Of(FINITE_OR_ZERO, Times(slope, inner));
 }
 
+static RDExpr TableSlope(RDGraph *graph, RDExpr a, RDExpr curve)
+{
+  const double derivative = RDCurveDerivative(RDGraphNode(graph, curve).value);
+
+  return derivative ? RDBinary(graph, TABLE, a, Number(derivative)) : RD_ZERO;
+}
+
 /* The derivative of f, an operation on x[], from their derivatives dx[] */
 static RDExpr Differentiate(RDGraph *graph, RDOperation operation, RDExpr f, const RDExpr x[3], const RDExpr dx[3])
 {
@@ -96,6 +104,8 @@ static RDExpr Differentiate(RDGraph *graph, RDOperation operation, RDExpr f, con
     return Chain(graph, Reciprocal(Plus(Times(a, a), Times(b, b))), Minus(Times(b, da), Times(a, db)));
   case OP_BERNOULLI:
     return Chain(graph, RDBinary(graph, BERNOULLI_SLOPE, a, f), da);
+  case OP_TABLE:
+    return Chain(graph, TableSlope(graph, a, b), da);
   case OP_MOD:
     return Minus(da, Chain(graph, RDBinary(graph, DIVIDE, Minus(a, f), b), db));
   case OP_MIN:
@@ -113,33 +123,33 @@ static RDExpr Differentiate(RDGraph *graph, RDOperation operation, RDExpr f, con
   }
 }
 
-/* The directions other than that of one species */
+/* The directions other than that of one input */
 enum {
-  ALONG_SOLUTION = -1,
-  ALONG_RATES    = -2
+  ALONG_SOLUTION = INT_MAX,
+  ALONG_RATES    = INT_MAX - 1
 };
 
-/* d[i] is the derivative of node i by one species, or in one of those directions */
-static void Sweep(RDGraph *graph, const RDSubgraph *subgraph, int species, RDExpr d[])
+static RDExpr DeriveInput(RDGraph *graph, const RDNode *node, int direction)
 {
-  for (int i = 0; i < subgraph->count; i++) {
-    const RDNode *node = &subgraph->nodes[i];
+  const int input = (int)node->value;
 
-    d[i] = RD_ZERO;
-    if (node->operation == OP_INPUT) {
-      const int input = (int)node->value;
+  if (direction < ALONG_RATES) return input == direction ? RD_ONE : RD_ZERO;
+  if (node->varies & RD_VARIES_WITH_STATE) return RDGraphInput(graph, RDSpeciesInput(RDInputSpecies(input), RD_RATE));
+  if (direction == ALONG_RATES) return RD_ZERO;
+  if (input < 0 && RDInputList(input) == RD_MEASURES) return RDGraphInput(graph, RDListInput(RD_MEASURE_RATES, RDInputIndex(input)));
+  return input == RD_INPUT_TIME ? RDGraphInput(graph, RD_INPUT_TIME_RATE) : RD_ZERO;
+}
 
-      if (species >= 0 ? input == RDSpeciesInput(species, RD_VALUE) : species == ALONG_SOLUTION && input == RD_INPUT_TIME) d[i] = RD_ONE;
-      else if (species < 0 && node->varies & RD_VARIES_WITH_STATE) d[i] = RDGraphInput(graph, RDSpeciesInput(RDInputSpecies(input), RD_RATE));
-    } else {
-      const int   *k    = node->operand;
-      const RDExpr dx[] = {d[k[0]], d[k[1]], d[k[2]]};
+/* The derivative of node i, from those of the earlier nodes */
+static RDExpr DeriveNode(RDGraph *graph, const RDSubgraph *subgraph, int i, int direction, const RDExpr d[])
+{
+  const RDNode *node   = &subgraph->nodes[i];
+  const int    *k      = node->operand;
+  const RDExpr *source = subgraph->source, dx[] = {d[k[0]], d[k[1]], d[k[2]]};
 
-      if (dx[0] == RD_ZERO && dx[1] == RD_ZERO && dx[2] == RD_ZERO) continue;
-      d[i] = Differentiate(graph, node->operation, subgraph->source[i],
-                           (RDExpr[]){subgraph->source[k[0]], subgraph->source[k[1]], subgraph->source[k[2]]}, dx);
-    }
-  }
+  if (node->operation == OP_INPUT) return DeriveInput(graph, node, direction);
+  if (dx[0] == RD_ZERO && dx[1] == RD_ZERO && dx[2] == RD_ZERO) return RD_ZERO;
+  return Differentiate(graph, node->operation, source[i], (RDExpr[]){source[k[0]], source[k[1]], source[k[2]]}, dx);
 }
 
 static PetscErrorCode Derive(RDGraph *graph, int direction, int count, const RDExpr f[], RDExpr fdot[])
@@ -149,8 +159,8 @@ static PetscErrorCode Derive(RDGraph *graph, int direction, int count, const RDE
 
   PetscFunctionBegin;
   PetscCall(RDSubgraphCreate(graph, count, f, &subgraph));
-  PetscCall(PetscMalloc1(subgraph.count, &d));
-  Sweep(graph, &subgraph, direction, d);
+  PetscCall(PetscCalloc1(subgraph.count, &d));
+  for (int i = 0; i < subgraph.count; i++) d[i] = DeriveNode(graph, &subgraph, i, direction, d);
   for (int row = 0; row < count; row++) fdot[row] = d[subgraph.roots[row]];
   PetscCall(PetscFree(d));
   PetscCall(RDSubgraphDestroy(&subgraph));
@@ -169,22 +179,117 @@ PetscErrorCode RDGraphDirectionalDerivative(RDGraph *graph, int count, const RDE
 
 PetscErrorCode RDGraphPartial(RDGraph *graph, RDExpr f, int field, RDExpr *slope)
 {
-  return Derive(graph, field, 1, &f, slope);
+  return Derive(graph, RDSpeciesInput(field, RD_VALUE), 1, &f, slope);
 }
 
-PetscErrorCode RDGraphJacobian(RDGraph *graph, int species, const RDExpr f[], RDExpr jacobian[])
+PetscErrorCode RDGraphPartialByInput(RDGraph *graph, RDExpr f, int input, RDExpr *slope)
 {
-  RDSubgraph subgraph;
+  return Derive(graph, input, 1, &f, slope);
+}
+
+/* A column of the Jacobian passes only through the nodes that depend on its species, which in a large network are few */
+typedef struct {
+  RDSubgraph code;
+  int       *first_use, *next_use; /* lists, for each node, the operands 3 i + k that it is; they end with -1 */
+  int       *inputs;               /* the node of each species, or 0 */
+  int       *column;               /* that last reached each node, from 1 */
+  PetscInt  *reached;
   RDExpr    *d;
+} Columns;
+
+static void LinkUses(Columns *columns)
+{
+  for (int i = 0; i < columns->code.count; i++) {
+    const RDNode *node = &columns->code.nodes[i];
+
+    columns->first_use[i] = -1;
+    if (node->operation == OP_INPUT && node->varies & RD_VARIES_WITH_STATE) columns->inputs[RDInputSpecies((int)node->value)] = i;
+    for (int k = 0; k < RDOperandCount(node->operation); k++) {
+      columns->next_use[3 * i + k]         = columns->first_use[node->operand[k]];
+      columns->first_use[node->operand[k]] = 3 * i + k;
+    }
+  }
+}
+
+/* Sets d for the nodes that it reaches, and counts them */
+static PetscErrorCode DeriveColumn(RDGraph *graph, Columns *columns, int s, PetscInt *count)
+{
+  PetscFunctionBegin;
+  *count              = columns->inputs[s] && !graph->full;
+  columns->reached[0] = columns->inputs[s];
+  for (PetscInt r = 0; r < *count; r++) {
+    for (int use = columns->first_use[columns->reached[r]]; use >= 0; use = columns->next_use[use]) {
+      if (columns->column[use / 3] != s + 1) columns->reached[(*count)++] = use / 3;
+      columns->column[use / 3] = s + 1;
+    }
+  }
+  PetscCall(PetscSortInt(*count, columns->reached));
+  for (PetscInt r = 0; r < *count; r++)
+    columns->d[columns->reached[r]] = DeriveNode(graph, &columns->code, (int)columns->reached[r], RDSpeciesInput(s, RD_VALUE), columns->d);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+typedef struct {
+  int    row, column;
+  RDExpr values[2];
+} Entry;
+
+static int CompareEntries(const void *first, const void *second)
+{
+  const Entry *a = first, *b = second;
+
+  return a->row != b->row ? a->row - b->row : a->column - b->column;
+}
+
+static PetscErrorCode ListEntries(RDGraph *graph, Columns *columns, int species, int *count, Entry *list[])
+{
+  const int *roots = columns->code.roots, *last_version = roots + columns->code.num_roots - species;
+  PetscInt   reached = 0;
 
   PetscFunctionBegin;
-  PetscCall(RDSubgraphCreate(graph, species, f, &subgraph));
-  PetscCall(PetscCalloc1(subgraph.count, &d));
-  for (int column = 0; column < species; column++) {
-    if (!graph->full) Sweep(graph, &subgraph, column, d);
-    for (int row = 0; row < species; row++) jacobian[row * species + column] = d[subgraph.roots[row]];
+  for (int s = 0; s < species; s++) {
+    PetscCall(DeriveColumn(graph, columns, s, &reached));
+    for (int row = 0; row < species && reached; row++) {
+      const Entry entry = {row, s, {columns->d[roots[row]], columns->d[last_version[row]]}};
+
+      if (entry.values[0] == RD_ZERO && entry.values[1] == RD_ZERO) continue;
+      if (*count == RD_MAX_NODES) graph->full = PETSC_TRUE;
+      if (graph->full) break;
+      PetscCall(RDArrayGrow((size_t)*count, sizeof(Entry), list));
+      (*list)[(*count)++] = entry;
+    }
+    for (PetscInt r = 0; r < reached; r++) columns->d[columns->reached[r]] = RD_ZERO;
   }
-  PetscCall(PetscFree(d));
-  PetscCall(RDSubgraphDestroy(&subgraph));
+  if (*count) qsort(*list, (size_t)*count, sizeof(Entry), CompareEntries);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode RDGraphJacobian(RDGraph *graph, int species, int versions, const RDExpr *const f[], RDEntries *entries)
+{
+  Columns columns;
+  Entry  *list = NULL;
+  RDExpr *roots;
+  int     n, count = 0;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(versions * species, &roots));
+  for (int v = 0; v < versions; v++) PetscCall(PetscArraycpy(roots + (size_t)v * species, f[v], species));
+  PetscCall(RDSubgraphCreate(graph, versions * species, roots, &columns.code));
+  PetscCall(PetscFree(roots));
+  n = columns.code.count;
+  PetscCall(PetscCalloc6(n, &columns.first_use, 3 * n, &columns.next_use, species, &columns.inputs, n, &columns.column, n, &columns.reached, n,
+                         &columns.d));
+  LinkUses(&columns);
+  PetscCall(ListEntries(graph, &columns, species, &count, &list));
+  PetscCall(PetscFree6(columns.first_use, columns.next_use, columns.inputs, columns.column, columns.reached, columns.d));
+  PetscCall(RDSubgraphDestroy(&columns.code));
+  entries->count = count;
+  PetscCall(PetscMalloc4(count, &entries->rows, count, &entries->columns, count, &entries->values[0], count, &entries->values[1]));
+  for (int k = 0; k < count; k++) {
+    entries->rows[k]    = list[k].row;
+    entries->columns[k] = list[k].column;
+    for (int v = 0; v < 2; v++) entries->values[v][k] = list[k].values[v];
+  }
+  PetscCall(PetscFree(list));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -4,8 +4,6 @@
 #include <yaml.h>
 #include "setup.h"
 
-#define RD_MAX_FILE_SIZE (4 << 20)
-
 typedef const yaml_node_t *RDItem;
 
 typedef struct {

@@ -1,5 +1,7 @@
 /* Runs a program's plan on a strip. */
+#include "measures.h"
 #include "program.h"
+#include "tables/table.h"
 
 /* The functions of which glibc's libmvec has vector versions, within 4 units in the last place */
 #if defined(ITSFO_HAVE_LIBMVEC) && !defined(__clang__)
@@ -108,7 +110,36 @@ VECTORIZED static void RunVectorSteps(const RDProgram *program, const RDPlan *pl
   }
 }
 
-static const PetscReal *Input(RDModel model, int input, const RDStrip *strip, const PetscReal *const u[], const PetscReal *const udot[])
+static void RunScalarSteps(const RDPlan *plan)
+{
+#define RUN_BATCH(name, operands, formula)                                                                                                           \
+  case OP_##name:                                                                                                                                    \
+    for (; step < end; step++)                                                                                                                       \
+      value[step->result] = RDOperate(OP_##name, value[step->operand[0]], value[step->operand[1]], value[step->operand[2]]);                         \
+    break;
+  const RDScalarStep *step  = plan->scalar_steps;
+  double *const       value = plan->value;
+
+  for (int b = 0; b < plan->num_batches; b++) {
+    const RDScalarStep *const end = step + plan->batches[b].count;
+
+    switch (plan->batches[b].operation) {
+      RD_ARITHMETIC(RUN_BATCH)
+      RD_FUNCTIONS(RUN_BATCH)
+    default:
+      break;
+    }
+  }
+}
+
+static const PetscReal *ListEntry(RDModel model, RDList list, int index, const RDStrip *strip)
+{
+  if (list == RD_RELAY_WIDTHS) return &model->relay_widths[index];
+  if (list == RD_FIELD_TABLES) return RDFieldTableSample(model, &model->tables.entries[index], strip);
+  return list == RD_MEASURES ? &model->measures[index].value : &model->measures[index].rate;
+}
+
+ALWAYS_INLINE const PetscReal *Input(RDModel model, int input, const RDStrip *strip, const PetscReal *const u[], const PetscReal *const udot[])
 {
   if (input >= RD_INPUT_STATE) {
     static const PetscReal slack_of_derivatives = 0;
@@ -119,7 +150,8 @@ static const PetscReal *Input(RDModel model, int input, const RDStrip *strip, co
   }
   if (input >= RD_INPUT_SPACING) return &strip->spacing[input - RD_INPUT_SPACING];
   if (input >= RD_INPUT_COORDINATE) return strip->x[input - RD_INPUT_COORDINATE];
-  return input == RD_INPUT_TIME ? &strip->t : &model->relay_widths[RD_INPUT_WIDTH - input];
+  if (input >= 0) return input == RD_INPUT_TIME ? &strip->t : &model->time_rate;
+  return ListEntry(model, RDInputList(input), RDInputIndex(input), strip);
 }
 
 PetscErrorCode RDProgramRun(RDProgram *program, const RDStrip *strip, const PetscReal *const u[], const PetscReal *const udot[],
@@ -139,8 +171,7 @@ PetscErrorCode RDProgramRun(RDProgram *program, const RDStrip *strip, const Pets
     if (load->varies) plan->data[load->node] = (double *)input;
     else value[load->node] = *input;
   }
-  for (const RDStep *step = plan->scalar_steps; step < plan->scalar_steps + plan->num_scalar_steps; step++)
-    value[step->result] = RDOperate(step->operation, value[step->operand[0]], value[step->operand[1]], value[step->operand[2]]);
+  RunScalarSteps(plan);
   if (kind != RD_PLAN_POINT) RunVectorSteps(program, plan, strip, values, rates);
   else
     for (int r = 0; r < program->code.num_roots; r++) *Output(program, r, values, rates) = value[program->code.roots[r]];

@@ -4,8 +4,7 @@
 #include "reader.h"
 #include "spelling.h"
 
-#define OF_STATE     (RD_USES_SPACE | RD_USES_TIME | RD_USES_SPECIES)
-#define OF_GRADIENTS (OF_STATE | RD_USES_GRADIENT)
+#define OF_GRADIENTS (RD_USES_STATE | RD_USES_GRADIENT)
 
 PetscErrorCode RDAddExpression(RDReader *reader, RDItem item, RDPart part)
 {
@@ -49,7 +48,8 @@ PetscErrorCode RDReadCapacity(RDReader *reader, PetscInt s, RDItem item, const c
   PetscFunctionBegin;
   RDCheckAt(&reader->document, item, reader->dim, "%s needs a 'domain'; with none, divide the reaction by it", what);
   RDCheckAt(&reader->document, item, !reader->model->species[s].algebraic, "an algebraic species has no time derivative, and so no capacity");
-  PetscCall(ReadPart(reader, item, what, OF_STATE, (RDPart){RD_CAPACITY, .species = s}));
+  PetscCall(ReadPart(reader, item, what, reader->model->species[s].is_lumped ? RD_USES_TIME | RD_USES_LUMPED | RD_USES_MEASURE : RD_USES_STATE,
+                     (RDPart){RD_CAPACITY, .species = s}));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -60,7 +60,7 @@ PetscErrorCode RDReadAdvection(RDReader *reader, PetscInt s, RDRole role, RDItem
   PetscFunctionBegin;
   PetscCall(ListByAxis(reader, item, what, entries));
   for (PetscInt axis = 0; axis < PetscMin(reader->dim, 3); axis++)
-    PetscCall(ReadPart(reader, entries[axis], what, role == RD_VELOCITY ? OF_GRADIENTS : OF_STATE, (RDPart){role, s, .axis = axis}));
+    PetscCall(ReadPart(reader, entries[axis], what, role == RD_VELOCITY ? OF_GRADIENTS : RD_USES_STATE, (RDPart){role, s, .axis = axis}));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -168,7 +168,9 @@ static PetscErrorCode CheckFluxIsScalar(RDReader *reader, const RDGroup *group, 
   PetscFunctionBegin;
   PetscCall(RDGraphPartial(&reader->graph, flux->expr, (int)s, &own));
   for (PetscInt other = 0; other < model->num_species; other++) {
-    if (other == s || (own != RD_ZERO && !model->species[other].algebraic && RDGroupFind(group, RD_FLUX, other) < 0)) continue;
+    if (other == s || model->species[other].is_lumped ||
+        (own != RD_ZERO && !model->species[other].algebraic && RDGroupFind(group, RD_FLUX, other) < 0))
+      continue;
     PetscCall(RDGraphPartial(&reader->graph, flux->expr, (int)other, &slope));
     PetscCheck(slope == RD_ZERO, model->comm, PETSC_ERR_USER_INPUT,
                "%s: the flux of '%s' depends on '%s', so the model needs a 'wave_speed': a bound on the speeds of their waves", flux->origin,
@@ -219,7 +221,7 @@ static PetscErrorCode AddSpeeds(RDReader *reader, RDItem all_species, RDItem wav
   for (PetscInt axis = 0; axis < PetscMin(reader->dim, 3) && model->parts; axis++) {
     RDExpr bound = RD_ZERO;
 
-    if (wave_speed) PetscCall(RDReadTerm(reader, entries[axis], "'wave_speed'", OF_STATE, &bound));
+    if (wave_speed) PetscCall(RDReadTerm(reader, entries[axis], "'wave_speed'", RD_USES_STATE, &bound));
     for (PetscInt s = 0; s < model->num_species; s++) {
       if (RDGroupFind(&model->parts->groups[RD_GROUP_ADVECTION + axis], RD_FLUX, s) >= 0) has_flux = PETSC_TRUE;
       if (model->species[s].is_advected) PetscCall(AddSpeed(reader, s, axis, wave_speed ? entries[axis] : all_species, bound));
@@ -253,26 +255,43 @@ static PetscErrorCode CompilePartials(RDReader *reader, RDGroup *group)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CompileGroup(RDReader *reader, RDGroup *group)
+/* The expressions, followed by their changes along a solution or else at a fixed time */
+static PetscErrorCode CompileWithChanges(RDReader *reader, int count, const RDExpr expressions[], PetscBool moves_in_time, RDProgram **program)
 {
-  RDGraph  *graph = &reader->graph;
-  const int count = (int)group->count;
-  RDExpr   *outputs;
+  RDExpr *outputs;
 
   PetscFunctionBegin;
-  group->num_compiled = count;
   PetscCall(PetscMalloc1(2 * count, &outputs));
-  for (int k = 0; k < count; k++) outputs[k] = group->parts[k].expr;
-  PetscCall(RDProgramCreate(reader->model, graph, count, count, outputs, &group->values));
-  PetscCall(RDGraphTimeDerivative(graph, count, outputs, outputs + count));
-  PetscCall(RDProgramCreate(reader->model, graph, count, 2 * count, outputs, &group->rates));
-  PetscCall(RDGraphDirectionalDerivative(graph, count, outputs, outputs + count));
-  PetscCall(RDProgramCreate(reader->model, graph, count, 2 * count, outputs, &group->changes));
+  PetscCall(PetscArraycpy(outputs, expressions, count));
+  PetscCall((moves_in_time ? RDGraphTimeDerivative : RDGraphDirectionalDerivative)(&reader->graph, count, outputs, outputs + count));
+  PetscCall(RDProgramCreate(reader->model, &reader->graph, count, 2 * count, outputs, program));
   PetscCall(PetscFree(outputs));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
+PetscErrorCode RDCompileGroupValues(RDReader *reader, int count, const RDExpr expressions[], RDGroup *group)
+{
+  PetscFunctionBegin;
+  group->count = group->num_compiled = count;
+  PetscCall(RDProgramCreate(reader->model, &reader->graph, count, count, expressions, &group->values));
+  PetscCall(CompileWithChanges(reader, count, expressions, PETSC_TRUE, &group->rates));
   PetscCall(PetscCalloc1(RD_FIELD_KINDS * reader->num_species, &group->reads));
   for (const RDNode *node = group->values->code.nodes; node < group->values->code.nodes + group->values->code.count; node++)
     if (node->operation == OP_INPUT && node->varies & RD_VARIES_WITH_STATE) group->reads[RDInputSpecies((int)node->value)] = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CompileGroup(RDReader *reader, RDGroup *group)
+{
+  const int count = (int)group->count;
+  RDExpr   *expressions;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(count, &expressions));
+  for (int k = 0; k < count; k++) expressions[k] = group->parts[k].expr;
+  PetscCall(RDCompileGroupValues(reader, count, expressions, group));
+  PetscCall(CompileWithChanges(reader, count, expressions, PETSC_FALSE, &group->changes));
+  PetscCall(PetscFree(expressions));
   PetscCall(CompilePartials(reader, group));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

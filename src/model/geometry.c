@@ -60,7 +60,7 @@ PetscErrorCode RDModelSetStretch(RDModel model, PetscInt axis, RDStretchFn *stre
   RDModelCheck(model, 0 <= axis && axis < model->dim, "a stretch is given for an axis that a domain in %" PetscInt_FMT "D lacks", model->dim);
   RDModelCheck(model, stretch, "the function for a stretch is NULL");
   PetscCall(PetscFree(model->stretch[axis].origin));
-  model->stretch[axis] = (RDStretch){stretch, ctx, NULL};
+  model->stretch[axis] = (RDStretch){stretch, ctx, NULL, NULL};
   PetscCall(PetscStrallocpy(model->where, &model->stretch[axis].origin));
   PetscCall(RDModelMakeGeneral(model));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -93,6 +93,8 @@ RDExpr RDGraphInput(RDGraph *graph, int input)
   if (input >= RD_INPUT_STATE) node.varies = RDInputQuantity(input) == RD_SLACK ? 0 : RD_VARIES_WITH_STATE;
   else if (RD_INPUT_COORDINATE <= input && input < RD_INPUT_SPACING) node.varies = RD_VARIES_WITH_X << (input - RD_INPUT_COORDINATE);
   node.depends = input == RD_INPUT_TIME ? RD_DEPENDS_ON_TIME : node.varies & RD_VARIES_WITH_SPACE ? RD_DEPENDS_ON_POSITION : RD_DEPENDS_ON_RUN;
+  if (input < 0 && RDInputList(input) == RD_FIELD_TABLES) node.varies = RD_VARIES_WITH_SPACE, node.depends |= RD_DEPENDS_ON_POSITION;
+  if (input < 0 && RDInputList(input) >= RD_MEASURES) node.depends |= RD_DEPENDS_ON_TIME;
   return Intern(graph, node);
 }
 
@@ -343,5 +345,29 @@ PetscErrorCode RDSubgraphDestroy(RDSubgraph *subgraph)
   PetscCall(PetscFree(subgraph->nodes));
   PetscCall(PetscFree(subgraph->source));
   PetscCall(PetscFree(subgraph->roots));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode RDGraphSubstituteAll(RDGraph *graph, int count, const int inputs[], const RDExpr replacements[], RDExpr *expr)
+{
+  RDSubgraph code;
+  RDExpr    *copies;
+
+  PetscFunctionBegin;
+  PetscCall(RDSubgraphCreate(graph, 1, expr, &code));
+  PetscCall(PetscCalloc1(code.count, &copies));
+  for (int i = 0; i < code.count; i++) {
+    const RDNode *node = &code.nodes[i];
+    const int    *k    = node->operand;
+
+    copies[i] = code.source[i];
+    for (int j = 0; j < count && node->operation == OP_INPUT; j++)
+      if (node->value == inputs[j]) copies[i] = replacements[j];
+    if (copies[k[0]] != code.source[k[0]] || copies[k[1]] != code.source[k[1]] || copies[k[2]] != code.source[k[2]])
+      copies[i] = RDGraphApply(graph, node->operation, copies[k[0]], copies[k[1]], copies[k[2]]);
+  }
+  *expr = copies[code.roots[0]];
+  PetscCall(PetscFree(copies));
+  PetscCall(RDSubgraphDestroy(&code));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -4,7 +4,7 @@
 #include "compat.h"
 #include "operations.h"
 
-#define RD_MAX_NODES (1 << 21)
+#define RD_MAX_NODES (1 << 23)
 
 /* An expression is the number of its node */
 typedef int RDExpr;
@@ -15,12 +15,36 @@ enum {
 };
 
 enum {
-  RD_INPUT_WIDTH = -1, /* - relay, for the width of its ramp */
   RD_INPUT_TIME,
+  RD_INPUT_TIME_RATE,                         /* 1 along a solution; 0 makes a time derivative the product with the Jacobian */
   RD_INPUT_COORDINATE,                        /* + axis */
   RD_INPUT_SPACING = RD_INPUT_COORDINATE + 3, /* + axis */
   RD_INPUT_STATE   = RD_INPUT_SPACING + 3     /* see RDSpeciesInput() */
 };
+
+/* The negative inputs are entries of the model's lists */
+typedef enum {
+  RD_RELAY_WIDTHS,
+  RD_FIELD_TABLES,
+  RD_MEASURES,
+  RD_MEASURE_RATES,
+  RD_NUM_LISTS
+} RDList;
+
+static inline int RDListInput(RDList list, int index)
+{
+  return -1 - (RD_NUM_LISTS * index + (int)list);
+}
+
+static inline RDList RDInputList(int input)
+{
+  return (RDList)((-1 - input) % RD_NUM_LISTS);
+}
+
+static inline int RDInputIndex(int input)
+{
+  return (-1 - input) / RD_NUM_LISTS;
+}
 
 /* The inputs of each species. Its derivatives in space count as further species, numbered as the fields of parts.h. */
 typedef enum {
@@ -56,7 +80,7 @@ enum {
 enum {
   RD_DEPENDS_ON_TIME     = 1,
   RD_DEPENDS_ON_POSITION = 2,
-  RD_DEPENDS_ON_RUN      = 4 /* the species or the spacing */
+  RD_DEPENDS_ON_RUN      = 4 /* the species, a measure of them, the spacing or a field from a table */
 };
 
 typedef struct {
@@ -105,14 +129,25 @@ typedef struct {
 PetscErrorCode RDSubgraphCreate(RDGraph *graph, int num_roots, const RDExpr roots[], RDSubgraph *subgraph);
 PetscErrorCode RDSubgraphDestroy(RDSubgraph *subgraph);
 
-/* The derivatives along a solution: by t, and through each u by u' */
+/* Replaces inputs by expressions, all at once */
+PetscErrorCode RDGraphSubstituteAll(RDGraph *graph, int count, const int inputs[], const RDExpr replacements[], RDExpr *expr);
+#define RDGraphSubstitute(graph, input, replacement, expr) RDGraphSubstituteAll(graph, 1, (int[]){input}, (RDExpr[]){replacement}, expr)
+
+/* The derivatives along a solution: by t, and through each u and each measure by its rate */
 PetscErrorCode RDGraphTimeDerivative(RDGraph *graph, int count, const RDExpr f[], RDExpr fdot[]);
 
-/* The same at a fixed time, which is the product of the Jacobian with the rates */
+/* The same at a fixed time and with fixed measures */
 PetscErrorCode RDGraphDirectionalDerivative(RDGraph *graph, int count, const RDExpr f[], RDExpr change[]);
 
 /* The derivative by one species, or by a field as parts.h numbers them */
 PetscErrorCode RDGraphPartial(RDGraph *graph, RDExpr f, int field, RDExpr *slope);
+PetscErrorCode RDGraphPartialByInput(RDGraph *graph, RDExpr f, int input, RDExpr *slope);
 
-/* jacobian[row * species + column], RD_ZERO where f[row] does not depend on that species */
-PetscErrorCode RDGraphJacobian(RDGraph *graph, int species, const RDExpr f[], RDExpr jacobian[]);
+/* The entries of df/du that are not zero in some version of f, by rows. The arrays are for PetscFree4(). */
+typedef struct {
+  int       count;
+  PetscInt *rows, *columns;
+  RDExpr   *values[2];
+} RDEntries;
+
+PetscErrorCode RDGraphJacobian(RDGraph *graph, int species, int versions, const RDExpr *const f[], RDEntries *entries);

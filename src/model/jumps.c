@@ -3,10 +3,13 @@
 #include "parts.h"
 #include "program.h"
 
-static RDRoughness RoughnessOf(RDOperation operation)
+static RDRoughness RoughnessOf(const RDSubgraph *code, const RDNode *node)
 {
-  const RDOperation steps[] = {OP_LESS, OP_LESS_EQUAL, OP_EQUAL, OP_UNEQUAL, OP_SIGN, OP_HEAVISIDE, OP_FLOOR, OP_CEIL, OP_MOD};
+  const RDOperation operation = node->operation;
+  const RDOperation steps[]   = {OP_LESS, OP_LESS_EQUAL, OP_EQUAL, OP_UNEQUAL, OP_SIGN, OP_HEAVISIDE, OP_FLOOR, OP_CEIL, OP_MOD};
 
+  if (operation == OP_TABLE) return RDCurveJumps(code->nodes[node->operand[1]].value) ? RD_JUMPS : RD_KINKS;
+  if (operation == OP_INPUT && node->value < 0) return RD_JUMPS; /* a field from a table may hold anything */
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(steps); i++)
     if (operation == steps[i]) return RD_JUMPS;
   return operation == OP_ABS || operation == OP_MIN || operation == OP_MAX ? RD_KINKS : RD_SMOOTH;
@@ -18,7 +21,8 @@ static RDRoughness Roughen(RDModel model, const RDProgram *program, RDRoughness 
   for (int i = 0; model->text && program && i < program->code.count; i++) {
     const RDNode *node = &program->code.nodes[i];
 
-    if (node->varies & RD_VARIES_WITH_SPACE && !(node->varies & RD_VARIES_WITH_STATE)) roughness = PetscMax(roughness, RoughnessOf(node->operation));
+    if (node->varies & RD_VARIES_WITH_SPACE && !(node->varies & RD_VARIES_WITH_STATE))
+      roughness = PetscMax(roughness, RoughnessOf(&program->code, node));
   }
   return roughness;
 }
@@ -41,7 +45,7 @@ const char *RDModelFindSwitchingDiffusion(RDModel model)
       const RDNode *node = &group->values->code.nodes[i];
       PetscInt      k    = 0;
 
-      if (!(node->varies & RD_VARIES_WITH_STATE) || RoughnessOf(node->operation) != RD_JUMPS) continue;
+      if (!(node->varies & RD_VARIES_WITH_STATE) || RoughnessOf(&group->values->code, node) != RD_JUMPS) continue;
       /* A node comes before the first root that needs it */
       while (k + 1 < group->num_compiled && group->values->code.roots[k] < i) k++;
       return group->parts[k].origin;

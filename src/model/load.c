@@ -1,14 +1,16 @@
 /* The ways to get a model: a shipped one, a file, a text, or a function in C. */
 #include <errno.h>
+#include "file.h"
 #include "reader.h"
 #include "shipped.h"
 #include "spelling.h"
 
 typedef struct {
-  RDDefineFn *define; /* or else a file: */
-  const char *origin, *bytes;
-  size_t      length;
-  PetscInt    dim;
+  RDDefineFn     *define; /* or else a file: */
+  const char     *origin, *bytes;
+  size_t          length;
+  PetscInt        dim;
+  const RDTables *stored;
 } Source;
 
 static PetscErrorCode Fill(RDModel model, const Source *source, const char overrides[])
@@ -19,7 +21,7 @@ static PetscErrorCode Fill(RDModel model, const Source *source, const char overr
   else {
     PetscCall(RDTextDecode(source->bytes, source->length, &model->text));
     PetscCall(PetscStrallocpy(source->origin, &model->origin));
-    PetscCall(RDModelRead(model, source->origin, source->dim));
+    PetscCall(RDModelRead(model, source->origin, source->dim, source->stored));
   }
   PetscCall(RDModelSetUp(model));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -59,54 +61,26 @@ static PetscErrorCode LoadBytes(MPI_Comm comm, const Source *source, const char 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode RDModelLoadText(MPI_Comm comm, const char origin[], const char text[], PetscInt dim, const char overrides[], RDModel *model)
+PetscErrorCode RDModelLoadText(MPI_Comm comm, const char origin[], const char text[], const RDTables *stored, PetscInt dim, const char overrides[],
+                               RDModel *model)
 {
   PetscFunctionBegin;
-  PetscCall(LoadBytes(comm, &(Source){NULL, origin, text, strlen(text), dim}, overrides, model));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Reads up to one byte more than the limit. It asks for no size, since the file may be a pipe. */
-static void ReadFile(const char path[], char bytes[], int *length, int *error)
-{
-  FILE *file = fopen(path, "rb");
-
-  if (file) *length = (int)fread(bytes, 1, RD_MAX_FILE_SIZE + 1, file);
-  if (!file || ferror(file)) *error = errno;
-  if (file) (void)fclose(file);
-}
-
-static PetscErrorCode BroadcastFile(MPI_Comm comm, const char path[], char bytes[], size_t *length)
-{
-  const char *nearest    = RDNearestWord(path, RDShippedCount, RDShippedNames);
-  int         outcome[2] = {0, 0}; /* the length and errno */
-  PetscMPIInt rank;
-
-  PetscFunctionBegin;
-  PetscCallMPI(MPI_Comm_rank(comm, &rank));
-  if (rank == 0) ReadFile(path, bytes, &outcome[0], &outcome[1]);
-  PetscCallMPI(MPI_Bcast(outcome, 2, MPI_INT, 0, comm));
-  PetscCheck(outcome[1] != ENOENT || strpbrk(path, "./"), comm, PETSC_ERR_USER_INPUT, "Unknown model '%s'%s; -model list shows them all", path,
-             RDHintNearest(path, nearest).text);
-  PetscCheck(!outcome[1], comm, PETSC_ERR_USER_INPUT, "Cannot read the model file '%s': %s", path, strerror(outcome[1]));
-  PetscCheck(outcome[0] <= RD_MAX_FILE_SIZE, comm, PETSC_ERR_USER_INPUT, "%s: the model file is too large; the limit is %d MiB", path,
-             RD_MAX_FILE_SIZE >> 20);
-  PetscCallMPI(MPI_Bcast(bytes, outcome[0], MPI_CHAR, 0, comm));
-  *length = (size_t)outcome[0];
+  PetscCall(LoadBytes(comm, &(Source){NULL, origin, text, strlen(text), dim, stored}, overrides, model));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode LoadFile(MPI_Comm comm, const char path[], PetscInt dim, const char overrides[], RDModel *model)
 {
   PetscErrorCode status;
-  char          *bytes;
-  size_t         length = 0;
+  RDFile         file;
 
   PetscFunctionBegin;
-  PetscCall(PetscMalloc1(RD_MAX_FILE_SIZE + 1, &bytes));
-  status = BroadcastFile(comm, path, bytes, &length);
-  if (!status) status = LoadBytes(comm, &(Source){NULL, path, bytes, length, dim}, overrides, model);
-  PetscCall(PetscFree(bytes));
+  PetscCall(RDFileRead(comm, path, RD_ANY_FILE, &file));
+  PetscCheck(file.error != ENOENT || strpbrk(path, "./"), comm, PETSC_ERR_USER_INPUT, "Unknown model '%s'%s; -model list shows them all", path,
+             RDHintNearest(path, RDNearestWord(path, RDShippedCount, RDShippedNames)).text);
+  PetscCheck(!file.fault[0], comm, PETSC_ERR_USER_INPUT, "Cannot read the model file '%s': %s", path, file.fault);
+  status = LoadBytes(comm, &(Source){NULL, path, file.bytes, file.length, dim, NULL}, overrides, model);
+  PetscCall(PetscFree(file.bytes));
   PetscCall(status);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -117,7 +91,7 @@ static PetscErrorCode LoadShipped(MPI_Comm comm, int index, PetscInt dim, const 
 
   PetscFunctionBegin;
   PetscCall(PetscSNPrintf(origin, sizeof(origin), "%s.yaml", RDShippedNames[index]));
-  PetscCall(RDModelLoadText(comm, origin, RDShippedTexts[index], dim, overrides, model));
+  PetscCall(RDModelLoadText(comm, origin, RDShippedTexts[index], NULL, dim, overrides, model));
   (*model)->is_shipped = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,10 +1,11 @@
 /* The public C interface: describes a model, part by part. */
 #include "analysis.h"
-#include "parts.h"
+#include "measures.h"
 #include "program.h"
 #include "pulses.h"
 #include "setup.h"
 #include "switches.h"
+#include "tables/table.h"
 #include "text.h"
 
 const char *const RDSideNames[RD_ALL_SIDES] = {"left", "right", "bottom", "top", "back", "front"};
@@ -24,6 +25,16 @@ PetscErrorCode RDModelCheckName(RDModel model, const char name[], const char kin
   RDModelCheck(model, name && *name, "a %s needs a name", kind);
   RDModelCheck(model, strlen(name) <= RD_NAME_MAX, "the name of this %s is too long; the limit is %d bytes", kind, RD_NAME_MAX);
   RDModelCheck(model, !*RDTextScanName(name), "'%s' cannot name a %s; use letters, digits and _, with no digit first", name, kind);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode RDModelCheckDatasetName(RDModel model, const char name[], const char kind[])
+{
+  static const char *const taken[] = {"time", "history", "checkpoint", "x", "y", "z"};
+
+  PetscFunctionBegin;
+  for (int i = 0; i < (model->dim ? 6 : 3); i++)
+    RDModelCheck(model, strcmp(name, taken[i]), "'%s' is a reserved name in the output file; give the %s another", name, kind);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -59,6 +70,7 @@ PetscErrorCode RDModelCreate(MPI_Comm comm, const char name[], RDModel *model)
   (*model)->comm        = comm;
   (*model)->order       = 2;
   (*model)->end_time    = 1;
+  (*model)->time_rate   = 1;
   (*model)->num_entries = PETSC_DETERMINE;
   for (PetscInt axis = 0; axis < 3; axis++) (*model)->points[axis] = 1;
   PetscCall(PetscStrallocpy(name, &(*model)->name));
@@ -111,7 +123,14 @@ PetscErrorCode RDModelDestroy(RDModel *model)
   PetscCall(RDModelDestroyProfiles(m));
   PetscCall(RDModelDestroyOrigins(m));
   PetscCall(RDModelDestroyParts(m));
-  for (PetscInt axis = 0; axis < 3; axis++) PetscCall(PetscFree(m->stretch[axis].origin));
+  PetscCall(RDModelDestroyLookups(m));
+  PetscCall(RDModelDestroyMeasures(m));
+  PetscCall(RDModelDestroyObservers(m));
+  PetscCall(RDTablesDestroy(&m->tables));
+  for (PetscInt axis = 0; axis < 3; axis++) {
+    PetscCall(PetscFree(m->stretch[axis].origin));
+    PetscCall(PetscFree(m->stretch[axis].points));
+  }
   PetscCall(RDTermsDestroy(&m->terms));
   PetscCall(PetscFree2(m->entry_row, m->entry_column));
   PetscCall(PetscFree2(m->work, m->work_rows));
@@ -249,7 +268,8 @@ PetscErrorCode RDModelAddParameter(RDModel model, const char name[], PetscReal v
   PetscFunctionBegin;
   PetscCall(RDModelCheckName(model, name, "parameter"));
   RDModelCheck(model, isfinite(value), "the parameter '%s' is %g, which is not finite", name, (double)value);
-  for (PetscInt p = 0; p < count; p++) RDModelCheck(model, strcmp(name, model->parameter_names[p]), "duplicate parameter '%s'", name);
+  /* The reader of a file has sorted its names, which may be many, and found any duplicate */
+  for (PetscInt p = 0; p < count && !model->text; p++) RDModelCheck(model, strcmp(name, model->parameter_names[p]), "duplicate parameter '%s'", name);
   PetscCall(RDArrayGrow((size_t)count, sizeof(char *), &model->parameter_names));
   PetscCall(RDArrayGrow((size_t)count, sizeof(value), &model->parameters));
   PetscCall(PetscStrallocpy(name, &model->parameter_names[count]));
@@ -276,15 +296,13 @@ PetscErrorCode RDModelAddParameter(RDModel model, const char name[], PetscReal v
 @*/
 PetscErrorCode RDModelAddSpecies(RDModel model, const char name[], PetscInt *index)
 {
-  static const char *const in_output[] = {"time", "history", "checkpoint"};
-  const PetscInt           count       = model->num_species;
+  const PetscInt count = model->num_species;
 
   PetscFunctionBegin;
-  RDModelCheck(model, count < RD_MAX_SPECIES, "too many species; the limit is %d", RD_MAX_SPECIES);
+  RDModelCheck(model, count < RDMaxSpecies(model->dim), "too many species; the limit is %d", RDMaxSpecies(model->dim));
   PetscCall(RDModelCheckName(model, name, "species"));
-  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(in_output); i++)
-    RDModelCheck(model, strcmp(name, in_output[i]), "'%s' is a reserved name in the output file; give the species another", name);
-  for (PetscInt s = 0; s < count; s++) RDModelCheck(model, strcmp(name, model->species[s].name), "duplicate species '%s'", name);
+  PetscCall(RDModelCheckDatasetName(model, name, "species"));
+  for (PetscInt s = 0; s < count && !model->text; s++) RDModelCheck(model, strcmp(name, model->species[s].name), "duplicate species '%s'", name);
   PetscCall(RDArrayGrow((size_t)count, sizeof(RDSpecies), &model->species));
   PetscCall(PetscArrayzero(&model->species[count], 1));
   PetscCall(PetscStrallocpy(name, &model->species[count].name));

@@ -33,14 +33,30 @@ typedef struct {
   RDStretchFn *evaluate; /* NULL for even spacing */
   void        *ctx;
   char        *origin;
+  PetscReal   *points; /* the ends of the cells of the model's own grid, if a table is given on it */
 } RDStretch;
+
+typedef struct {
+  char      *name;
+  size_t     size;
+  PetscReal *values;         /* pairs (x, y), or a field on the model's own grid with x fastest */
+  char      *file, *dataset; /* that they come from; NULL for points in the model file, and the second for all but a field */
+  int        curve;          /* its handle; 0 for a field */
+  PetscReal *row;            /* of a field, on a strip */
+} RDTable;
+
+typedef struct {
+  PetscInt count;
+  RDTable *entries;
+} RDTables;
 
 typedef struct {
   char      *name;
   PetscBool  algebraic; /* 0 = div(diffusion grad u) + reaction */
   PetscBool  nonnegative;
-  PetscReal  atol;   /* negative if the model gives none */
-  char      *origin; /* of its reaction, as in RDField */
+  PetscBool  is_lumped; /* on a grid */
+  PetscReal  atol;      /* negative if the model gives none */
+  char      *origin;    /* of its reaction, as in RDField */
   RDField    initial, exact;
   RDField    diffusion;                      /* if it is one function of the position; any other is among the model's parts */
   char      *initial_file, *initial_dataset; /* if set, the start is read from there */
@@ -98,6 +114,17 @@ struct _n_RDModel {
   RDStretch       stretch[3];
   PetscBool       has_wave_speed; /* its fluxes have a bound on their speeds in place of the speeds */
 
+  /* Of a model file; measures.h describes them */
+  RDTables              tables;
+  PetscInt              num_measures, num_outputs, num_events;
+  struct RDMeasure     *measures;
+  struct RDModelOutput *outputs;
+  struct RDEvent       *events;
+  struct RDProgram     *conditions;   /* of the events */
+  struct RDProgram     *lumped_jumps; /* see influx.c; NULL if no lumped species reads the influx through a Dirichlet wall */
+  PetscBool             is_nonlocal;  /* it has lumped species, or its equations read other measures. It is then general. */
+  PetscReal             time_rate;    /* see RD_INPUT_TIME_RATE */
+
   /* Call these through RDModelReaction() and its kin */
   RDReactionFn           *reaction;
   RDReactionDerivativeFn *derivative; /* if NULL, the integrator takes differences */
@@ -120,6 +147,7 @@ struct _n_RDModel {
   struct RDPoles    *poles;    /* likewise */
   struct RDRelays   *relays;   /* likewise */
   struct RDProfiles *profiles; /* likewise */
+  struct RDLookups  *lookups;  /* likewise */
   struct RDOrigin   *origins;  /* of its expressions */
   int                num_origins;
   PetscReal         *work; /* for the Jacobian by differences */
@@ -129,9 +157,11 @@ struct _n_RDModel {
 /*
   Collective. Each returns a model that has been checked and is ready for use.
   `overrides` is the text of -param, or NULL. `dim` is the dimension that the program solves, or PETSC_DETERMINE for any.
+  Stored tables take the place of the tables' files, unless they are NULL. Otherwise the fields among them have no values until RDReadFieldTables().
 */
 PetscErrorCode RDModelLoad(MPI_Comm comm, const char name_or_path[], PetscInt dim, const char overrides[], RDModel *model);
-PetscErrorCode RDModelLoadText(MPI_Comm comm, const char origin[], const char text[], PetscInt dim, const char overrides[], RDModel *model);
+PetscErrorCode RDModelLoadText(MPI_Comm comm, const char origin[], const char text[], const RDTables *stored, PetscInt dim, const char overrides[],
+                               RDModel *model);
 PetscErrorCode RDModelDefine(MPI_Comm comm, const char name[], RDDefineFn *define, const char overrides[], RDModel *model);
 
 extern const char *const RDGeometryNames[3];

@@ -4,6 +4,7 @@
 #include <math.h>
 #include <stdint.h>
 #include <string.h>
+#include "tables/curve.h"
 #include "vectorize.h"
 
 /* These vectorize. A NaN passes through min, max and if, so that it cannot hide. The last four only come from fusing others. */
@@ -34,7 +35,7 @@
   X(MINUS_PRODUCT, 3, (c - a * b))                                                                                                                   \
   X(PRODUCT_TIMES, 3, (a * b * c))
 
-/* These call the math library */
+/* These call the math library, or look up the curve whose handle is b */
 #define RD_FUNCTIONS(X)                                                                                                                              \
   X(POWER, 2, pow(a, b))                                                                                                                             \
   X(EXP, 1, exp(a))                                                                                                                                  \
@@ -63,6 +64,8 @@
   X(CEIL, 1, ceil(a))                                                                                                                                \
   X(MOD, 2, RDModulo(a, b))                                                                                                                          \
   X(PERIODS, 2, rint((a - RDModulo(a, b)) / b)) /* floor(a/b), changing exactly where MOD wraps */                                                   \
+  X(TABLE, 2, RDCurveValue(b, a))                                                                                                                    \
+  X(PIECE, 2, RDCurvePiece(b, a))                                                                                                                    \
   X(HASH, 2, RDHash(a, b))
 
 #define RD_ENUMERATE(name, operands, value) OP_##name,

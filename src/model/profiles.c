@@ -42,11 +42,11 @@ static PetscBool MayMakeSpike(const RDSubgraph *code, const RDNode *node)
   }
 }
 
-/* An expression of dx is meant for the grid, and so is random() */
+/* An expression of dx is meant for the grid, and so are random() and a field from a table. A measure has no bounds. */
 static PetscBool UsesSpacing(const RDSubgraph *code)
 {
-  for (int i = 0; i < code->count; i++)
-    if (code->nodes[i].operation == OP_INPUT && code->nodes[i].value >= RD_INPUT_SPACING && code->nodes[i].value < RD_INPUT_STATE) return PETSC_TRUE;
+  for (const RDNode *node = code->nodes; node < code->nodes + code->count; node++)
+    if (node->operation == OP_INPUT && (node->value < 0 || (node->value >= RD_INPUT_SPACING && node->value < RD_INPUT_STATE))) return PETSC_TRUE;
   return PETSC_FALSE;
 }
 

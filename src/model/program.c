@@ -30,7 +30,8 @@ static PetscErrorCode DestroyPlan(RDPlan *plan)
   PetscFunctionBegin;
   if (!plan) PetscFunctionReturn(PETSC_SUCCESS);
   for (int s = 0; s < plan->num_vector_steps; s++) PetscCall(PetscFree(plan->vector_steps[s].memo));
-  PetscCall(PetscFree7(plan->loads, plan->scalar_steps, plan->vector_steps, plan->spread, plan->output, plan->value, plan->data));
+  PetscCall(PetscFree2(plan->batches, plan->scalar_steps));
+  PetscCall(PetscFree6(plan->loads, plan->vector_steps, plan->spread, plan->output, plan->value, plan->data));
   PetscCall(PetscFree(plan->storage));
   PetscCall(PetscFree(plan));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -76,8 +77,11 @@ static void Fuse(const RDPlan *plan, const RDNode nodes[], Use uses[], RDStep *s
   }
 }
 
-static void ChooseSteps(RDPlan *plan, const RDSubgraph *code, Use uses[], RDStep steps[])
+/* Leaves the scalar steps at the front of `steps`, and counts them */
+static int ChooseSteps(RDPlan *plan, const RDSubgraph *code, Use uses[], RDStep steps[])
 {
+  int num_scalar_steps = 0;
+
   for (int r = 0; r < code->num_roots; r++) uses[code->roots[r]].readers++;
   for (int i = code->count - 1; i >= 0; i--)
     for (int k = 0; k < RDOperandCount(code->nodes[i].operation); k++) uses[code->nodes[i].operand[k]].readers++;
@@ -94,8 +98,47 @@ static void ChooseSteps(RDPlan *plan, const RDSubgraph *code, Use uses[], RDStep
     else if (node->operation == OP_INPUT) plan->loads[plan->num_loads++] = (RDLoad){i, (int)node->value, Varies(plan, node)};
     else if (uses[i].fused) continue;
     else if (Varies(plan, node)) plan->vector_steps[plan->num_vector_steps++] = steps[i];
-    else plan->scalar_steps[plan->num_scalar_steps++] = steps[i];
+    else steps[num_scalar_steps++] = steps[i];
   }
+  return num_scalar_steps;
+}
+
+typedef struct {
+  int level, operation, step;
+} Rank;
+
+static int CompareRanks(const void *first, const void *second)
+{
+  const Rank *a = first, *b = second;
+
+  return a->level != b->level ? a->level - b->level : a->operation != b->operation ? a->operation - b->operation : a->step - b->step;
+}
+
+/* The level of a step is the length of the longest chain of steps that leads to it */
+static PetscErrorCode FormBatches(RDPlan *plan, int num_nodes, int count, const RDStep steps[])
+{
+  Rank *ranks;
+  int  *levels;
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc2(num_nodes, &ranks, num_nodes, &levels));
+  PetscCall(PetscMalloc2(count, &plan->batches, count, &plan->scalar_steps));
+  for (int s = 0; s < count; s++) {
+    const int *k = steps[s].operand;
+
+    levels[steps[s].result] = 1 + PetscMax(levels[k[0]], PetscMax(levels[k[1]], levels[k[2]]));
+    ranks[s]                = (Rank){levels[steps[s].result], (int)steps[s].operation, s};
+  }
+  qsort(ranks, (size_t)count, sizeof(Rank), CompareRanks);
+  for (int s = 0; s < count; s++) {
+    const RDStep *step = &steps[ranks[s].step];
+
+    if (!s || ranks[s].operation != ranks[s - 1].operation) plan->batches[plan->num_batches++] = (RDBatch){step->operation, 0};
+    plan->batches[plan->num_batches - 1].count++;
+    plan->scalar_steps[s] = (RDScalarStep){step->result, {step->operand[0], step->operand[1], step->operand[2]}};
+  }
+  PetscCall(PetscFree2(ranks, levels));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* A result goes straight to its output, or else to a register that is free again after its last reader. Returns how many registers that takes. */
@@ -171,10 +214,10 @@ PetscErrorCode RDProgramCreatePlan(RDProgram *program, int kind)
   PetscCall(PetscNew(&plan));
   program->plans[kind] = plan;
   if (kind != RD_PLAN_POINT) plan->varying = RD_VARIES_WITH_STATE | (kind == RD_PLAN_SCATTERED ? RD_VARIES_WITH_SPACE : RD_VARIES_WITH_X << kind);
-  PetscCall(PetscCalloc7(n, &plan->loads, n, &plan->scalar_steps, n, &plan->vector_steps, n, &plan->spread, n, &plan->output, n, &plan->value, n,
-                         &plan->data));
+  PetscCall(
+      PetscCalloc6(n, &plan->loads, plan->varying ? n : 1, &plan->vector_steps, n, &plan->spread, n, &plan->output, n, &plan->value, n, &plan->data));
   PetscCall(PetscCalloc3(n, &uses, n, &steps, n, &free_registers));
-  ChooseSteps(plan, code, uses, steps);
+  PetscCall(FormBatches(plan, n, ChooseSteps(plan, code, uses, steps), steps));
   PetscCall(AllocateData(plan, code, uses, AssignPlaces(plan, code, uses, free_registers)));
   if (kind < RD_PLAN_SCATTERED && !program->reproducible) PetscCall(AddMemos(plan, code, kind));
   PetscCall(PetscFree3(uses, steps, free_registers));

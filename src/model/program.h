@@ -30,21 +30,33 @@ typedef struct {
   RDMemo     *memo;
 } RDStep;
 
+/* A run of scalar steps with one operation, for one tight loop. The steps are sorted so that the runs are long. */
+typedef struct {
+  RDOperation operation;
+  int         count;
+} RDBatch;
+
+typedef struct {
+  int result, operand[3];
+} RDScalarStep;
+
 typedef struct {
   int       node, input;
   PetscBool varies;
 } RDLoad;
 
 typedef struct {
-  int      num_loads, num_scalar_steps, num_spread, num_vector_steps;
-  RDLoad  *loads;
-  RDStep  *scalar_steps, *vector_steps;
-  int     *spread;  /* the uniform nodes that vector steps read */
-  int     *output;  /* of each node: the output in which its vector step writes, or -1 */
-  double  *value;   /* of each uniform node */
-  double **data;    /* of each node that varies or is spread */
-  double  *storage; /* for the data that are no input or output */
-  unsigned varying; /* the nodes that vary with any of this are not uniform */
+  int           num_loads, num_batches, num_spread, num_vector_steps;
+  RDLoad       *loads;
+  RDBatch      *batches;
+  RDScalarStep *scalar_steps;
+  RDStep       *vector_steps;
+  int          *spread;  /* the uniform nodes that vector steps read */
+  int          *output;  /* of each node: the output in which its vector step writes, or -1 */
+  double       *value;   /* of each uniform node */
+  double      **data;    /* of each node that varies or is spread */
+  double       *storage; /* for the data that are no input or output */
+  unsigned      varying; /* the nodes that vary with any of this are not uniform */
 } RDPlan;
 
 /* Plans 0 to 2 are for strips along those axes */

@@ -87,6 +87,8 @@ static RDRange Operate(RDOperation operation, RDRange a, RDRange b, RDRange c)
     return ContainsMultiple(a, PETSC_PI / 2, PETSC_PI) ? EVERYTHING : sampled;
   case OP_ATAN2:
     return Contains(a, 0) && b.low <= 0 ? (RDRange){-PETSC_PI, PETSC_PI} : sampled;
+  case OP_TABLE:
+    return RDCurveRange(b.low, a);
   case OP_MOD:
     return IsWide(Operate(OP_PERIODS, a, b, c)) ? RDRangeHull(b, (RDRange){0, 0}) : sampled;
   default:
@@ -119,6 +121,7 @@ void RDRangeEvaluate(const RDSubgraph *code, RDRange time, const RDRange box[3],
 
 static RDRange InputRange(int input, const RDRegion *region)
 {
+  if (input < 0) return EVERYTHING;
   if (input >= RD_INPUT_STATE && RDInputQuantity(input) == RD_SLACK) return (RDRange){0, INFINITY};
   if (input >= RD_INPUT_STATE) return region->species ? region->species[RDInputSpecies(input)] : EVERYTHING;
   if (input >= RD_INPUT_SPACING) return region->spacing[input - RD_INPUT_SPACING];

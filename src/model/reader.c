@@ -12,6 +12,7 @@ enum {
   PARAMETERS  = RD_PARAMETER,
   DEFINITIONS = RD_DEFINITION,
   SPECIES     = RD_SPECIES,
+  TABLES      = RD_TABLE,
   NAME,
   DESCRIPTION,
   EXTENT,
@@ -22,10 +23,14 @@ enum {
   GEOMETRY,
   STRETCH,
   WAVE_SPEED,
+  REACTIONS,
+  EVENTS,
+  OUTPUTS,
   NUM_KEYS
 };
-static const char *const keys[NUM_KEYS] = {"parameters", "definitions", "species",     "name",     "description", "domain",    "grid",
-                                           "order",      "time",        "breakpoints", "geometry", "stretch",     "wave_speed"};
+static const char *const keys[NUM_KEYS] = {"parameters", "definitions", "species",   "tables", "name",        "description",
+                                           "domain",     "grid",        "order",     "time",   "breakpoints", "geometry",
+                                           "stretch",    "wave_speed",  "reactions", "events", "outputs"};
 
 static PetscErrorCode ReplaceText(RDReader *reader, RDItem item, const char what[], char *text[])
 {
@@ -36,6 +41,36 @@ static PetscErrorCode ReplaceText(RDReader *reader, RDItem item, const char what
   PetscCall(RDDocumentProse(&reader->document, item, what, &given));
   PetscCall(PetscFree(*text));
   PetscCall(PetscStrallocpy(given, text));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode RDReadPath(RDReader *reader, RDItem item, char *path[])
+{
+  const RDDocument *document = &reader->document;
+  const char       *slash    = strrchr(document->origin, '/'), *file;
+  char              whole[PETSC_MAX_PATH_LEN];
+  int               length;
+
+  PetscFunctionBegin;
+  PetscCall(RDDocumentText(document, item, "'file'", &file));
+  length = snprintf(whole, sizeof(whole), "%.*s%s", slash && *file != '/' ? (int)(slash + 1 - document->origin) : 0, document->origin, file);
+  RDCheckAt(document, item, length < (int)sizeof(whole), "this path is too long");
+  PetscCall(PetscStrallocpy(whole, path));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode RDReadSwitch(RDReader *reader, RDItem item, const char what[], PetscBool *value)
+{
+  static const char *const words[] = {"false", "true", "no", "yes", "off", "on", "0", "1"};
+  const char              *text;
+  const PetscInt           count = (PetscInt)PETSC_STATIC_ARRAY_LENGTH(words);
+  PetscInt                 i;
+
+  PetscFunctionBegin;
+  PetscCall(RDDocumentText(&reader->document, item, what, &text));
+  i = RDFindKeyword(text, count, words);
+  RDCheckAt(&reader->document, item, i < count, "%s must be true or false, not '%.80s'", what, text);
+  *value = (PetscBool)(i % 2);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -186,6 +221,7 @@ static PetscErrorCode ResolveSection(RDReader *reader, RDItem section)
     RDSymbol *symbol = RDFindSymbol(reader, RDItemText(RDDocumentKey(&reader->document, section, i)));
     double    value;
 
+    if (!symbol) continue; /* the key is that of a definition with arguments */
     PetscCall(RDResolveSymbol(reader, symbol));
     if (symbol->kind == RD_PARAMETER && RDGraphIsConstant(&reader->graph, symbol->expr, &value))
       PetscCall(RDModelAddParameter(reader->model, symbol->name, value));
@@ -208,14 +244,21 @@ static PetscErrorCode Read(RDReader *reader, PetscInt dim)
   PetscCall(ReplaceText(reader, values[DESCRIPTION], "'description'", &model->description));
   PetscCall(ReadDimension(reader, root, values[EXTENT], dim, axes));
   PetscCall(RDReadSymbols(reader, values));
+  PetscCall(RDFindLumped(reader, values[SPECIES]));
   PetscCall(ResolveSection(reader, values[PARAMETERS]));
   PetscCall(ReadAxes(reader, values[EXTENT], axes, values[GRID]));
   PetscCall(ReadOrder(reader, values[ORDER]));
   PetscCall(ReadGeometry(reader, values[GEOMETRY]));
   PetscCall(ReadStretches(reader, values[STRETCH]));
+  PetscCall(ResolveSection(reader, values[TABLES]));
   PetscCall(ResolveSection(reader, values[DEFINITIONS]));
   RDCheckAt(document, values[SPECIES] ? values[SPECIES] : root, RDItemCount(values[SPECIES]), "the model needs at least one entry in 'species'");
+  PetscCall(RDReadMechanism(reader, values[REACTIONS]));
   PetscCall(RDReadSpecies(reader, values[SPECIES], values[WAVE_SPEED]));
+  PetscCall(RDReadEvents(reader, values[EVENTS]));
+  PetscCall(RDReadOutputs(reader, values[OUTPUTS]));
+  PetscCall(RDCompileMeasures(reader));
+  PetscCall(RDRehearseUncalled(reader));
   RDCheckAt(document, root, values[TIME], "the model needs 'time': [start, end]");
   PetscCall(ReadInterval(reader, values[TIME], "'time'", interval));
   PetscCall(RDModelSetTimeInterval(model, interval[0], interval[1]));
@@ -224,21 +267,28 @@ static PetscErrorCode Read(RDReader *reader, PetscInt dim)
   PetscCall(RDModelSetSwitches(model, &reader->graph));
   PetscCall(RDModelSetPulses(model, &reader->graph));
   PetscCall(RDModelSetPoles(model, &reader->graph));
+  PetscCall(RDModelSetLookups(model, &reader->graph));
   PetscCall(RDModelSetProfiles(model, &reader->graph));
   PetscCall(RDCheckGraph(reader, root));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode RDModelRead(RDModel model, const char origin[], PetscInt dim)
+PetscErrorCode RDModelRead(RDModel model, const char origin[], PetscInt dim, const RDTables *stored_tables)
 {
-  RDReader       reader = {.model = model, .document = {.model = model, .origin = origin}};
+  RDReader       reader = {.model = model, .document = {.model = model, .origin = origin}, .stored_tables = stored_tables};
   PetscErrorCode status;
 
   PetscFunctionBegin;
   PetscCall(RDGraphCreate(&reader.graph));
   status = Read(&reader, dim);
   PetscCall(PetscFree(reader.reactions));
-  PetscCall(PetscFree(reader.jacobian));
+  for (PetscInt s = 0; reader.mechanism && s < reader.num_species; s++) PetscCall(PetscFree(reader.mechanism[s].terms));
+  for (PetscInt i = 0; i < reader.num_symbols; i++) PetscCall(PetscFree(reader.symbols[i].head));
+  PetscCall(PetscFree(reader.mechanism));
+  PetscCall(PetscFree(reader.wall_data));
+  PetscCall(PetscFree(reader.settings));
+  PetscCall(PetscFree(reader.lumped_rates));
+  PetscCall(PetscFree2(reader.flux_inputs, reader.influxes));
   PetscCall(PetscFree(reader.terms));
   PetscCall(PetscFree(reader.symbols));
   PetscCall(RDGraphDestroy(&reader.graph));

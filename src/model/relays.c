@@ -128,7 +128,7 @@ static PetscErrorCode Soften(struct RDRelays *relays, RDGraph *graph, const RDSu
     else if (blends && node.operation == OP_NOT) soft[i] = RDBinary(graph, SUBTRACT, RD_ONE, node.operand[0]);
     else soft[i] = RDGraphApply(graph, node.operation, node.operand[0], node.operand[1], node.operand[2]);
     if (distance != RD_ZERO) {
-      const RDExpr width = RDGraphInput(graph, RD_INPUT_WIDTH - relays->count);
+      const RDExpr width = RDGraphInput(graph, RDListInput(RD_RELAY_WIDTHS, relays->count));
 
       soft[i] = RDGraphApply(graph, OP_IF, width, Ramp(graph, node, width), soft[i]);
       PetscCall(AddRelay(relays, graph, code->source[i], distance));

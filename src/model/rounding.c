@@ -41,6 +41,8 @@ static double Magnitude(const RDNode *node, double value, const double values[],
   case OP_ABS:
   case OP_LIFT:
     return of_a;
+  case OP_TABLE:
+    return fabs(value) + (RDCurveDerivative(b) ? of_a * fabs(RDCurveValue(RDCurveDerivative(b), a)) : 0);
   case OP_FLOOR:
   case OP_CEIL:
   case OP_MOD:

@@ -1,6 +1,7 @@
 /* Checks a model as a whole, once its parts are known. */
 #include "parts.h"
 #include "setup.h"
+#include "tables/table.h"
 #include <petscbt.h>
 
 PetscErrorCode RDModelCheckPeriodicPair(RDModel model, PetscInt s, RDSide side)
@@ -43,16 +44,23 @@ static PetscBool DependsOnAlgebraic(RDModel model, PetscInt s)
   return PETSC_FALSE;
 }
 
+static PetscBool DependsOnItself(RDModel model, PetscInt s)
+{
+  for (PetscInt k = 0; k < model->num_entries; k++)
+    if (model->entry_row[k] == s && model->entry_column[k] == s) return PETSC_TRUE;
+  return PETSC_FALSE;
+}
+
 PetscErrorCode RDModelCheckSpecies(RDModel model, PetscInt s)
 {
   const RDSpecies *species = &model->species[s];
 
   PetscFunctionBegin;
-  for (PetscInt axis = 0; model->dim && axis < 3; axis++)
-    RDModelCheck(model, strcmp(species->name, RDAxisNames[axis]), "'%s' is a reserved name in the output file; give the species another",
-                 species->name);
+  PetscCall(RDModelCheckDatasetName(model, species->name, "species")); /* again, since axes may be added after it */
   RDModelCheck(model, model->dim || !species->diffuses, "'%s' diffuses, but the model has no domain", species->name);
   for (PetscInt side = 0; side < 2 * model->dim; side++) PetscCall(CheckSide(model, s, (RDSide)side));
+  RDModelCheck(model, !species->algebraic || !species->is_lumped || DependsOnItself(model, s),
+               "the equation of the algebraic lumped species '%s' must hold that species itself, outside any integral", species->name);
   RDModelCheck(model, !species->algebraic || RDSpeciesIsCoupled(species) || DependsOnAlgebraic(model, s),
                "the equation of the algebraic species '%s' depends on no algebraic species, so the system does not have index 1", species->name);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -102,6 +110,7 @@ PetscErrorCode RDModelSetUp(RDModel model)
 {
   PetscFunctionBegin;
   RDModelCheck(model, model->num_species, "there are no species");
+  RDModelCheck(model, model->num_species <= RDMaxSpecies(model->dim), "too many species; the limit is %d", RDMaxSpecies(model->dim));
   PetscCall(RDModelCheckOverrides(model, model->num_parameters, (const char *const *)model->parameter_names));
   if (model->num_entries == PETSC_DETERMINE) PetscCall(SetDensePattern(model));
   else PetscCall(CheckPattern(model));
@@ -112,6 +121,7 @@ PetscErrorCode RDModelSetUp(RDModel model)
   for (PetscInt side = 0; side < RD_ALL_SIDES; side++) SetUpSide(model, side);
   PetscCall(RDModelCheckStretches(model));
   PetscCall(RDModelSetUpParts(model));
+  PetscCall(RDModelSetUpFields(model));
   if (model->num_breakpoints) PetscCall(PetscSortRemoveDupsReal(&model->num_breakpoints, model->breakpoints));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -3,7 +3,11 @@
 
 #include "model.h"
 
-#define RD_MAX_SPECIES 1000
+/* On a grid the blocks of the points are laid out through dense tables */
+static inline int RDMaxSpecies(PetscInt dim)
+{
+  return dim ? 1000 : 20000;
+}
 
 /* Every rank describes the same model, so every rank comes to the same verdict */
 #define RDModelCheck(model, condition, ...)                                                                                                          \
@@ -22,6 +26,7 @@ PetscErrorCode RDArrayGrow(size_t count, size_t entry_size, void *array);
 
 /* `kind` is what the name is for */
 PetscErrorCode RDModelCheckName(RDModel model, const char name[], const char kind[]);
+PetscErrorCode RDModelCheckDatasetName(RDModel model, const char name[], const char kind[]);
 
 PetscErrorCode RDModelCheckIndex(RDModel model, PetscInt species);
 PetscErrorCode RDModelSetSides(RDModel model, PetscInt species, RDSide side, RDBoundary boundary);

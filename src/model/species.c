@@ -16,10 +16,11 @@ enum {
   CAPACITY,
   VELOCITY,
   FLUX,
+  LUMPED,
   NUM_KEYS
 };
 static const char *const keys[NUM_KEYS] = {"reaction",    "diffusion", "initial",  "boundary", "exact", "algebraic",
-                                           "nonnegative", "atol",      "capacity", "velocity", "flux"};
+                                           "nonnegative", "atol",      "capacity", "velocity", "flux",  "lumped"};
 
 /* "the KEY of 'NAME'", for messages */
 typedef struct {
@@ -94,7 +95,7 @@ static PetscErrorCode ReadDiffusion(RDReader *reader, PetscInt s, RDItem item)
   double      value;
 
   PetscFunctionBegin;
-  if (RDItemText(item)) PetscCall(RDReadExpression(reader, item, label.text, RD_USES_ANY & ~(RD_USES_RANDOM | RD_USES_LAPLACIAN), &expr, &uses));
+  if (RDItemText(item)) PetscCall(RDReadExpression(reader, item, label.text, RD_USES_STATE | RD_USES_GRADIENT, &expr, &uses));
   if (!RDItemText(item) || uses & ~RD_USES_SPACE) {
     PetscCall(RDReadGeneralDiffusion(reader, s, item, label.text));
     PetscFunctionReturn(PETSC_SUCCESS);
@@ -108,34 +109,33 @@ static PetscErrorCode ReadDiffusion(RDReader *reader, PetscInt s, RDItem item)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The item may be NULL */
 static PetscErrorCode ReadReaction(RDReader *reader, PetscInt s, RDItem item)
 {
-  unsigned uses;
+  const unsigned allowed = reader->model->species[s].is_lumped ? RDOneNumber(reader) : RD_USES_STATE | RD_USES_GRADIENT | RD_USES_LAPLACIAN;
+  RDExpr        *rate    = &reader->reactions[s];
+  unsigned       uses    = RD_USES_NOTHING;
 
   PetscFunctionBegin;
-  PetscCall(RDReadExpression(reader, item, LabelOf(reader, s, "reaction").text, RD_USES_ANY & ~RD_USES_RANDOM, &reader->reactions[s], &uses));
-  PetscCall(RDAddTerm(reader, reader->reactions[s]));
+  if (item) PetscCall(RDReadExpression(reader, item, LabelOf(reader, s, "reaction").text, allowed, rate, &uses));
+  *rate = RDBinary(&reader->graph, ADD, *rate, RDMechanismRate(reader, s));
+  PetscCall(RDAddTerm(reader, *rate));
   if (uses & (RD_USES_GRADIENT | RD_USES_LAPLACIAN)) PetscCall(RDSplitReaction(reader, s, item));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* {file: F.h5, dataset: D}; a relative path starts from the model file's folder */
+/* {file: F.h5, dataset: D} */
 static PetscErrorCode ReadInitialFile(RDReader *reader, RDSpecies *species, RDItem item, Label label)
 {
   const RDDocument *document = &reader->document;
-  const char       *slash = strrchr(document->origin, '/'), *file, *dataset = species->name;
+  const char       *dataset  = species->name;
   RDItem            values[2];
-  char              path[PETSC_MAX_PATH_LEN];
-  int               length;
 
   PetscFunctionBegin;
   PetscCall(RDDocumentLookUp(document, item, label.text, 2, (const char *[]){"file", "dataset"}, values));
   RDCheckAt(document, item, !RDItemIsNull(values[0]), "%s needs a 'file'", label.text);
-  PetscCall(RDDocumentText(document, values[0], "'file'", &file));
+  PetscCall(RDReadPath(reader, values[0], &species->initial_file));
   if (values[1]) PetscCall(RDDocumentText(document, values[1], "'dataset'", &dataset));
-  length = snprintf(path, sizeof(path), "%.*s%s", slash && *file != '/' ? (int)(slash + 1 - document->origin) : 0, document->origin, file);
-  RDCheckAt(document, values[0], length < (int)sizeof(path), "this path is too long");
-  PetscCall(PetscStrallocpy(path, &species->initial_file));
   PetscCall(PetscStrallocpy(dataset, &species->initial_dataset));
   PetscCall(NoteOrigin(reader, item, &species->initial.origin));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -151,22 +151,8 @@ static PetscErrorCode ReadInitial(RDReader *reader, PetscInt s, RDItem name, con
   PetscFunctionBegin;
   RDCheckAt(&reader->document, name, item || species->algebraic, "the species '%s' needs an 'initial' value", species->name);
   if (item && item->type == YAML_MAPPING_NODE) PetscCall(ReadInitialFile(reader, species, item, label));
-  else if (item) PetscCall(ReadField(reader, item, label, RD_USES_SPACE | RD_USES_TIME | RD_USES_RANDOM, &species->initial));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode ReadSwitch(RDReader *reader, RDItem item, Label label, PetscBool *value)
-{
-  static const char *const words[] = {"false", "true", "no", "yes", "off", "on", "0", "1"};
-  const char              *text;
-  const PetscInt           count = (PetscInt)PETSC_STATIC_ARRAY_LENGTH(words);
-  PetscInt                 i;
-
-  PetscFunctionBegin;
-  PetscCall(RDDocumentText(&reader->document, item, label.text, &text));
-  i = RDFindKeyword(text, count, words);
-  RDCheckAt(&reader->document, item, i < count, "%s must be true or false, not '%.80s'", label.text, text);
-  *value = (PetscBool)(i % 2);
+  else if (item)
+    PetscCall(ReadField(reader, item, label, RD_USES_TIME | (species->is_lumped ? 0 : RD_USES_SPACE | RD_USES_RANDOM), &species->initial));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -194,11 +180,17 @@ static PetscErrorCode ReadOne(RDReader *reader, RDItem name, RDItem item)
   species = &model->species[s];
   PetscCall(RDDocumentLookUp(&reader->document, item, LabelOf(reader, s, "entry").text, NUM_KEYS, keys, values));
   PetscCall(NoteOrigin(reader, values[REACTION] ? values[REACTION] : name, &species->origin));
-  if (values[REACTION]) PetscCall(ReadReaction(reader, s, values[REACTION]));
+  species->is_lumped = (PetscBool)(RDFindSymbol(reader, species->name)->uses == RD_USES_LUMPED);
+  for (int k = 0; k < NUM_KEYS && species->is_lumped; k++)
+    RDCheckAt(&reader->document, values[k], !values[k] || (k != DIFFUSION && k != VELOCITY && k != FLUX && k != BOUNDARY),
+              "'%s' is lumped, so it has no '%s'", species->name, keys[k]);
+  PetscCall(ReadReaction(reader, s, values[REACTION]));
   if (values[DIFFUSION]) PetscCall(ReadDiffusion(reader, s, values[DIFFUSION]));
-  if (values[EXACT]) PetscCall(ReadField(reader, values[EXACT], LabelOf(reader, s, "exact solution"), RD_USES_SPACE | RD_USES_TIME, &species->exact));
-  if (values[ALGEBRAIC]) PetscCall(ReadSwitch(reader, values[ALGEBRAIC], LabelOf(reader, s, "key 'algebraic'"), &species->algebraic));
-  if (values[NONNEGATIVE]) PetscCall(ReadSwitch(reader, values[NONNEGATIVE], LabelOf(reader, s, "key 'nonnegative'"), &species->nonnegative));
+  if (values[EXACT])
+    PetscCall(ReadField(reader, values[EXACT], LabelOf(reader, s, "exact solution"), RD_USES_TIME | (species->is_lumped ? 0 : RD_USES_SPACE),
+                        &species->exact));
+  if (values[ALGEBRAIC]) PetscCall(RDReadSwitch(reader, values[ALGEBRAIC], LabelOf(reader, s, "key 'algebraic'").text, &species->algebraic));
+  if (values[NONNEGATIVE]) PetscCall(RDReadSwitch(reader, values[NONNEGATIVE], LabelOf(reader, s, "key 'nonnegative'").text, &species->nonnegative));
   if (values[ATOL]) PetscCall(ReadTolerance(reader, s, values[ATOL]));
   if (values[CAPACITY]) PetscCall(RDReadCapacity(reader, s, values[CAPACITY], LabelOf(reader, s, "capacity").text));
   if (values[VELOCITY]) PetscCall(RDReadAdvection(reader, s, RD_VELOCITY, values[VELOCITY], LabelOf(reader, s, "velocity").text));
@@ -210,24 +202,46 @@ static PetscErrorCode ReadOne(RDReader *reader, RDItem name, RDItem item)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Sets the pattern from the dense Jacobians of all versions of the reactions, and moves the entries of each to its front */
-static PetscErrorCode CompressJacobians(RDReader *reader, int versions)
+/* Also for a species that is faulty in other ways, which ReadOne() reports. With no grid every species is one number anyway. */
+PetscErrorCode RDFindLumped(RDReader *reader, RDItem all_species)
 {
-  const PetscInt n    = reader->model->num_species;
-  RDExpr *const first = reader->jacobian, *const last = first + (versions - 1) * n * n;
-  PetscInt count = 0, *rows, *columns;
+  const RDDocument *document = &reader->document;
+  RDExpr            measure;
 
   PetscFunctionBegin;
-  PetscCall(PetscMalloc2(n * n, &rows, n * n, &columns));
-  for (PetscInt k = 0; k < n * n; k++) {
-    if (first[k] == RD_ZERO && last[k] == RD_ZERO) continue;
-    rows[count]    = k / n;
-    columns[count] = k % n;
-    first[count]   = first[k];
-    last[count++]  = last[k];
+  for (PetscInt s = 0; s < reader->num_species; s++) {
+    RDItem    name = RDDocumentKey(document, all_species, s), item = RDDocumentValue(document, all_species, s);
+    PetscBool is_lumped = PETSC_FALSE;
+
+    for (PetscInt i = 0; item->type == YAML_MAPPING_NODE && i < RDItemCount(item); i++) {
+      const char *key = RDItemText(RDDocumentKey(document, item, i));
+
+      if (key && RDFindKeyword(key, NUM_KEYS, keys) == LUMPED)
+        PetscCall(RDReadSwitch(reader, RDDocumentValue(document, item, i), "'lumped'", &is_lumped));
+    }
+    if (!is_lumped || !reader->dim) continue;
+    RDFindSymbol(reader, RDItemText(name))->uses = RD_USES_LUMPED;
+    RDDocumentPoint(document, name, NULL);
+    PetscCall(RDAddMeasure(reader, (RDMeasure){RD_LUMPED_VALUE, .species = s}, &measure));
+    RDModelCheck(reader->model, reader->model->num_measures < reader->num_species,
+                 "all species are lumped; leave out the 'domain', and run kinetics");
   }
-  PetscCall(RDModelSetJacobianPattern(reader->model, count, rows, columns));
-  PetscCall(PetscFree2(rows, columns));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The versions of the reactions lie 2 n apart. They share one pattern. */
+static PetscErrorCode CompileJacobians(RDReader *reader, int versions)
+{
+  RDModel        model = reader->model;
+  const PetscInt n     = model->num_species;
+  RDEntries      entries;
+
+  PetscFunctionBegin;
+  PetscCall(RDGraphJacobian(&reader->graph, (int)n, versions, (const RDExpr *[]){reader->reactions, reader->reactions + 2 * n}, &entries));
+  PetscCall(RDModelSetJacobianPattern(model, entries.count, entries.rows, entries.columns));
+  for (int v = 0; v < versions; v++)
+    PetscCall(RDProgramCreate(model, &reader->graph, entries.count, entries.count, entries.values[v], &(v ? &model->soft : &model->sharp)->jacobian));
+  PetscCall(PetscFree4(entries.rows, entries.columns, entries.values[0], entries.values[1]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -246,24 +260,31 @@ static PetscErrorCode CompileReactions(RDReader *reader, RDItem all_species)
   if (!reacts) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(RDModelSetRelays(model, graph, reader->reactions, reader->reactions + 2 * n));
   versions = model->relays ? 2 : 1;
-  PetscCall(PetscMalloc1(versions * n * n, &reader->jacobian));
-  for (int v = 0; v < versions; v++) {
-    RDExpr *const f = reader->reactions + 2 * n * v;
-
-    PetscCall(RDGraphTimeDerivative(graph, (int)n, f, f + n));
-    PetscCall(RDGraphJacobian(graph, (int)n, f, reader->jacobian + n * n * v));
-  }
+  for (int v = 0; v < versions; v++)
+    PetscCall(RDGraphTimeDerivative(graph, (int)n, reader->reactions + 2 * n * v, reader->reactions + 2 * n * v + n));
+  PetscCall(CompileJacobians(reader, versions));
   PetscCall(RDCheckGraph(reader, all_species));
-  PetscCall(CompressJacobians(reader, versions));
   for (int v = 0; v < versions; v++) {
     RDReactions *compiled = v ? &model->soft : &model->sharp;
 
     PetscCall(RDProgramCreate(model, graph, (int)n, (int)n, reader->reactions + 2 * n * v, &compiled->values));
     PetscCall(RDProgramCreate(model, graph, (int)n, 2 * (int)n, reader->reactions + 2 * n * v, &compiled->derivatives));
-    PetscCall(RDProgramCreate(model, graph, (int)model->num_entries, (int)model->num_entries, reader->jacobian + n * n * v, &compiled->jacobian));
   }
   model->in_use = &model->sharp;
   PetscCall(RDModelSetReaction(model, RunReaction, RunDerivative, RunJacobian, model));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The influx through a wall depends on its data, so all species must have been read */
+static PetscErrorCode CompleteLumpedReactions(RDReader *reader, RDItem all_species)
+{
+  PetscFunctionBegin;
+  for (PetscInt s = 0; s < reader->num_species; s++) {
+    if (!reader->model->species[s].is_lumped) continue;
+    RDDocumentPoint(&reader->document, RDDocumentKey(&reader->document, all_species, s), NULL);
+    PetscCall(RDCompleteInflux(reader, &reader->reactions[s]));
+    PetscCall(RDAddTerm(reader, reader->reactions[s]));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -274,9 +295,12 @@ PetscErrorCode RDReadSpecies(RDReader *reader, RDItem all_species, RDItem wave_s
 
   PetscFunctionBegin;
   PetscCall(PetscCalloc1(4 * n, &reader->reactions));
+  PetscCall(PetscCalloc1(RD_ALL_SIDES * n, &reader->wall_data));
   for (PetscInt s = 0; s < n; s++) PetscCall(ReadOne(reader, RDDocumentKey(document, all_species, s), RDDocumentValue(document, all_species, s)));
+  PetscCall(CompleteLumpedReactions(reader, all_species));
   PetscCall(CompileReactions(reader, all_species));
   PetscCall(RDCompileParts(reader, all_species, wave_speed));
+  PetscCall(RDMarkMeasures(reader));
   for (PetscInt s = 0; s < n; s++) {
     RDDocumentPoint(document, RDDocumentKey(document, all_species, s), NULL);
     PetscCall(RDModelCheckSpecies(reader->model, s));

@@ -15,6 +15,7 @@ typedef struct {
   double    value, since;
   int       undecided, rapid_switches;
   PetscBool is_abandoned;
+  PetscBool had_effect; /* at the last switch. It is then taken to have one, since to find out takes a pass over all terms. */
 } Branch;
 
 struct RDSwitches {
@@ -51,6 +52,8 @@ static RDExpr BranchOf(RDGraph *graph, RDExpr expr)
   case OP_ABS:
   case OP_ATAN2:
     return RDBinary(graph, LESS, a, RD_ZERO);
+  case OP_TABLE:
+    return RDBinary(graph, PIECE, a, b);
   case OP_MOD:
     return RDBinary(graph, PERIODS, a, b);
   default: /* the condition of an if() is zero for a while only by a switch of its own */
@@ -111,29 +114,34 @@ static PetscBool StaysUpTo(struct RDSwitches *switches, double t, PetscBool *gav
   RDRangeEvaluate(&switches->code, (RDRange){switches->position, t}, NULL, switches->ranges);
   for (int b = 0; b < switches->code.num_roots; b++) {
     if (!MayHaveChanged(switches, b)) continue;
-    if (!knows_effects) RDTermsFindEffects(switches->terms, (RDRange){switches->position, t});
-    knows_effects = PETSC_TRUE;
-    if (!switches->terms->has_effect[switches->owners[b]]) continue;
+    if (!switches->branches[b].had_effect) {
+      if (!knows_effects) RDTermsFindEffects(switches->terms, (RDRange){switches->position, t});
+      knows_effects = PETSC_TRUE;
+      if (!switches->terms->has_effect[switches->owners[b]]) continue;
+    }
     stays = PETSC_FALSE;
     if (++switches->branches[b].undecided > MAX_UNDECIDED) *gave_up = switches->branches[b].is_abandoned = PETSC_TRUE;
   }
   return stays;
 }
 
-/* Takes the branches' values at the position, and says whether any has changed that had an effect in the last interval */
-static PetscBool Update(struct RDSwitches *switches, double span, PetscBool *gave_up)
+/* Takes the branches' values at the position, and says whether any has changed that had an effect since `start` */
+static PetscBool Update(struct RDSwitches *switches, double start, double span, PetscBool *gave_up)
 {
   const double t       = switches->position;
   PetscBool    changed = PETSC_FALSE;
 
+  RDTermsFindEffects(switches->terms, (RDRange){start, t});
   RDRangeEvaluate(&switches->code, (RDRange){t, t}, NULL, switches->ranges);
   for (int b = 0; b < switches->code.num_roots; b++) {
     Branch *branch = &switches->branches[b];
 
+    branch->had_effect = switches->terms->has_effect[switches->owners[b]];
     if (!MayHaveChanged(switches, b)) continue;
-    if (switches->terms->has_effect[switches->owners[b]]) changed = PETSC_TRUE;
+    if (branch->had_effect) changed = PETSC_TRUE;
     *branch = (Branch){.value          = switches->ranges[switches->code.roots[b]].low,
                        .since          = t,
+                       .had_effect     = branch->had_effect,
                        .rapid_switches = t - branch->since < RAPID_GAP * span ? branch->rapid_switches + 1 : 0};
     if (branch->rapid_switches > MAX_RAPID_SWITCHES) *gave_up = branch->is_abandoned = PETSC_TRUE;
   }
@@ -162,7 +170,7 @@ static PetscBool FindNext(struct RDSwitches *switches, double end, double span, 
     } else if (t > nearest) length = fmin(length, t - start) / 2;
     else {
       switches->position = t;
-      if (Update(switches, span, gave_up)) return PETSC_TRUE;
+      if (Update(switches, start, span, gave_up)) return PETSC_TRUE;
     }
   }
   return PETSC_FALSE;
@@ -202,7 +210,7 @@ PetscErrorCode RDModelFindSwitches(RDModel model, const PetscReal present[2], Pe
     switches->has_begun = PETSC_TRUE;
     switches->last      = -INFINITY;
     switches->position  = present[0] - RDTimeResolution(span);
-    (void)Update(switches, span, gave_up);
+    (void)Update(switches, switches->position, span, gave_up);
   }
   while (switches->last <= present[1]) {
     switches->last = FindNext(switches, end + RDTimeResolution(span), span, gave_up) ? AsWritten(switches->position, span) : INFINITY;

@@ -1,11 +1,14 @@
-/* The names in a model file: its own parameters, definitions and species, and those that are built in. */
+/* The names in a model file: its own parameters, definitions, species and tables, and those that are built in. */
 #include "reader.h"
 #include "spelling.h"
 
-#define MAX_SYMBOLS 10000 /* of a kind */
+#define MAX_SYMBOLS 200000 /* parameters, or definitions */
+#define MAX_TABLES  1000
 
-static const char *const kind_names[RD_NUM_KINDS]    = {"parameter", "definition", "species"};
-static const char *const section_names[RD_NUM_KINDS] = {"'parameters'", "'definitions'", "'species'"};
+static const char *const kind_names[RD_NUM_KINDS]    = {"parameter", "definition", "species", "table"};
+static const char *const section_names[RD_NUM_KINDS] = {"'parameters'", "'definitions'", "'species'", "'tables'"};
+
+const char *const RDFormNames[RD_NUM_FORMS] = {"laplace", "integral", "mean", "at", "influx"};
 
 static const RDFunction functions[] = {
     {"if", OP_IF, PETSC_TRUE},        {"min", OP_MIN, PETSC_TRUE},      {"max", OP_MAX, PETSC_TRUE},      {"abs", OP_ABS, PETSC_TRUE},
@@ -62,15 +65,17 @@ static const char *Nearer(const char name[], const char *first, const char *seco
   return first ? RDNearestWord(name, 2, (const char *[]){first, second}) : second;
 }
 
-const char *RDNearestFunction(const char name[])
+const char *RDNearestFunction(const RDReader *reader, const char name[])
 {
-  const char *nearest = Nearer(name, NULL, "laplace");
+  const char *nearest = RDNearestWord(name, RD_NUM_FORMS, RDFormNames);
 
+  for (PetscInt i = 0; i < reader->num_symbols; i++)
+    if (reader->symbols[i].num_arguments || reader->symbols[i].kind == RD_TABLE) nearest = Nearer(name, nearest, reader->symbols[i].name);
   for (PetscInt i = 0; i < NUM_FUNCTIONS; i++) nearest = Nearer(name, nearest, functions[i].name);
   return nearest;
 }
 
-static const char *NearestName(const RDReader *reader, const char name[])
+const char *RDNearestName(const RDReader *reader, const char name[])
 {
   const char *nearest = NULL;
 
@@ -110,23 +115,69 @@ static PetscInt FindStem(const RDReader *reader, const char name[], const char *
   return RDFindSpecies(reader, stem);
 }
 
+/* Whether the first `count` of some names, each with a final zero, hold one; if so at which place, and else -1 */
+static int FindAmong(const char names[], int count, const char name[])
+{
+  for (int k = 0; k < count; k++, names += strlen(names) + 1)
+    if (!RDTextCompareNames(names, name)) return k;
+  return -1;
+}
+
+static const char *ArgumentNames(const RDSymbol *symbol)
+{
+  return symbol->head + strlen(symbol->head) + 1;
+}
+
+int RDFindArgument(const RDReader *reader, const char name[])
+{
+  return reader->scope ? FindAmong(ArgumentNames(reader->scope->function), reader->scope->function->num_arguments, name) : -1;
+}
+
+/* Splits a key such as hill(s, K) */
+static PetscErrorCode ReadHead(RDReader *reader, RDSymbol *symbol)
+{
+  const char *next = RDItemText(symbol->key);
+  char       *out, sign = '(';
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(strlen(next) + 1, &symbol->head));
+  symbol->name = out = symbol->head;
+  for (int count = 0; sign != ')'; count++, out += strlen(out) + 1) {
+    const char *end = RDTextScanName(next);
+
+    PetscCall(PetscArraycpy(out, next, end - next));
+    out[end - next] = '\0';
+    next            = end + strspn(end, " ");
+    sign            = *next;
+    RDCheckAt(&reader->document, symbol->key, *out && (count ? sign == ',' || (sign == ')' && !next[1]) : sign == '('),
+              "a definition with arguments is written NAME(a, b): EXPRESSION");
+    RDCheckAt(&reader->document, symbol->key, count <= RD_MAX_ARGUMENTS, "too many arguments; the limit is %d", RD_MAX_ARGUMENTS);
+    RDCheckAt(&reader->document, symbol->key, !count || FindAmong(ArgumentNames(symbol), count - 1, out) < 0, "duplicate argument '%.80s'", out);
+    next += 1 + strspn(next + 1, " ");
+    symbol->num_arguments = count;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode AddSymbol(RDReader *reader, RDSymbolKind kind, RDItem section, PetscInt index)
 {
   const RDDocument *document = &reader->document;
   RDItem            key      = RDDocumentKey(document, section, index);
-  const char       *name     = RDItemText(key);
-  const BuiltIn    *built_in = FindBuiltIn(name);
-  const RDFunction *function = RDFindFunction(name);
-  const PetscInt    limit    = kind == RD_SPECIES ? RD_MAX_SPECIES : MAX_SYMBOLS;
+  const PetscInt    limit    = kind == RD_SPECIES ? RDMaxSpecies(reader->dim) : kind == RD_TABLE ? MAX_TABLES : MAX_SYMBOLS;
   RDSymbol         *symbol   = &reader->symbols[reader->num_symbols++];
+  const BuiltIn    *built_in;
+  const RDFunction *function;
 
   PetscFunctionBegin;
+  *symbol = (RDSymbol){.name = RDItemText(key), .kind = kind, .key = key, .value = RDDocumentValue(document, section, index)};
   RDCheckAt(document, key, index < limit, "too many entries in %s; the limit is %" PetscInt_FMT, section_names[kind], limit);
+  if (kind == RD_DEFINITION && strchr(symbol->name, '(')) PetscCall(ReadHead(reader, symbol));
   RDDocumentPoint(document, key, NULL);
-  PetscCall(RDModelCheckName(reader->model, name, kind_names[kind]));
+  PetscCall(RDModelCheckName(reader->model, symbol->name, kind_names[kind]));
+  built_in = FindBuiltIn(symbol->name);
+  function = RDFindFunction(symbol->name);
   RDCheckAt(document, key, !(built_in && built_in->reserved && built_in->dim <= reader->dim) && !(function && function->reserved),
-            "'%s' is a reserved name; give the %s another", name, kind_names[kind]);
-  *symbol = (RDSymbol){.name = name, .kind = kind, .key = key, .value = RDDocumentValue(document, section, index)};
+            "'%s' is a reserved name; give the %s another", symbol->name, kind_names[kind]);
   if (kind == RD_SPECIES) {
     symbol->known = PETSC_TRUE;
     symbol->expr  = RDGraphInput(&reader->graph, RDSpeciesInput((int)index, RD_VALUE));
@@ -158,25 +209,60 @@ PetscErrorCode RDReadSymbols(RDReader *reader, const RDItem sections[RD_NUM_KIND
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode RDResolveSymbol(RDReader *reader, RDSymbol *symbol)
+/* Reads the expression or the table of a symbol, which sees its own arguments alone */
+static PetscErrorCode ReadSymbol(RDReader *reader, RDSymbol *symbol, const RDScope *scope, RDExpr *expr, unsigned *uses)
 {
-  char what[RD_NAME_MAX + 32];
+  const RDScope *outer = reader->scope;
+  char           what[RD_NAME_MAX + 32];
+  PetscReal      value;
 
   PetscFunctionBegin;
-  if (symbol->known) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscSNPrintf(what, sizeof(what), "the %s '%s'", kind_names[symbol->kind], symbol->name));
+  (void)snprintf(what, sizeof(what), "the %s '%s'", kind_names[symbol->kind], symbol->name);
   symbol->entered   = PETSC_TRUE;
   symbol->needed_by = reader->resolving;
   reader->resolving = symbol;
+  reader->scope     = scope;
   if (symbol->kind == RD_PARAMETER) {
-    PetscReal value;
-
     PetscCall(RDReadConstant(reader, symbol->value, what, &value));
     PetscCall(RDModelOverride(reader->model, symbol->name, &value));
-    symbol->expr = RDGraphConstant(&reader->graph, value);
-  } else PetscCall(RDReadExpression(reader, symbol->value, what, RD_USES_ANY, &symbol->expr, &symbol->uses));
+    *expr = RDGraphConstant(&reader->graph, value);
+  } else if (symbol->kind == RD_TABLE) PetscCall(RDReadTable(reader, symbol, what));
+  else PetscCall(RDReadExpression(reader, symbol->value, what, RD_USES_ANY, expr, uses));
+  reader->scope     = outer;
   reader->resolving = symbol->needed_by;
-  symbol->known     = PETSC_TRUE;
+  symbol->entered   = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode RDResolveSymbol(RDReader *reader, RDSymbol *symbol)
+{
+  PetscFunctionBegin;
+  if (symbol->known || symbol->head) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ReadSymbol(reader, symbol, NULL, &symbol->expr, &symbol->uses));
+  symbol->known = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode RDExpandDefinition(RDReader *reader, const RDScope *scope, RDExpr *expr, unsigned *uses)
+{
+  scope->function->is_called = PETSC_TRUE;
+  return ReadSymbol(reader, scope->function, scope, expr, uses);
+}
+
+/* The first species stands in for each argument, since every call accepts a species */
+PetscErrorCode RDRehearseUncalled(RDReader *reader)
+{
+  PetscFunctionBegin;
+  reader->is_rehearsing = PETSC_TRUE;
+  for (PetscInt i = 0; i < reader->num_symbols; i++) {
+    RDScope  scope = {.function = &reader->symbols[i]};
+    RDExpr   expr;
+    unsigned uses;
+
+    if (!scope.function->head || scope.function->is_called) continue;
+    for (int k = 0; k < RD_MAX_ARGUMENTS; k++) scope.arguments[k] = RDGraphInput(&reader->graph, RDSpeciesInput(0, RD_VALUE));
+    PetscCall(RDExpandDefinition(reader, &scope, &expr, &uses));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -190,11 +276,12 @@ static void DescribeChain(const RDSymbol *first, const RDSymbol *last, char text
   (void)snprintf(text + used, size - used, "%s -> ", last->name);
 }
 
-static PetscErrorCode ReportCycle(const RDReader *reader, RDItem item, const char *cursor, const RDSymbol *symbol)
+PetscErrorCode RDCheckCycle(const RDReader *reader, RDItem item, const char *cursor, const RDSymbol *symbol)
 {
   char chain[512] = "";
 
   PetscFunctionBegin;
+  if (!symbol->entered) PetscFunctionReturn(PETSC_SUCCESS);
   DescribeChain(symbol, reader->resolving, chain, sizeof(chain));
   RDFailAt(&reader->document, item, cursor, "a cycle of definitions: %s%s", chain, symbol->name);
 }
@@ -210,7 +297,7 @@ static PetscErrorCode ReportUnknown(const RDReader *reader, RDItem item, const c
              suffix[1] ? "the only second derivative is laplace(u); others come from 'diffusion'" : "the model has no such axis");
   if (built_in) RDFailAt(&reader->document, item, cursor, "unknown name '%s': the model has no %s axis", name, RDAxisNames[built_in->dim - 1]);
   if (RDFindFunction(name)) RDFailAt(&reader->document, item, cursor, "the function '%s' needs brackets: %s(...)", name, name);
-  RDFailAt(&reader->document, item, cursor, "unknown name '%s'%s", name, RDHintNearest(name, NearestName(reader, name)).text);
+  RDFailAt(&reader->document, item, cursor, "unknown name '%s'%s", name, RDHintNearest(name, RDNearestName(reader, name)).text);
 }
 
 PetscErrorCode RDResolveName(RDReader *reader, RDItem item, const char *cursor, const char name[], RDExpr *expr, unsigned *uses)
@@ -218,18 +305,25 @@ PetscErrorCode RDResolveName(RDReader *reader, RDItem item, const char *cursor, 
   RDSymbol      *symbol   = RDFindSymbol(reader, name);
   const BuiltIn *built_in = FindBuiltIn(name);
   const char    *suffix;
-  const PetscInt stem = symbol ? -1 : FindStem(reader, name, &suffix);
+  const int      argument = RDFindArgument(reader, name);
+  const PetscInt stem     = symbol ? -1 : FindStem(reader, name, &suffix);
 
   PetscFunctionBegin;
-  if (reader->in_stretch && !reader->resolving && !strcmp(name, "s")) {
+  if (argument >= 0) {
+    *expr = reader->scope->arguments[argument];
+    *uses = reader->scope->uses[argument];
+  } else if (reader->in_stretch && !reader->resolving && !strcmp(name, "s")) {
     *expr = RDGraphInput(&reader->graph, RD_INPUT_COORDINATE);
     *uses = RD_USES_NOTHING;
   } else if (stem >= 0 && 'x' <= *suffix && *suffix < 'x' + reader->dim && !suffix[1]) {
     *expr = RDGraphInput(&reader->graph, RDSpeciesInput((int)((RD_OF_GRADIENT + *suffix - 'x') * reader->num_species + stem), RD_VALUE));
     *uses = RD_USES_GRADIENT;
   } else if (symbol) {
-    if (symbol->entered && !symbol->known) PetscCall(ReportCycle(reader, item, cursor, symbol));
+    PetscCall(RDCheckCycle(reader, item, cursor, symbol));
     PetscCall(RDResolveSymbol(reader, symbol));
+    if (symbol->num_arguments)
+      RDFailAt(&reader->document, item, cursor, "the %s '%s' needs its argument%s: %s(...)", kind_names[symbol->kind], name,
+               symbol->num_arguments > 1 ? "s" : "", name);
     *expr = symbol->expr;
     *uses = symbol->uses;
   } else if (built_in && built_in->dim <= reader->dim) {

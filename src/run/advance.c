@@ -1,4 +1,5 @@
 /* The time loop: one TSSolve(), whose end time is moved from stop to stop after the steps that reach one. */
+#include "grid/observe.h"
 #include "run/run.h"
 
 /* A step may be stretched by this share to reach a stop, since a sum of steps gathers round-off */
@@ -95,24 +96,48 @@ static PetscErrorCode GoBackTo(Run *run, PetscReal t)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ArriveAtStop(Run *run)
+PetscErrorCode RunNoteJump(Run *run)
+{
+  PetscFunctionBegin;
+  run->smooth             = PETSC_FALSE;
+  run->guard.restart_time = run->now.time;
+  PetscCall(RunWatchBegin(run, PETSC_FALSE));
+  PetscCall(RunCorrectAlgebraic(run));
+  PetscCall(TSRestartStep(run->ts));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The method starts afresh. Dirichlet data may jump there, and conditions on t turn true. */
+static PetscErrorCode PassBreakpoint(Run *run)
+{
+  const PetscBool may_jump = (PetscBool)(run->model->lumped_jumps != NULL);
+
+  PetscFunctionBegin;
+  run->smooth = PETSC_FALSE;
+  if (run->state != RUN_RUNNING) PetscFunctionReturn(PETSC_SUCCESS);
+  if (may_jump) PetscCall(RDGridInsertBoundaryValues(run->grid, run->now.time, run->now.state[0]));
+  PetscCall(EnterInterval(run));
+  if (may_jump) PetscCall(RDGridSettleWalls(run->grid, run->now.time, run->now.state[0]));
+  if (may_jump) PetscCall(RunWatchBegin(run, PETSC_FALSE));
+  PetscCall(RunCorrectAlgebraic(run));
+  PetscCall(TSRestartStep(run->ts));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A frame shows the state before the events that a breakpoint brings */
+static PetscErrorCode ArriveAtStop(Run *run, PetscBool *fired)
 {
   PetscFunctionBegin;
   if (run->stop.time == run->end_time) run->state = RUN_FINISHED;
   if (run->now.time > run->end_time && run->final_mode == TS_EXACTFINALTIME_INTERPOLATE) PetscCall(GoBackTo(run, run->end_time));
   if (run->stop.frame) PetscCall(RunSaveFrame(run));
-  /* Past a breakpoint the method starts afresh */
-  if (RunBreakpointsPassed(run, run->now.time) != run->interval) {
-    run->smooth = PETSC_FALSE;
-    if (run->state == RUN_RUNNING) PetscCall(EnterInterval(run));
-    PetscCall(RunCorrectAlgebraic(run));
-    PetscCall(TSRestartStep(run->ts));
-  }
-  if (run->state == RUN_RUNNING) PetscCall(AimAtNextStop(run));
+  if (RunBreakpointsPassed(run, run->now.time) == run->interval) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PassBreakpoint(run));
+  if (run->state == RUN_RUNNING) PetscCall(RunFireEvents(run, fired));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Fail(Run *run, const char cause[])
+PetscErrorCode RunFail(Run *run, const char cause[])
 {
   PetscFunctionBegin;
   run->state         = RUN_FAILED;
@@ -132,12 +157,12 @@ static PetscErrorCode CheckProgress(Run *run, PetscReal earlier_time)
   PetscCall(RunWatchStep(run, earlier_time, &broken));
   if (broken) RunExplainBrokenDeclaration(run);
   else PetscCall(RunCrawlCheckStep(run, &stuck));
-  if (broken || stuck) PetscCall(Fail(run, broken ? "A species would go negative" : "The steps have become tiny, and stay so"));
+  if (broken || stuck) PetscCall(RunFail(run, broken ? "A species would go negative" : "The steps have become tiny, and stay so"));
   run->refusal = RUN_REFUSED_NOTHING;
   PetscCall(RDGridFindIllPosed(run->grid, run->now.time, run->now.state[0], &ill_posed));
   if (ill_posed.species < 0) PetscFunctionReturn(PETSC_SUCCESS);
   RunExplainIllPosed(run, &ill_posed);
-  PetscCall(Fail(run, "The equations have become ill-posed"));
+  PetscCall(RunFail(run, "The equations have become ill-posed"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -147,6 +172,7 @@ static PetscErrorCode AcceptStep(Run *run, PetscReal t, RDStep *step)
   const PetscReal earlier_time = run->now.time, taken = t - earlier_time, slack = RunSlack(run, t);
   const PetscBool at_stop  = (PetscBool)(t >= run->stop.time - slack);
   const PetscInt  interval = run->interval;
+  PetscBool       fired    = PETSC_FALSE;
 
   PetscFunctionBegin;
   if (at_stop && t <= run->stop.time + slack) t = run->stop.time;
@@ -167,9 +193,12 @@ static PetscErrorCode AcceptStep(Run *run, PetscReal t, RDStep *step)
   if (run->state == RUN_FAILED) PetscFunctionReturn(PETSC_SUCCESS);
   if (t < run->end_time) PetscCall(RunLookAtResolution(run));
   if (!run->fixed) PetscCall(NoteWantedStep(run, taken, at_stop));
-  if (at_stop) PetscCall(ArriveAtStop(run));
-  if (at_stop || run->fixed) PetscCall(SetStep(run));
-  if (run->interval != interval) PetscCall(RunGuardLimitFirstStep(run));
+  PetscCall(RunFireEvents(run, &fired));
+  if (at_stop && run->state != RUN_FAILED) PetscCall(ArriveAtStop(run, &fired));
+  if (fired) run->events.search = (RunSearch){0};
+  if ((at_stop || run->model->num_events) && run->state == RUN_RUNNING) PetscCall(AimAtNextStop(run));
+  if (at_stop || fired || run->fixed) PetscCall(SetStep(run));
+  if (run->interval != interval || fired) PetscCall(RunGuardLimitFirstStep(run));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -230,7 +259,12 @@ static PetscErrorCode AfterStep(TS ts)
   PetscCall(RunGuardCheckStep(run, t, &stands, &failure));
   if (stands || failure) PetscCall(CountWork(run, &step));
   if (stands) PetscCall(AcceptStep(run, t, &step));
-  if (failure) PetscCall(Fail(run, failure));
+  else if (!failure && run->events.search.step > 0) {
+    run->smooth = PETSC_FALSE;
+    PetscCall(AimAtNextStop(run));
+    PetscCall(RunGuardLimitFirstStep(run));
+  }
+  if (failure) PetscCall(RunFail(run, failure));
   if (failure) PetscCall(RunExplainFailure(run));
   PetscCall(CheckStepLimit(run));
   if (run->state == RUN_RUNNING) PetscCall(StopOrCarryOn(run));
@@ -253,7 +287,7 @@ static PetscErrorCode Solve(Run *run)
     PetscCall(TSGetTimeStep(run->ts, &step));
     if (code == PETSC_ERR_FP && !run->fixed) PetscCall(RunGuardTakeBack(run, step, &retry));
     PetscCall(VecCopy(run->guard.last_good, run->now.state[0]));
-    if (!retry) PetscCall(Fail(run, cause));
+    if (!retry) PetscCall(RunFail(run, cause));
     code = retry ? TSSolve(run->ts, NULL) : RunExplainFailure(run);
   }
   PetscCall(code);
@@ -262,11 +296,15 @@ static PetscErrorCode Solve(Run *run)
 
 PetscErrorCode RunAdvance(Run *run)
 {
+  PetscBool fired = PETSC_FALSE;
+
   PetscFunctionBegin;
   PetscCall(RunGuardSetUp(run));
   PetscCall(RunCrawlSetUp(run));
   PetscCall(RunNoteStepEnd(run));
   PetscCall(EnterInterval(run));
+  if (run->now.time < run->end_time) PetscCall(RunFireEvents(run, &fired));
+  if (run->state != RUN_RUNNING) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(AimAtNextStop(run));
   if (run->fixed || run->now.statistics.steps) PetscCall(SetStep(run));
   else PetscCall(RunGuardChooseFirstStep(run));

@@ -56,9 +56,9 @@ PetscErrorCode RunCorrectAlgebraic(Run *run)
 
   PetscFunctionBegin;
   if (!RunHasAlgebraic(run) || run->now.time >= run->end_time) PetscFunctionReturn(PETSC_SUCCESS);
-  /* itsfo corrects them in its next step, so only its first frame needs this */
+  /* itsfo corrects them in its next step, so only its first frame and the conditions of events need this */
   PetscCall(PetscObjectTypeCompare((PetscObject)run->ts, TSITSFO, &itsfo));
-  if (itsfo && run->now.statistics.steps) PetscFunctionReturn(PETSC_SUCCESS);
+  if (itsfo && run->now.statistics.steps && !run->model->num_events) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(RunSetTimeWindow(run));
   PetscCall(VecDuplicate(run->now.state[0], &U));
   PetscCall(VecCopy(run->now.state[0], U));

@@ -199,6 +199,27 @@ PetscErrorCode RunGuardLimitFirstStep(Run *run)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode GoBack(Run *run, PetscReal step)
+{
+  PetscFunctionBegin;
+  if (!run->guard.last_good) PetscCall(TSRollBack(run->ts));
+  PetscCall(TSSetTime(run->ts, run->now.time));
+  PetscCall(TSSetStepNumber(run->ts, (PetscInt)run->now.statistics.steps));
+  PetscCall(TSSetTimeStep(run->ts, step));
+  PetscCall(TSRestartStep(run->ts));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckForEvent(Run *run, PetscReal t, PetscBool *stands)
+{
+  PetscFunctionBegin;
+  PetscCall(RunLocateEvent(run, t, stands));
+  if (*stands) PetscFunctionReturn(PETSC_SUCCESS);
+  run->guard.taken_back++;
+  PetscCall(GoBack(run, run->events.search.target - run->now.time));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode RunGuardTakeBack(Run *run, PetscReal taken, PetscBool *retry)
 {
   const PetscReal step = taken / 4;
@@ -206,10 +227,7 @@ PetscErrorCode RunGuardTakeBack(Run *run, PetscReal taken, PetscBool *retry)
   PetscFunctionBegin;
   *retry = (PetscBool)(!run->fixed || run->refusal != RUN_REFUSED_POLE);
   if (step <= RunRoundOff(run, run->now.time) || ++run->guard.taken_back > MAX_REJECTIONS) *retry = PETSC_FALSE;
-  PetscCall(TSSetTime(run->ts, run->now.time));
-  PetscCall(TSSetStepNumber(run->ts, (PetscInt)run->now.statistics.steps));
-  PetscCall(TSSetTimeStep(run->ts, step));
-  PetscCall(TSRestartStep(run->ts));
+  PetscCall(GoBack(run, step));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -225,7 +243,7 @@ PetscErrorCode RunGuardCheckStep(Run *run, PetscReal t, PetscBool *stands, const
   if (reason < 0 && !last_good) PetscCall(TSITSFOGetFailure(run->ts, cause));
   if (reason < 0 && !*cause) *cause = reason == TS_DIVERGED_NONLINEAR_SOLVE ? "A stage could not be solved" : "The step was rejected again and again";
   *stands = PetscNot(*cause);
-  if (!last_good) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!last_good) PetscFunctionReturn(*stands ? CheckForEvent(run, t, stands) : PETSC_SUCCESS);
   PetscCall(IsFinite(U, &finite));
   if (!*cause && !finite) *cause = "The next step gave a NaN or an infinity";
   if (!*cause && t <= run->now.time) *cause = "The step is lost in the round-off of the time";
@@ -234,6 +252,7 @@ PetscErrorCode RunGuardCheckStep(Run *run, PetscReal t, PetscBool *stands, const
   else PetscCall(RunCheckDomain(run, t, U, stands));
   if (!*stands && !*cause) PetscCall(RunGuardTakeBack(run, t - run->now.time, &retry));
   if (!retry) *cause = "The next step was refused";
+  if (*stands) PetscCall(CheckForEvent(run, t, stands));
   PetscCall(*stands ? VecCopy(U, last_good) : VecCopy(last_good, U));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -3,6 +3,7 @@
 #include <strings.h>
 #include <unistd.h>
 #include "model/spelling.h"
+#include "model/tables/table.h"
 #include "run/options.h"
 #include "solver_options.h"
 
@@ -265,7 +266,7 @@ PetscErrorCode RunOptionsRead(RunOptions *options, const char program[], int arg
   PetscCall(CheckCommonValues(options));
   PetscCall(ChooseFile(options, program));
   if (options->restart) {
-    PetscCall(RDReadSettings(PETSC_COMM_WORLD, options->output, &options->model_text, &stored));
+    PetscCall(RDReadSettings(PETSC_COMM_WORLD, options->output, &options->model_text, &options->tables, &stored));
     PetscCall(CheckSameAccuracy(options, stored));
     PetscCall(RunSettingsRestore(options, stored));
     PetscCall(PetscFree(stored));
@@ -293,6 +294,7 @@ PetscErrorCode RunOptionsDestroy(RunOptions *options)
   PetscCall(PetscFree(options->given));
   PetscCall(PetscFree(options->output_times));
   PetscCall(PetscFree(options->model_text));
+  PetscCall(RDTablesDestroy(&options->tables));
   PetscCall(PetscFree(options->command_line));
   PetscCall(PetscFree(options->settings));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -20,6 +20,7 @@ typedef struct {
   PetscReal  *output_times; /* ascending */
   PetscReal   checkpoint_interval, progress_interval, max_walltime;
   char       *model_text;   /* from the file, at a restart */
+  RDTables    tables;       /* likewise */
   char       *command_line; /* quoted for a shell */
   char       *settings;     /* the options that shape the result, one a line */
   PetscInt    num_given;

@@ -1,10 +1,12 @@
 /* What a run prints: a header, its progress, and a summary. */
 #include <unistd.h>
+#include "model/measures.h"
 #include "run/run.h"
 
 #define BAR_WIDTH      20
-#define BAR_INTERVAL   0.2  /* seconds between two drawings of the bar */
-#define LISTED_SPECIES 8    /* whose tolerances the summary shows */
+#define BAR_INTERVAL   0.2 /* seconds between two drawings of the bar */
+#define LISTED_SPECIES 8   /* whose tolerances the summary shows */
+#define LISTED_OUTPUTS 16
 #define PACE_WINDOW    20.0 /* the time left follows the pace of the last one or two such periods */
 
 static PetscBool HasOneGivenTolerance(const Run *run)
@@ -207,9 +209,13 @@ PetscErrorCode RunPrintSummary(Run *run)
     const RDSpecies *species = &run->model->species[s];
 
     if (!species->exact.evaluate) continue;
-    if (run->model->dim) RunPrintLine(run, "error", "%s: %.6e max, %.6e L2", species->name, run->max_error[s], run->l2_error[s]);
+    if (run->model->dim && !species->is_lumped)
+      RunPrintLine(run, "error", "%s: %.6e max, %.6e L2", species->name, run->max_error[s], run->l2_error[s]);
     else RunPrintLine(run, "error", "%s: %.6e", species->name, run->max_error[s]);
   }
+  for (PetscInt k = 0; k < PetscMin(run->model->num_outputs, LISTED_OUTPUTS); k++)
+    if (!run->model->outputs[k].is_field) RunPrintLine(run, "value", "%s: %.10g", run->model->outputs[k].name, run->outputs[k]);
+  RunPrintEvents(run);
   RunPrintResolution(run);
   RunPrintSpaceErrors(run);
   if (run->options.accuracy && run->started) RunPrintAccuracy(run);

@@ -1,4 +1,5 @@
 /* One run, from options to summary. All input is checked before the output file is touched. */
+#include "grid/observe.h"
 #include "run/run.h"
 
 /* Whether a text is another but for a line that gives the order */
@@ -23,13 +24,14 @@ static PetscErrorCode LoadModel(Run *run)
   } else if (options->restart && !options->model) {
     PetscCheck(options->model_text[0], comm, PETSC_ERR_USER_INPUT,
                "The model of %s is written in C: restart with the program, or the -model, that wrote it", options->output);
-    PetscCall(RDModelLoadText(comm, options->output, options->model_text, app->dim, options->param, &run->model));
+    PetscCall(RDModelLoadText(comm, options->output, options->model_text, &options->tables, app->dim, options->param, &run->model));
   } else PetscCall(RDModelLoad(comm, options->model ? options->model : app->default_model, app->dim, options->param, &run->model));
   /* A run that began before its shipped model had an order goes on without one */
   if (options->restart && run->model->is_shipped && AddsOrder(run->model->text, options->model_text)) {
     PetscCall(RDModelDestroy(&run->model));
-    PetscCall(RDModelLoadText(comm, options->output, options->model_text, app->dim, options->param, &run->model));
+    PetscCall(RDModelLoadText(comm, options->output, options->model_text, &options->tables, app->dim, options->param, &run->model));
   }
+  PetscCall(RDReadFieldTables(comm, run->model));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -47,8 +49,8 @@ static PetscErrorCode CreateTS(Run *run)
   PetscCall(TSITSFOInitializePackage());
   PetscCall(TSCreate(run->comm, &run->ts));
   PetscCall(TSSetType(run->ts, TSITSFO));
-  /* Frames and breakpoints are ends of steps */
-  if (run->final_mode != TS_EXACTFINALTIME_INTERPOLATE) PetscCall(TSITSFOSetControlInterpolant(run->ts, PETSC_FALSE));
+  /* Frames and breakpoints are ends of steps. Events are looked for inside them. */
+  if (run->final_mode != TS_EXACTFINALTIME_INTERPOLATE && !run->model->num_events) PetscCall(TSITSFOSetControlInterpolant(run->ts, PETSC_FALSE));
   PetscCall(TSSetTime(run->ts, run->model->start_time));
   PetscCall(TSSetMaxTime(run->ts, run->model->end_time));
   PetscCall(TSSetExactFinalTime(run->ts, run->final_mode));
@@ -95,6 +97,8 @@ static PetscErrorCode SetUp(Run *run)
   PetscCall(DMCreateGlobalVector(dm, &run->now.state[0]));
   PetscCall(PetscCalloc3(run->model->num_species, &run->max_error, run->model->num_species, &run->l2_error, run->model->num_species,
                          &run->estimate.errors));
+  PetscCall(PetscCalloc1(run->model->num_outputs, &run->outputs));
+  PetscCall(RunEventsSetUp(run));
   PetscCall(CreateTS(run));
   PetscCall(ReadTS(run));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -182,6 +186,8 @@ PetscErrorCode RunStart(Run *run)
   PetscCall(RDGridInitialState(run->grid, run->start_time, run->now.state[0]));
   if (!run->parent) PetscCall(RDReadInitialState(run->comm, run->model, &run->layout, run->now.state[0]));
   else if (RDModelStartsFromFile(run->model)) PetscCall(InterpolateStart(run));
+  if (run->model->lumped_jumps) PetscCall(RunSetTimeWindow(run));
+  if (run->model->is_nonlocal) PetscCall(RDGridSettleWalls(run->grid, run->start_time, run->now.state[0]));
   PetscCall(RunWatchBegin(run, PETSC_TRUE));
   PetscCall(RunSignsCheckInput(run));
   PetscCall(CheckPosedness(run));
@@ -191,6 +197,7 @@ PetscErrorCode RunStart(Run *run)
   PetscCall(WarnOfUnstableWaves(run));
   WarnOfSwitchingDiffusion(run);
   PetscCall(RunCorrectAlgebraic(run));
+  PetscCall(RunEventsBegin(run));
   PetscCall(RunSaveFrame(run));
   PetscCall(RunCommit(run));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -213,6 +220,10 @@ static PetscErrorCode Resume(Run *run)
   PetscCall(TSSetTime(run->ts, now->time));
   PetscCall(TSSetStepNumber(run->ts, (PetscInt)now->statistics.steps));
   PetscCall(TSSetTimeStep(run->ts, now->step_size));
+  if (run->model->lumped_jumps && now->time < run->end_time) {
+    PetscCall(RunSetTimeWindow(run));
+    PetscCall(RDGridSettleWalls(run->grid, now->time, now->state[0]));
+  }
   PetscCall(RunWatchBegin(run, PetscNot(now->has_records)));
   /* With the derivatives, itsfo goes on as if it had never stopped; anything else starts afresh */
   if (now->state[1]) PetscCall(PetscObjectTypeCompare((PetscObject)run->ts, TSITSFO, &run->smooth));
@@ -255,6 +266,7 @@ PetscErrorCode RunSolve(Run *run)
   PetscCall(RunLookAtResolution(run));
   /* A stop adds no frame, so that the frames do not depend on where a run was interrupted */
   if (run->state != RUN_STOPPED) PetscCall(RunSaveFrame(run));
+  PetscCall(RunEvaluateOutputs(run));
   PetscCall(run->output ? RunCommit(run) : RunMeasureError(run));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -333,6 +345,8 @@ PetscErrorCode RunReset(Run *run)
   PetscCall(VecDestroy(&run->guard.last_good));
   PetscCall(RunWatchDestroy(run));
   PetscCall(RunCrawlDestroy(run));
+  PetscCall(RunEventsDestroy(run));
+  PetscCall(PetscFree(run->outputs));
   PetscCall(PetscFree3(run->max_error, run->l2_error, run->estimate.errors));
   PetscCall(PetscFree(run->estimate.step_ends));
   PetscCall(RDGridDestroy(&run->grid));
@@ -350,7 +364,7 @@ PetscErrorCode RunRenew(Run *run)
 
   PetscFunctionBegin;
   if (app->define) PetscCall(RDModelDefine(run->comm, app->name, app->define, run->options.param, &model));
-  else PetscCall(RDModelLoadText(run->comm, original->origin, original->text, app->dim, run->options.param, &model));
+  else PetscCall(RDModelLoadText(run->comm, original->origin, original->text, &original->tables, app->dim, run->options.param, &model));
   PetscCall(RunReset(run));
   run->model = model;
   PetscCall(SetUp(run));

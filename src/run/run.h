@@ -120,6 +120,20 @@ typedef struct {
   PetscBool        has_warned;
 } RunCrawl;
 
+/* The steps towards an event; all is zero while there is none in sight */
+typedef struct {
+  PetscReal target;     /* on which a step must end */
+  PetscReal step;       /* that first found it */
+  PetscReal overshoot;  /* in time, that is allowed */
+  PetscBool is_probing; /* the target is the end of the short step across it */
+} RunSearch;
+
+typedef struct {
+  RunSearch  search;
+  PetscReal *numbers; /* of RDGridEvaluateConditions(): at the present, and then at the samples of a step */
+  Vec        Inside;  /* scratch */
+} RunEvents;
+
 /* The least resolved feature so far */
 typedef struct {
   PetscReal   badness; /* above 1; zero if there is none */
@@ -185,6 +199,7 @@ typedef struct Run {
   RunSigns      signs;
   RunWatch      watch;
   RunCrawl      crawl;
+  RunEvents     events;
   RunDomain     domain;
   RunRefusal    refusal;  /* the last of this step */
   RDFault       refused;  /* and its place */
@@ -193,6 +208,7 @@ typedef struct Run {
   PetscInt      interval; /* between breakpoints: how many have passed */
   PetscBool     smooth;   /* the derivatives that the method carries hold for the next step too */
   PetscReal    *max_error, *l2_error;
+  PetscReal    *outputs; /* that are one number, in the last frame */
   RunResolution resolution;
   RunEstimate   estimate;
   RunAccuracy   accuracy;
@@ -240,8 +256,20 @@ PetscBool      RunHasAlgebraic(const Run *run);
 PetscErrorCode RunCopyAlgebraic(const Run *run, Vec source, Vec target);
 PetscErrorCode RunCorrectAlgebraic(Run *run);
 
+/* events.c. A firing may end the run, or fail it. `fired` is left as it is if there is none. */
+PetscErrorCode RunEventsSetUp(Run *run);
+PetscErrorCode RunEventsDestroy(Run *run);
+PetscErrorCode RunEventsBegin(Run *run);
+PetscErrorCode RunFireEvents(Run *run, PetscBool *fired);
+void           RunPrintEvents(const Run *run);
+
+/* locate.c, for the step that has just ended at t. If that does not stand, the search has a target before t. */
+PetscErrorCode RunLocateEvent(Run *run, PetscReal t, PetscBool *stands);
+
 /* advance.c. Steps to the end, a stop or a failure, and sets the state. */
 PetscErrorCode RunAdvance(Run *run);
+PetscErrorCode RunFail(Run *run, const char cause[]);
+PetscErrorCode RunNoteJump(Run *run); /* of the state or of the equations, after which the method starts afresh */
 
 /* guard.c. If the step that has just ended at t does not stand, the check leaves the last good state, and gives a cause unless it is to be retried. */
 PetscErrorCode RunGuardSetUp(Run *run);
@@ -294,6 +322,7 @@ PetscErrorCode RunExplainCrawl(Run *run, const char relay[], PetscBool at_pole, 
 /* save.c. All do what they can without an output file. */
 PetscErrorCode RunCopyState(const Run *run, Vec *copy); /* a new vector, with the Dirichlet data in place */
 PetscErrorCode RunSaveFrame(Run *run);
+PetscErrorCode RunEvaluateOutputs(Run *run); /* as a frame would hold them */
 PetscErrorCode RunMeasureError(Run *run);
 PetscErrorCode RunCommit(Run *run);
 

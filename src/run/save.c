@@ -1,4 +1,5 @@
 /* The last good state on its way to the file: as a frame, as an error, and as a checkpoint. */
+#include "grid/observe.h"
 #include "run/run.h"
 
 static const char *const state_names[] = {"running", "finished", "step limit", "stopped", "failed"};
@@ -12,23 +13,55 @@ PetscErrorCode RunCopyState(const Run *run, Vec *copy)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The solver's own vector must stay as it is, or the method would start afresh */
+static PetscErrorCode CreateFrame(Run *run, Vec *frame)
+{
+  PetscFunctionBegin;
+  PetscCall(VecDuplicate(run->now.state[0], frame));
+  PetscCall(VecCopy(run->now.state[0], *frame));
+  PetscCall(RunSignsCleanFrame(run, *frame));
+  PetscCall(RDGridInsertBoundaryValues(run->grid, run->now.time, *frame));
+  PetscCall(RDGridEvaluateOutputs(run->grid, run->now.time, *frame, run->outputs));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode RunEvaluateOutputs(Run *run)
+{
+  Vec frame = NULL;
+
+  PetscFunctionBegin;
+  if (run->model->num_outputs) PetscCall(CreateFrame(run, &frame));
+  PetscCall(VecDestroy(&frame));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode AddFrame(Run *run, Vec frame, Vec *field)
+{
+  PetscFunctionBegin;
+  PetscCall(RDOutputAddFrame(run->output, run->now.time, frame, run->outputs));
+  for (PetscInt k = 0; k < run->model->num_outputs; k++) {
+    if (!run->model->outputs[k].is_field) continue;
+    if (!*field) PetscCall(VecDuplicate(frame, field));
+    PetscCall(RDGridEvaluateField(run->grid, run->now.time, frame, k, *field));
+    PetscCall(RDOutputAddField(run->output, k, *field));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode RunSaveFrame(Run *run)
 {
   const double   start = RunNow();
   RDOutputCounts counts;
   PetscErrorCode code;
-  Vec            frame;
+  Vec            frame, field = NULL;
 
   PetscFunctionBegin;
   PetscCall(RDOutputGetCounts(run->output, &counts));
   if (!run->output || (counts.frames && counts.last_time >= run->now.time)) PetscFunctionReturn(PETSC_SUCCESS);
-  /* The solver's own vector must stay as it is, or the method would start afresh */
-  PetscCall(VecDuplicate(run->now.state[0], &frame));
-  PetscCall(VecCopy(run->now.state[0], frame));
-  PetscCall(RunSignsCleanFrame(run, frame));
-  PetscCall(RDGridInsertBoundaryValues(run->grid, run->now.time, frame));
-  code = RDOutputAddFrame(run->output, run->now.time, frame);
+  PetscCall(CreateFrame(run, &frame));
+  code = AddFrame(run, frame, &field);
   PetscCall(VecDestroy(&frame));
+  PetscCall(VecDestroy(&field));
   PetscCall(code);
   run->now.statistics.output_seconds += RunNow() - start;
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -1,4 +1,4 @@
-/* The times on which steps must end: frames, breakpoints and the end. Times that differ only by round-off count as one. */
+/* The times on which steps must end: frames, breakpoints, events and the end. Times that differ only by round-off count as one. */
 #include "model/setup.h"
 #include "run/run.h"
 
@@ -67,10 +67,10 @@ PetscErrorCode RunSetTimeWindow(const Run *run)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* No step may pass a breakpoint, not even one past the end */
+/* No step may pass a breakpoint or an event, not even one past the end */
 PetscBool RunMayOverstep(const Run *run)
 {
-  if (run->stop.time != run->end_time || run->final_mode == TS_EXACTFINALTIME_MATCHSTEP) return PETSC_FALSE;
+  if (run->stop.time != run->end_time || run->final_mode == TS_EXACTFINALTIME_MATCHSTEP || run->model->num_events) return PETSC_FALSE;
   return PetscNot(RDModelMaySwitchFrom(run->model, run->end_time - RunRoundOff(run, run->end_time)));
 }
 
@@ -116,11 +116,13 @@ static PetscReal NextOfParent(const Run *run, PetscReal t)
 
 RunStop RunNextStop(const Run *run, PetscReal t)
 {
-  const PetscInt  passed     = RunBreakpointsPassed(run, t);
-  const PetscReal breakpoint = passed < run->model->num_breakpoints ? run->model->breakpoints[passed] : PETSC_MAX_REAL;
-  const PetscReal frame      = run->follows_parent ? PetscMin(NextFrame(run, t), NextOfParent(run, t)) : NextFrame(run, t);
-  const PetscReal first = PetscMin(PetscMin(frame, breakpoint), run->end_time), limit = first + RunRoundOff(run, first);
+  const RunSearch *search     = &run->events.search;
+  const PetscInt   passed     = RunBreakpointsPassed(run, t);
+  const PetscReal  breakpoint = passed < run->model->num_breakpoints ? run->model->breakpoints[passed] : PETSC_MAX_REAL;
+  const PetscReal  frame      = run->follows_parent ? PetscMin(NextFrame(run, t), NextOfParent(run, t)) : NextFrame(run, t);
+  const PetscReal  first = PetscMin(PetscMin(frame, breakpoint), run->end_time), limit = first + RunRoundOff(run, first);
 
+  if (search->step > 0 && search->target > t && search->target + RunRoundOff(run, first) < first) return (RunStop){search->target, PETSC_FALSE};
   if (run->end_time <= limit) return (RunStop){run->end_time, PETSC_TRUE};
   return (RunStop){breakpoint <= limit ? breakpoint : frame, (PetscBool)(frame <= limit)};
 }

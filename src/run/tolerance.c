@@ -162,6 +162,7 @@ PetscErrorCode RunToleranceBegin(Run *run, PetscBool afresh)
   for (PetscInt s = 0; s < run->model->num_species; s++) {
     tolerance->newborn_size[s] = 0;
     if (afresh) run->now.records[s] = (RDRecord){.remembered_size = RDRangeSize(run->ranges[s])};
+    else run->now.records[s].remembered_size = PetscMax(run->now.records[s].remembered_size, RDRangeSize(run->ranges[s]));
   }
   tolerance->noise_is_due = PETSC_TRUE;
   PetscCall(ChooseTolerances(run));

@@ -1,5 +1,6 @@
-/* Looks at each stage and each new state once, for the tolerances, the signs and the poles. No stage may lie beyond a pole or a peak of a capacity, or on another root. */
+/* Looks at each stage and each new state once, for the tolerances, the signs and the poles. No stage may lie beyond a pole or a peak of a capacity or a table, or on another root. */
 #include <petsc/private/petscimpl.h>
+#include "model/tables/table.h"
 #include "run/run.h"
 
 /* A reaction beyond a pole is harmless if it changes its species by less than the tolerance in this part of the run, as a b/(a + b) does at noise */
@@ -100,13 +101,15 @@ static PetscErrorCode CheckBranch(Run *run, PetscReal t, Vec Y, PetscBool *accep
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CheckCapacities(Run *run, PetscReal t, Vec Y, PetscBool *accept)
+static PetscErrorCode CheckPeaks(Run *run, PetscReal t, Vec Y, PetscBool *accept)
 {
-  PetscBool found = PETSC_FALSE;
+  const Vec states[] = {RunPresentState(run), Y};
+  PetscBool found    = PETSC_FALSE;
 
   PetscFunctionBegin;
-  if (!run->fixed && t > run->now.time + RunRoundOff(run, t))
-    PetscCall(RDGridFindCapacityPeak(run->grid, t, (Vec[]){RunPresentState(run), Y}, &found));
+  if (run->fixed || t <= run->now.time + RunRoundOff(run, t)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (RDGridMayHaveCapacityPeaks(run->grid)) PetscCall(RDGridFindCapacityPeak(run->grid, t, states, &found));
+  if (!found && RDModelCountLookups(run->model)) PetscCall(RDGridFindTablePeak(run->grid, (PetscReal[]){run->now.time, t}, states, &found));
   *accept = PetscNot(found);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -118,7 +121,7 @@ PetscErrorCode RunCheckDomain(Run *run, PetscReal t, Vec Y, PetscBool *accept)
   for (PetscInt s = 0; s < run->model->num_species; s++) *accept = (PetscBool)((s == 0 || *accept) && run->watch.stage[s].high < INFINITY);
   if (*accept && run->domain != RUN_UNGUARDED && RDModelMayHavePoles(run->model)) PetscCall(CheckPoles(run, t, Y, accept));
   if (*accept && run->watch.may_branch) PetscCall(CheckBranch(run, t, Y, accept));
-  if (*accept && RDGridMayHaveCapacityPeaks(run->grid)) PetscCall(CheckCapacities(run, t, Y, accept));
+  if (*accept) PetscCall(CheckPeaks(run, t, Y, accept));
   if (*accept) PetscCall(RunSignsCheckStage(run, t, Y, run->watch.stage, accept));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

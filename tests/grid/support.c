@@ -15,7 +15,7 @@ PetscErrorCode ProblemCreate(const Case *test, Problem *problem)
     PetscCall(PetscSNPrintf(grid + strlen(grid), sizeof grid - strlen(grid), "%s%" PetscInt_FMT "%s", axis ? ", " : "grid: [", test->points[axis],
                             axis == dim - 1 ? "]\n" : ""));
   PetscCall(PetscSNPrintf(text, sizeof text, "time: [0, 1]\n%s%s%s", strstr(test->text, "domain:") ? "" : domains[dim], grid, test->text));
-  PetscCall(RDModelLoadText(PETSC_COMM_WORLD, test->name, text, dim, NULL, &problem->model));
+  PetscCall(RDModelLoadText(PETSC_COMM_WORLD, test->name, text, NULL, dim, NULL, &problem->model));
   PetscCall(RDGridCreate(PETSC_COMM_WORLD, problem->model, &problem->grid));
   problem->space = problem->grid->space;
   PetscCall(DMCreateGlobalVector(problem->grid->dm, &problem->U));

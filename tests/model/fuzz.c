@@ -51,7 +51,7 @@ static PetscErrorCode TryBytes(const char bytes[], size_t length)
   PetscFunctionBeginUser;
   PetscCall(RDTextDecode(bytes, length, &text));
   PetscCall(PetscPushErrorHandler(PetscReturnErrorHandler, NULL));
-  status = RDModelLoadText(PETSC_COMM_SELF, "fuzz.yaml", text, PETSC_DETERMINE, NULL, &model);
+  status = RDModelLoadText(PETSC_COMM_SELF, "fuzz.yaml", text, &(RDTables){0}, PETSC_DETERMINE, NULL, &model);
   PetscCall(PetscPopErrorHandler());
   PetscCheck(status == (model ? PETSC_SUCCESS : PETSC_ERR_USER_INPUT), PETSC_COMM_SELF, PETSC_ERR_PLIB, "Loading ended with status %d", (int)status);
   if (model) PetscCall(RunCallbacks(model));

@@ -7,7 +7,7 @@ root=$here/../..
 read -ra options <<<"${ITSFO_FUZZ_OPTIONS:-}"
 
 "$1" -std=gnu11 -g -O1 -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all -I"$root/include" -I"$root/src" \
-  "$here/fuzz.c" "$root"/src/model/*.c "${@:2}" -lm -o fuzz_model
+  "$here/fuzz.c" "$root"/src/model/*.c "$root"/src/model/tables/*.c "${@:2}" -lm -o fuzz_model
 rm -rf fuzz_corpus
 mkdir fuzz_corpus
 ./fuzz_model -seed=1 -runs=20000 -max_len=2000 -timeout=20 -verbosity=0 -print_final_stats=1 -dict="$here/fuzz.dict" "${options[@]}" \

@@ -95,7 +95,7 @@ PetscErrorCode RDGridFindBranchJump(RDGrid grid, const PetscReal t[2], const Vec
   PetscCall(PetscMalloc1(space->mesh.species, &block.index));
   for (PetscInt s = 0; s < space->mesh.species; s++) block.index[s] = space->model->species[s].algebraic ? block.size++ : -1;
   PetscCall(PetscMalloc1(block.size * block.size, &block.matrix));
-  PetscCall(RDSpaceUpdateWalls(space, t[1]));
+  PetscCall(RDSpaceVisit(space, t[1], U[1]));
   for (PetscInt k = 0; k < 2; k++) PetscCall(VecGetArrayRead(U[k], &u[k]));
   for (RDWalkStartRows(space, t[1], &walk); fault->species < 0 && RDWalkNext(&walk);) {
     int signs[RD_STRIP_MAX] = {0};

@@ -21,7 +21,7 @@ PetscErrorCode RDGridFindPole(RDGrid grid, const PetscReal t[2], const Vec U[2],
 
   PetscFunctionBegin;
   fault->species = -1;
-  PetscCall(RDSpaceUpdateWalls(space, t[1]));
+  PetscCall(RDSpaceVisit(space, t[1], U[1]));
   for (PetscInt k = 0; k < 2; k++) PetscCall(VecGetArrayRead(U[k], &u[k]));
   for (RDWalkStartRows(space, t[1], &walk); fault->species < 0 && RDWalkNext(&walk);) {
     RDStripState states[2];
@@ -103,7 +103,7 @@ PetscErrorCode RDGridFindNaN(RDGrid grid, PetscReal t, Vec U, RDFault *fault)
 
   PetscFunctionBegin;
   fault->species = -1;
-  PetscCall(RDSpaceUpdateWalls(space, t));
+  PetscCall(RDSpaceVisit(space, t, U));
   PetscCall(VecGetArrayRead(U, &u));
   for (RDWalkStartRows(space, t, &walk); fault->species < 0 && RDWalkNext(&walk);) {
     RDSpaceLoadStrip(space, &walk, RD_DATA_VALUE, u, RDWorkRow(space, 0), space->planar);
@@ -119,6 +119,7 @@ PetscErrorCode RDGridFindIllPosed(RDGrid grid, PetscReal t, Vec U, RDFault *faul
 {
   PetscFunctionBegin;
   fault->species = -1;
+  PetscCall(RDSpaceMeasureVec(grid->space, t, U, RD_FOR_EQUATIONS));
   if (grid->space->general) PetscCall(RDGeneralFindFault(grid->space, t, U, PETSC_FALSE, fault));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -196,7 +196,7 @@ PetscErrorCode RDGridFindSharpest(RDGrid grid, PetscReal t, Vec U, PetscBool wit
 
   PetscFunctionBegin;
   PetscCall(PetscCalloc3(count, &search.largest, count, &search.where, count, &overall));
-  PetscCall(RDSpaceUpdateWalls(grid->space, t));
+  PetscCall(RDSpaceVisit(grid->space, t, U));
   PetscCall(RDHaloSetUp(mesh, (const PetscInt[]){2, 2, 2, 2, 2, 2}, &search.halo));
   PetscCall(VecGetArray(U, &u));
   HideKinks(grid->space, u);

@@ -222,7 +222,7 @@ PetscErrorCode RDGridNoise(RDGrid grid, const RDNoiseQuery *query, Vec U, PetscR
   PetscCall(PetscCalloc3(count, &noise.noise, space->mesh.species, &noise.rounding, space->mesh.species, &noise.point));
   noise.gains       = noise.noise + space->mesh.species;
   noise.query.ahead = PetscMin(query->ahead, space->latest);
-  PetscCall(RDSpaceUpdateWalls(space, query->t));
+  PetscCall(RDSpaceVisit(space, query->t, U));
   PetscCall(VecGetArrayRead(U, &u));
   for (RDWalkStartRows(space, query->t, &walk); RDWalkNext(&walk);) {
     PetscCall(RDSpaceStripJacobian(space, &walk, u, space->planar + 4 * space->mesh.species));
@@ -281,9 +281,9 @@ PetscErrorCode RDGridFastestDecay(RDGrid grid, PetscReal t, Vec U, PetscReal *ra
   RDWalk           walk;
 
   PetscFunctionBegin;
+  PetscCall(RDSpaceVisit(space, t, U));
   if (space->general) PetscFunctionReturn(FindGeneralDecay(space, t, U, rate));
   *rate = 0;
-  PetscCall(RDSpaceUpdateWalls(space, t));
   PetscCall(VecGetArrayRead(U, &u));
   for (RDWalkStartRows(space, t, &walk); RDWalkNext(&walk);) {
     PetscCall(RDSpaceStripJacobian(space, &walk, u, entries));

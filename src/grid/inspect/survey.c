@@ -78,8 +78,14 @@ static PetscErrorCode SurveyPoint(RDSpace space, Vec U, RDRange ranges[])
 PetscErrorCode RDGridSurvey(RDGrid grid, PetscReal t, Vec U, RDRange ranges[])
 {
   PetscFunctionBegin;
-  if (grid->space->mesh.dim) PetscCall(RDSpaceUpdateWalls(grid->space, t));
-  PetscCall(grid->space->mesh.dim ? Survey(grid->space, RD_DATA_VALUE, U, ranges) : SurveyPoint(grid->space, U, ranges));
+  if (!grid->space->mesh.dim) PetscFunctionReturn(SurveyPoint(grid->space, U, ranges));
+  PetscCall(RDSpaceVisitWalls(grid->space, t, U));
+  PetscCall(Survey(grid->space, RD_DATA_VALUE, U, ranges));
+  for (int l = 0; l < RDCountLumped(grid->space->model); l++) {
+    const RDMeasure *lumped = &grid->space->model->measures[l];
+
+    if (isfinite(lumped->value)) ranges[lumped->species] = (RDRange){lumped->value, lumped->value};
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -112,7 +118,7 @@ PetscErrorCode RDGridSumRelays(RDGrid grid, PetscReal t, Vec U, PetscReal sums[]
 
   PetscFunctionBegin;
   PetscCall(PetscArrayzero(sums, count));
-  PetscCall(RDSpaceUpdateWalls(space, t));
+  PetscCall(RDSpaceVisit(space, t, U));
   PetscCall(VecGetArrayRead(U, &u));
   for (RDWalkStartRows(space, t, &walk); RDWalkNext(&walk);) {
     RDSpaceLoadStrip(space, &walk, RD_DATA_VALUE, u, RDWorkRow(space, 0), space->planar);

@@ -11,15 +11,16 @@ typedef enum {
 
 /* out = weight M rate - transport - reaction, for one field or for a field and its time derivative */
 typedef struct {
-  PetscInt         fields;
-  RDReactionUse    reaction;
-  PetscBool        is_monotone; /* the differences have the lowest order */
-  PetscBool        is_local;    /* the transport is left out */
-  PetscReal        t, weight;
-  RDData           data[2];
-  const PetscReal *in[3];           /* u and its successive rates */
-  const PetscReal *entries, *state; /* for a product with the Jacobian: the stored df/du, or of a general model the state */
-  PetscReal       *out[2];
-  RDStripFn       *take; /* in place of `out`, if there is one */
-  void            *ctx;
+  PetscInt                  fields;
+  RDReactionUse             reaction;
+  PetscBool                 is_monotone; /* the differences have the lowest order */
+  PetscBool                 is_local;    /* the transport is left out */
+  PetscReal                 t, weight;
+  RDData                    data[2];
+  const PetscReal          *in[3];           /* u and its successive rates */
+  const PetscReal          *entries, *state; /* for a product with the Jacobian: the stored df/du, or of a general model the state */
+  const struct RDHeldRates *held;            /* as in RDSpaceMeasure() */
+  PetscReal                *out[2];
+  RDStripFn                *take; /* in place of `out`, if there is one */
+  void                     *ctx;
 } RDPass;

@@ -1,5 +1,6 @@
 /* The residual M u' - L u - f, its time derivative and its linearization, each in one pass over the state. */
 #include "general/general.h"
+#include "grid/measure/measure.h"
 #include "scheme.h"
 
 static const RDScheme *SchemeOf(RDSpace space, const RDPass *pass)
@@ -127,8 +128,9 @@ static PetscErrorCode BalanceStrips(RDSpace space, const RDPass *pass)
 /* `in` holds u and its successive rates, one more than `out` */
 static PetscErrorCode Run(RDSpace space, PetscLogEvent event, RDPass pass, const Vec in[], const Vec out[])
 {
-  const RDMesh  *mesh   = &space->mesh;
-  const PetscInt fields = pass.fields;
+  const RDMesh   *mesh     = &space->mesh;
+  const PetscInt  fields   = pass.fields;
+  const PetscBool measures = (PetscBool)(space->model->is_nonlocal && !pass.state);
 
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(event, 0, 0, 0, 0));
@@ -136,7 +138,9 @@ static PetscErrorCode Run(RDSpace space, PetscLogEvent event, RDPass pass, const
   if (pass.data[0] != RD_DATA_ZERO && !space->general) PetscCall(RDSpaceUpdateWalls(space, pass.t));
   for (PetscInt i = 0; i <= fields; i++) PetscCall(VecGetArrayRead(in[i], &pass.in[i]));
   for (PetscInt i = 0; i < fields && !pass.take; i++) PetscCall(VecGetArrayWrite(out[i], &pass.out[i]));
+  if (measures) PetscCall(RDSpaceMeasure(space, (RDView){pass.t, {pass.in[0], fields == 2 ? pass.in[1] : NULL}}, RD_FOR_EQUATIONS, pass.held));
   PetscCall(space->general ? RDGeneralBalance(space, &pass) : BalanceStrips(space, &pass));
+  for (PetscInt i = 0; i < fields && measures; i++) RDSpaceTieCopies(space, i, pass.in[i], pass.out[i]);
   for (PetscInt i = 0; i <= fields; i++) PetscCall(VecRestoreArrayRead(in[i], &pass.in[i]));
   for (PetscInt i = 0; i < fields && !pass.take; i++) PetscCall(VecRestoreArrayWrite(out[i], &pass.out[i]));
   PetscCall(PetscLogFlops((4.0 + (1.0 + 2.0 * mesh->layout.order) * mesh->dim) * fields * mesh->size * mesh->species));
@@ -194,6 +198,24 @@ PetscErrorCode RDSpaceApply(RDSpace space, PetscReal shift, const RDJacobian *ja
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* It is the time derivative of the residual along x, with the clock stopped */
+PetscErrorCode RDSpaceApplyNonlocal(RDSpace space, PetscReal shift, const RDJacobian *jacobian, const RDHeldRates *held, Vec X, Vec Y)
+{
+  RDPass pass = DerivativePass(jacobian->t, NULL, NULL);
+  Vec    Unused;
+
+  PetscFunctionBegin;
+  pass.weight = shift;
+  pass.held   = held;
+  if (!jacobian->with_reaction) pass.reaction = RD_NO_REACTION;
+  PetscCall(DMGetGlobalVector(space->mesh.dm, &Unused));
+  space->model->time_rate = 0;
+  PetscCall(Run(space, RD_Apply, pass, (Vec[]){jacobian->U, X, X}, (Vec[]){Unused, Y}));
+  space->model->time_rate = 1;
+  PetscCall(DMRestoreGlobalVector(space->mesh.dm, &Unused));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* f alone, over the capacity, and zero at Dirichlet points */
 PetscErrorCode RDSpaceReaction(RDSpace space, PetscReal t, Vec U, Vec F)
 {
@@ -219,5 +241,22 @@ PetscErrorCode RDSpaceReaction(RDSpace space, PetscReal t, Vec U, Vec F)
   RDSpacePinAll(space, RD_DATA_ZERO, f);
   PetscCall(VecRestoreArrayWrite(F, &f));
   PetscCall(VecRestoreArrayRead(U, &u));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Y += factor M X */
+PetscErrorCode RDSpaceAddMass(RDSpace space, PetscReal factor, Vec X, Vec Y)
+{
+  const PetscInt   total = space->mesh.size * space->mesh.species, length = RD_STRIP_MAX * space->mesh.species;
+  const PetscReal *x, *mass                                               = space->linear.mass;
+  PetscReal       *y;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetArrayRead(X, &x));
+  PetscCall(VecGetArray(Y, &y));
+  for (PetscInt first = 0; first < total; first += length)
+    for (PetscInt e = 0; e < PetscMin(length, total - first); e++) y[first + e] += factor * mass[e] * x[first + e];
+  PetscCall(VecRestoreArray(Y, &y));
+  PetscCall(VecRestoreArrayRead(X, &x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

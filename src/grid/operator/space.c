@@ -9,13 +9,13 @@ static PetscErrorCode SetUpWork(RDSpace space)
   PetscReal     *first;
 
   PetscFunctionBegin;
-  PetscCall(PetscCalloc2((size_t)(RD_WORK_ROWS + 1) * (RD_STRIP_MAX + 2 * RD_WORK_MARGIN) * species + (size_t)rows * pitch + 16, &space->storage,
-                         rows, &space->planar));
+  PetscCall(PetscCalloc2((size_t)(RD_WORK_ROWS + 1) * (RDLongestStrip(space) + 2 * RD_WORK_MARGIN) * species + (size_t)rows * pitch + 16,
+                         &space->storage, rows, &space->planar));
   space->work        = RDAlign(space->storage);
   space->linear.mass = RDWorkRow(space, RD_WORK_MASS);
   first              = RDWorkRow(space, RD_WORK_ROWS);
   for (PetscInt row = 0; row < rows; row++) space->planar[row] = first + (size_t)row * pitch;
-  for (PetscInt e = 0; e < RD_STRIP_MAX * species; e++) space->linear.mass[e] = space->model->species[e % species].algebraic ? 0 : 1;
+  for (PetscInt e = 0; e < RDLongestStrip(space) * species; e++) space->linear.mass[e] = space->model->species[e % species].algebraic ? 0 : 1;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

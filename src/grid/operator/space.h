@@ -123,6 +123,11 @@ PetscErrorCode RDSpaceReaction(RDSpace space, PetscReal t, Vec U, Vec F);
 PetscErrorCode RDSpaceTimeDerivative(RDSpace space, PetscReal t, Vec U, Vec Udot, Vec Uddot, Vec R, Vec Rdot);
 PetscErrorCode RDSpaceStreamDerivative(RDSpace space, PetscReal t, const Vec state[3], RDStripFn *take, void *ctx); /* the same, to `take` */
 PetscErrorCode RDSpaceApply(RDSpace space, PetscReal shift, const RDJacobian *jacobian, Vec X, Vec Y);              /* (shift M - L - df/du) x */
+PetscErrorCode RDSpaceAddMass(RDSpace space, PetscReal factor, Vec X, Vec Y);
+
+/* In RDSpaceApply() the measures of a nonlocal model are fixed, and here they change with x. `held` may be NULL. */
+struct RDHeldRates;
+PetscErrorCode RDSpaceApplyNonlocal(RDSpace space, PetscReal shift, const RDJacobian *jacobian, const struct RDHeldRates *held, Vec X, Vec Y);
 
 /* strip.c */
 void           RDSpaceLoadStrip(RDSpace space, const RDWalk *walk, RDData data, const PetscReal u[], PetscReal copy[], PetscReal *const planar[]);
@@ -144,9 +149,14 @@ PetscErrorCode RDSpaceAssemble(RDSpace finest, DM dm, PetscReal t, Vec U, PetscR
 #define RD_WORK_ZEROS   12 /* the row that is never written */
 #define RD_WORK_MASS    13
 
+static inline PetscInt RDLongestStrip(RDSpace space)
+{
+  return space->mesh.dim ? RD_STRIP_MAX : 1;
+}
+
 static inline PetscReal *RDWorkRow(RDSpace space, PetscInt row)
 {
-  return space->work + (row * (RD_STRIP_MAX + 2 * RD_WORK_MARGIN) + RD_WORK_MARGIN) * space->mesh.species;
+  return space->work + (row * (RDLongestStrip(space) + 2 * RD_WORK_MARGIN) + RD_WORK_MARGIN) * space->mesh.species;
 }
 
 /* Where entry k of df/du starts for the walk's strip, among the entries stored for the box */

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "dense.h"
+#include "grid/operator/space.h"
 
 typedef struct _n_RDBanded *RDBanded;
 

@@ -31,7 +31,7 @@ enum {
 
 struct _n_RDConserver {
   RDSpace    space;
-  RDDense    dense;
+  RDPointLU  lu;
   PetscBool *closed, active;
   PetscInt   set_ups;
   PetscReal *mass, *integrals, *mean_entries, *alpha[2];
@@ -47,7 +47,7 @@ PetscErrorCode RDConserverCreate(RDSpace space, RDConserver *created)
   PetscCall(PetscNew(&conserver));
   *created         = conserver;
   conserver->space = space;
-  PetscCall(RDDenseCreate(space->model, &conserver->dense));
+  PetscCall(RDPointLUCreate(space->model, &conserver->lu));
   PetscCall(PetscMalloc6(n, &conserver->closed, n, &conserver->mass, NUM_INTEGRALS * (n + num_entries), &conserver->integrals, num_entries,
                          &conserver->mean_entries, n, &conserver->alpha[0], n, &conserver->alpha[1]));
   for (PetscInt s = 0; s < n; s++) {
@@ -65,7 +65,7 @@ PetscErrorCode RDConserverDestroy(RDConserver *conserver)
 
   PetscFunctionBegin;
   if (!c) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(RDDenseDestroy(&c->dense));
+  PetscCall(RDPointLUDestroy(&c->lu));
   PetscCall(PetscFree(c->capacities));
   PetscCall(PetscFree6(c->closed, c->mass, c->integrals, c->mean_entries, c->alpha[0], c->alpha[1]));
   PetscCall(PetscFree(*conserver));
@@ -229,8 +229,8 @@ static PetscErrorCode FindAlphas(RDConserver conserver, RDComplex shift, const P
     re[row] += conserver->closed[row] * sum[OF_RE];
     im[row] += conserver->closed[row] * sum[OF_IM];
   }
-  PetscCall(RDDenseFactor(conserver->dense, shift, conserver->mass, conserver->mean_entries));
-  PetscCall(RDDenseSolve(conserver->dense, RDUnmixed, (const PetscReal *const *)conserver->alpha, conserver->alpha));
+  PetscCall(RDPointLUFactor(conserver->lu, shift, conserver->mass, conserver->mean_entries));
+  PetscCall(RDPointLUSolve(conserver->lu, RDUnmixed, (const PetscReal *const *)conserver->alpha, conserver->alpha));
   *found = PETSC_TRUE;
   for (PetscInt s = 0; s < species; s++) {
     const PetscReal size = conserver->closed[s] ? conserver->integrals[NUM_INTEGRALS * s + OF_SIZE] : 0;

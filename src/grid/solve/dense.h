@@ -1,19 +1,46 @@
-/* The system (shift diag(mass) - J) x = b for the species of one point, where J has the pattern of a model's df/du. */
+/* A small dense complex system. */
 #pragma once
 
-#include "grid/operator/space.h"
+#include "compat.h"
 
 typedef struct {
   PetscReal re, im;
 } RDComplex;
 
-typedef struct _n_RDDense *RDDense;
+typedef struct {
+  PetscInt   size;
+  RDComplex *matrix; /* by rows. The caller fills it, and its factors replace it. */
+  PetscReal *scale;  /* of each row */
+  PetscInt  *order;  /* the equation in each row of the factors */
+} RDDense;
 
-PetscErrorCode RDDenseCreate(RDModel model, RDDense *created);
+PetscErrorCode RDDenseCreate(PetscInt size, RDDense *dense);
 PetscErrorCode RDDenseDestroy(RDDense *dense);
 
-/* A singular system makes the solution NaN */
-PetscErrorCode RDDenseFactor(RDDense dense, RDComplex shift, const PetscReal mass[], const PetscReal entries[]);
+/* Pivots are chosen with each unknown in its unit. A singular system makes the solution NaN. */
+PetscErrorCode RDDenseFactor(RDDense *dense, const PetscReal units[]);
+PetscErrorCode RDDenseSolve(const RDDense *dense, const RDComplex b[], RDComplex x[]);
 
-/* For b = mix[0] b[0] + mix[1] b[1] + i (mix[2] b[0] + mix[3] b[1]); out[0] and out[1] get the two parts of x, and may be b[0] and b[1] */
-PetscErrorCode RDDenseSolve(RDDense dense, const PetscReal mix[4], const PetscReal *const b[2], PetscReal *const out[2]);
+static inline RDComplex RDMultiply(RDComplex a, RDComplex b)
+{
+  return (RDComplex){a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re};
+}
+
+static inline void RDSubtractProduct(RDComplex *c, RDComplex a, RDComplex b)
+{
+  const RDComplex product = RDMultiply(a, b);
+
+  *c = (RDComplex){c->re - product.re, c->im - product.im};
+}
+
+static inline PetscReal RDMagnitude(RDComplex a)
+{
+  return PetscAbsReal(a.re) + PetscAbsReal(a.im);
+}
+
+static inline RDComplex RDInvert(RDComplex a)
+{
+  const PetscReal scale = 1 / RDMagnitude(a), re = scale * a.re, im = scale * a.im, factor = scale / (re * re + im * im);
+
+  return (RDComplex){factor * re, -factor * im};
+}

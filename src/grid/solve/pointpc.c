@@ -6,7 +6,7 @@
 
 typedef struct {
   RDModel    model;
-  RDDense    dense;
+  RDPointLU  lu;
   PetscReal *diagonal, *entries, *imaginary;
 } PointSolver;
 
@@ -29,7 +29,7 @@ static PetscErrorCode SetUp(PC pc)
     if (model->entry_row[k] != model->entry_column[k]) PetscCall(MatGetValue(P, model->entry_row[k], model->entry_column[k], &entry));
     solver->entries[k] = -entry;
   }
-  PetscCall(RDDenseFactor(solver->dense, (RDComplex){1, 0}, solver->diagonal, solver->entries));
+  PetscCall(RDPointLUFactor(solver->lu, (RDComplex){1, 0}, solver->diagonal, solver->entries));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -44,7 +44,7 @@ static PetscErrorCode Apply(PC pc, Vec B, Vec X)
   PetscCall(PCShellGetContext(pc, &solver));
   PetscCall(VecGetArrayRead(B, &b));
   PetscCall(VecGetArrayWrite(X, &x));
-  PetscCall(RDDenseSolve(solver->dense, (PetscReal[]){1, 0, 0, 0}, (const PetscReal *[]){b, b}, (PetscReal *[]){x, solver->imaginary}));
+  PetscCall(RDPointLUSolve(solver->lu, (PetscReal[]){1, 0, 0, 0}, (const PetscReal *[]){b, b}, (PetscReal *[]){x, solver->imaginary}));
   for (PetscInt s = 0; s < solver->model->num_species; s++)
     if (!isfinite(x[s])) finite = PETSC_FALSE;
   PetscCall(PCSetFailedReason(pc, finite ? PC_NOERROR : PC_FACTOR_NUMERIC_ZEROPIVOT));
@@ -59,7 +59,7 @@ static PetscErrorCode Destroy(PC pc)
 
   PetscFunctionBegin;
   PetscCall(PCShellGetContext(pc, &solver));
-  PetscCall(RDDenseDestroy(&solver->dense));
+  PetscCall(RDPointLUDestroy(&solver->lu));
   PetscCall(PetscFree3(solver->diagonal, solver->entries, solver->imaginary));
   PetscCall(PetscFree(solver));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -72,10 +72,10 @@ PetscErrorCode RDSetPointSolver(PC pc, RDModel model)
   PetscFunctionBegin;
   PetscCall(PetscNew(&solver));
   solver->model = model;
-  PetscCall(RDDenseCreate(model, &solver->dense));
+  PetscCall(RDPointLUCreate(model, &solver->lu));
   PetscCall(PetscMalloc3(model->num_species, &solver->diagonal, model->num_entries, &solver->entries, model->num_species, &solver->imaginary));
   PetscCall(PCSetType(pc, PCSHELL));
-  PetscCall(PCShellSetName(pc, "dense LU in the species' own units"));
+  PetscCall(PCShellSetName(pc, RDPointLUIsSparse(model) ? "sparse LU in the species' own units" : "dense LU in the species' own units"));
   PetscCall(PCShellSetContext(pc, solver));
   PetscCall(PCShellSetSetUp(pc, SetUp));
   PetscCall(PCShellSetApply(pc, Apply));

@@ -4,11 +4,16 @@
 
 typedef struct {
   RDGrid      grid;
-  PetscReal   t, shift;
-  Vec         U;
+  PetscReal   shift;
+  RDJacobian  jacobian; /* with a copy of the state, and these entries */
   RDConserver conserver;
   PetscReal  *entries; /* of df/du; NULL if there are none, or the reaction is explicit */
 } Shell;
+
+typedef struct {
+  RDCycle    cycle;
+  RDBordered bordered; /* around it, for a nonlocal model */
+} Preconditioner;
 
 static PetscErrorCode MatMult_RDShell(Mat A, Vec X, Vec Y)
 {
@@ -16,7 +21,8 @@ static PetscErrorCode MatMult_RDShell(Mat A, Vec X, Vec Y)
 
   PetscFunctionBegin;
   PetscCall(MatShellGetContext(A, &shell));
-  PetscCall(RDSpaceApply(shell->grid->space, shell->shift, &(RDJacobian){shell->t, shell->U, shell->grid->implicit_reaction, shell->entries}, X, Y));
+  PetscCall(shell->grid->space->model->is_nonlocal ? RDSpaceApplyNonlocal(shell->grid->space, shell->shift, &shell->jacobian, NULL, X, Y)
+                                                   : RDSpaceApply(shell->grid->space, shell->shift, &shell->jacobian, X, Y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -30,9 +36,10 @@ static PetscErrorCode MatView_RDShell(Mat A, PetscViewer viewer)
   PetscFunctionBegin;
   PetscCall(MatShellGetContext(A, &shell));
   PetscCall(PetscViewerGetFormat(viewer, &format));
-  if (!shell->U || format == PETSC_VIEWER_ASCII_INFO || format == PETSC_VIEWER_ASCII_INFO_DETAIL) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!shell->jacobian.U || format == PETSC_VIEWER_ASCII_INFO || format == PETSC_VIEWER_ASCII_INFO_DETAIL) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(RDSpaceCreateMatrix(shell->grid->dm, &Assembled));
-  PetscCall(RDSpaceAssemble(shell->grid->space, shell->grid->dm, shell->t, shell->U, shell->shift, shell->grid->implicit_reaction, Assembled));
+  PetscCall(RDSpaceAssemble(shell->grid->space, shell->grid->dm, shell->jacobian.t, shell->jacobian.U, shell->shift, shell->grid->implicit_reaction,
+                            Assembled));
   PetscCall(MatView(Assembled, viewer));
   PetscCall(MatDestroy(&Assembled));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -44,7 +51,7 @@ static PetscErrorCode MatDestroy_RDShell(Mat A)
 
   PetscFunctionBegin;
   PetscCall(MatShellGetContext(A, &shell));
-  PetscCall(VecDestroy(&shell->U));
+  PetscCall(VecDestroy(&shell->jacobian.U));
   PetscCall(RDConserverDestroy(&shell->conserver));
   PetscCall(PetscFree(shell->entries));
   PetscCall(PetscFree(shell));
@@ -79,14 +86,14 @@ PetscErrorCode RDShellLinearize(Mat A, PetscReal t, Vec U, PetscReal shift)
   PetscFunctionBegin;
   PetscCall(MatShellGetContext(A, &shell));
   space = shell->grid->space;
-  if (!shell->U) {
-    PetscCall(VecDuplicate(U, &shell->U));
+  if (!shell->jacobian.U) {
+    PetscCall(VecDuplicate(U, &shell->jacobian.U));
     PetscCall(RDConserverCreate(space, &shell->conserver));
     if (shell->grid->implicit_reaction) PetscCall(PetscMalloc1((size_t)space->mesh.size * space->model->num_entries, &shell->entries));
   }
-  shell->t     = t;
-  shell->shift = shift;
-  PetscCall(VecCopy(U, shell->U));
+  shell->jacobian = (RDJacobian){t, shell->jacobian.U, shell->grid->implicit_reaction, shell->entries};
+  shell->shift    = shift;
+  PetscCall(VecCopy(U, shell->jacobian.U));
   PetscCall(RDConserverSetUp(shell->conserver, t, U));
   if (shell->entries) PetscCall(RDSpaceStoreJacobian(space, t, U, shell->entries));
   PetscCall(MatAssemblyBegin(A, MAT_FINAL_ASSEMBLY));
@@ -108,55 +115,81 @@ PetscErrorCode RDShellConserve(KSP ksp, Vec B, Vec X, PETSC_UNUSED void *ctx)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode SolveByCycle(void *cycle, const Vec B[2], const Vec X[2])
+{
+  return RDCycleSolve(cycle, (PetscReal[]){1, 0, 0, 0}, (Vec[]){B[0], B[0]}, X);
+}
+
 static PetscErrorCode PCSetUp_RDMG(PC pc)
 {
-  PetscBool is_shell;
-  Shell    *shell;
+  Preconditioner *own = pc->data;
+  RDGrid          grid;
+  PetscBool       is_shell;
+  Shell          *shell;
 
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompare((PetscObject)pc->pmat, MATSHELL, &is_shell));
   PetscCheck(is_shell, PetscObjectComm((PetscObject)pc), PETSC_ERR_USER_INPUT,
              "the preconditioner " PCRDMG " needs the matrix-free Jacobian, but other options ask for an assembled one");
   PetscCall(MatShellGetContext(pc->pmat, &shell));
-  if (!pc->data)
-    PetscCall(RDCycleCreate(shell->grid->space, PETSC_FALSE, shell->grid->implicit_reaction, shell->grid->precision, (RDCycle *)&pc->data));
-  PetscCall(RDCycleSetUp(pc->data, shell->t, shell->U, shell->entries, shell->shift, 0));
+  grid = shell->grid;
+  if (!own->cycle) {
+    PetscCall(RDCycleCreate(grid->space, PETSC_FALSE, grid->implicit_reaction, grid->precision, &own->cycle));
+    if (grid->space->model->is_nonlocal) PetscCall(RDBorderedCreate(grid->space, PETSC_FALSE, SolveByCycle, own->cycle, &own->bordered));
+  }
+  PetscCall(RDSpaceMeasureVec(grid->space, shell->jacobian.t, shell->jacobian.U, RD_FOR_EQUATIONS));
+  PetscCall(RDCycleSetUp(own->cycle, shell->jacobian.t, shell->jacobian.U, shell->entries, shell->shift, 0));
+  if (own->bordered) PetscCall(RDBorderedSetUp(own->bordered, &shell->jacobian, (RDComplex){shell->shift, 0}));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode PCApply_RDMG(PC pc, Vec B, Vec X)
 {
-  const PetscReal mix[4] = {1, 0, 0, 0};
+  const Preconditioner *own = pc->data;
 
   PetscFunctionBegin;
-  PetscCall(RDCycleSolve(pc->data, mix, (Vec[]){B, B}, (Vec[]){X, NULL}));
+  if (own->bordered) PetscCall(RDBorderedSolve(own->bordered, (PetscReal[]){1, 0, 0, 0}, (Vec[]){B, B}, (Vec[]){X, NULL}));
+  else PetscCall(SolveByCycle(own->cycle, (Vec[]){B, NULL}, (Vec[]){X, NULL}));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode PCReset_RDMG(PC pc)
 {
+  Preconditioner *own = pc->data;
+
   PetscFunctionBegin;
-  PetscCall(RDCycleDestroy((RDCycle *)&pc->data));
+  PetscCall(RDBorderedDestroy(&own->bordered));
+  PetscCall(RDCycleDestroy(&own->cycle));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PCDestroy_RDMG(PC pc)
+{
+  PetscFunctionBegin;
+  PetscCall(PCReset_RDMG(pc));
+  PetscCall(PetscFree(pc->data));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode PCView_RDMG(PC pc, PetscViewer viewer)
 {
-  PetscBool is_ascii;
+  const Preconditioner *own = pc->data;
+  PetscBool             is_ascii;
 
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompare((PetscObject)viewer, PETSCVIEWERASCII, &is_ascii));
-  if (is_ascii && pc->data) PetscCall(RDCycleView(pc->data, viewer));
+  if (is_ascii && own->cycle) PetscCall(RDCycleView(own->cycle, viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode PCCreate_RDMG(PC pc)
 {
   PetscFunctionBegin;
+  PetscCall(PetscNew((Preconditioner **)&pc->data));
   pc->ops->setup   = PCSetUp_RDMG;
   pc->ops->apply   = PCApply_RDMG;
   pc->ops->reset   = PCReset_RDMG;
-  pc->ops->destroy = PCReset_RDMG;
+  pc->ops->destroy = PCDestroy_RDMG;
   pc->ops->view    = PCView_RDMG;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,4 +1,4 @@
-/* The solver for the Jacobian at a shift: dense LU at a single point, and on a grid a multigrid cycle that is made conservative. */
+/* The solver for the Jacobian at a shift: LU at a single point, and on a grid a multigrid cycle that is made conservative. */
 #include "grid/gridimpl.h"
 
 /* The cycle is tried at the shift of a step as long as the run, for this many cycles, of which the last must gain this factor */
@@ -14,7 +14,8 @@ PetscErrorCode RDShiftedReset(RDShifted *shifted)
   PetscCall(RDCycleDestroy(&shifted->cycle));
   PetscCall(RDConserverDestroy(&shifted->conserver));
   PetscCall(RDRefinerReset(&shifted->refiner));
-  PetscCall(RDDenseDestroy(&shifted->dense));
+  PetscCall(RDPointLUDestroy(&shifted->lu));
+  PetscCall(RDBorderedDestroy(&shifted->bordered));
   PetscCall(RDLadderReset(&shifted->ladder));
   PetscCall(PetscFree(shifted->entries));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -35,6 +36,23 @@ static PetscBool NeedsWholeSolution(const RDShifted *shifted)
                      RDConserverIsActive(shifted->conserver));
 }
 
+static PetscErrorCode SolveByLadder(void *ladder, const Vec B[2], const Vec X[2])
+{
+  return RDLadderSolve(ladder, RDUnmixed, B, X);
+}
+
+static PetscErrorCode SetUpNonlocal(RDGrid grid, PetscReal t, Vec U)
+{
+  RDShifted *shifted = &grid->shifted;
+
+  PetscFunctionBegin;
+  if (!shifted->bordered) PetscCall(RDBorderedCreate(grid->space, PETSC_TRUE, SolveByLadder, &shifted->ladder, &shifted->bordered));
+  PetscCall(RDSpaceVisit(grid->space, t, U));
+  PetscCall(RDLadderSetUp(&shifted->ladder, grid->space, grid->precision, t, U, shifted->shift));
+  PetscCall(RDBorderedSetUp(shifted->bordered, &(RDJacobian){t, U, PETSC_TRUE, NULL}, shifted->shift));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode RDShiftSetUp(TS ts, PetscReal t, Vec U, PETSC_UNUSED Vec Udot, PetscReal shift_re, PetscReal shift_im, void *ctx)
 {
   RDGrid     grid    = ctx;
@@ -44,11 +62,12 @@ PetscErrorCode RDShiftSetUp(TS ts, PetscReal t, Vec U, PETSC_UNUSED Vec Udot, Pe
   PetscFunctionBegin;
   shifted->shift = (RDComplex){shift_re, shift_im};
   if (!space->mesh.dim) {
-    if (!shifted->dense) PetscCall(RDDenseCreate(space->model, &shifted->dense));
+    if (!shifted->lu) PetscCall(RDPointLUCreate(space->model, &shifted->lu));
     PetscCall(StoreEntries(space, shifted, t, U));
-    PetscCall(RDDenseFactor(shifted->dense, shifted->shift, space->linear.mass, shifted->entries));
+    PetscCall(RDPointLUFactor(shifted->lu, shifted->shift, space->linear.mass, shifted->entries));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
+  if (space->model->is_nonlocal) PetscFunctionReturn(SetUpNonlocal(grid, t, U));
   if (!shifted->conserver) PetscCall(RDConserverCreate(space, &shifted->conserver));
   PetscCall(RDConserverSetUp(shifted->conserver, t, U));
   if (!space->general) PetscCall(RDRefinerSetUp(&shifted->refiner, space, ts, U));
@@ -69,7 +88,8 @@ PetscErrorCode RDShiftSolve(PETSC_UNUSED TS ts, const PetscReal mix[4], const Ve
   PetscReal       *x[2];
 
   PetscFunctionBegin;
-  if (!shifted->dense) {
+  if (shifted->bordered) PetscFunctionReturn(RDBorderedSolve(shifted->bordered, mix, B, X));
+  if (!shifted->lu) {
     PetscCall(shifted->cycle ? RDCycleSolve(shifted->cycle, mix, B, X) : RDLadderSolve(&shifted->ladder, mix, B, X));
     PetscCall(RDRefinerApply(shifted, ((RDGrid)ctx)->space, mix, B, X));
     PetscCall(RDConserverApply(shifted->conserver, shifted->shift, shifted->entries, mix, B, X));
@@ -79,7 +99,7 @@ PetscErrorCode RDShiftSolve(PETSC_UNUSED TS ts, const PetscReal mix[4], const Ve
     PetscCall(VecGetArrayRead(B[i], &b[i]));
     PetscCall(VecGetArrayWrite(X[i], &x[i]));
   }
-  PetscCall(RDDenseSolve(shifted->dense, mix, b, x));
+  PetscCall(RDPointLUSolve(shifted->lu, mix, b, x));
   for (PetscInt i = 0; i < 2; i++) {
     PetscCall(VecRestoreArrayWrite(X[i], &x[i]));
     PetscCall(VecRestoreArrayRead(B[i], &b[i]));

@@ -73,6 +73,7 @@ static PetscErrorCode FormIJacobian(TS ts, PetscReal t, Vec U, PETSC_UNUSED Vec 
   PetscFunctionBegin;
   PetscCall(TSGetDM(ts, &dm));
   PetscCall(PetscObjectTypeCompare((PetscObject)P, MATSHELL, &is_shell));
+  PetscCall(RDSpaceMeasureVec(grid->space, t, U, RD_FOR_EQUATIONS));
   if (is_shell) PetscCall(RDShellLinearize(P, t, U, shift));
   else PetscCall(RDSpaceAssemble(grid->space, dm, t, U, shift, grid->implicit_reaction, P));
   if (A == P) PetscFunctionReturn(PETSC_SUCCESS);
@@ -114,7 +115,8 @@ static PetscErrorCode ReadOptions(RDGrid grid)
                               precisions[precision], &precision, NULL));
   PetscOptionsEnd();
   grid->implicit_reaction = PetscNot(imex);
-  grid->precision         = (RDPrecision)precision;
+  /* The border of a nonlocal model takes differences of the cycle's results */
+  grid->precision = grid->space->model->is_nonlocal ? RD_PRECISION_DOUBLE : (RDPrecision)precision;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -198,7 +200,10 @@ static PetscErrorCode MakePlan(RDSpace space, const Method *method, Plan *plan)
   /* Wide stencils reach across a jump, which the smoother cannot follow, and on a line the factors stay narrow */
   if (plan->rough && space->mesh.dim == 1 && space->mesh.layout.order > 2) plan->cycles = plan->rough = PETSC_FALSE;
 
-  wants_matrix        = (PetscBool)(wants_matrix || plan->per_stage || method->needs_matrix);
+  wants_matrix = (PetscBool)(wants_matrix || plan->per_stage || method->needs_matrix);
+  PetscCheck(!wants_matrix || !space->model->is_nonlocal, space->mesh.comm, PETSC_ERR_USER_INPUT,
+             "a model with lumped species or integrals has no assembled Jacobian, which -ts_type irk, -snes_fd, -dm_mat_type and options for one "
+             "stage need");
   plan->true_products = (PetscBool)(space->general && !wants_matrix);
   plan->point_solver  = (PetscBool)(!space->mesh.dim && !method->takes_shift_solver && !wants_matrix && !wants_ksp);
   fallback            = method->needs_matrix || wants_no_pc ? "" : !plan->cycles ? PCLU : wants_matrix ? "" : PCRDMG;
@@ -259,7 +264,7 @@ static PetscErrorCode FinishKSP(RDGrid grid, TS ts, const Method *method, const 
   /* Eisenstat and Walker's tolerances need the same hook, in the types that use them */
   PetscCall(SNESKSPGetUseEW(snes, &adapts_rtol));
   if (method->takes_shift_solver) adapts_rtol = PETSC_FALSE;
-  if (!plan->assembled && !adapts_rtol) PetscCall(KSPSetPostSolve(ksp, RDShellConserve, NULL));
+  if (!plan->assembled && !adapts_rtol && !grid->space->model->is_nonlocal) PetscCall(KSPSetPostSolve(ksp, RDShellConserve, NULL));
 
   PetscCall(KSPGetType(ksp, &ksp_type));
   PetscCall(PCGetType(pc, &pc_type));
@@ -267,7 +272,11 @@ static PetscErrorCode FinishKSP(RDGrid grid, TS ts, const Method *method, const 
   if (plan->point_solver) pc_type = PCLU;
   if (plan->per_stage) PetscCall(PetscStrncpy(grid->solver_name, "a solver for each stage", sizeof grid->solver_name));
   else if (plan->shift_solver)
-    PetscCall(PetscStrncpy(grid->solver_name, plan->cycles ? "matrix-free complex multigrid" : "complex dense LU", sizeof grid->solver_name));
+    PetscCall(PetscStrncpy(grid->solver_name,
+                           plan->cycles                            ? "matrix-free complex multigrid"
+                           : RDPointLUIsSparse(grid->space->model) ? "complex sparse LU"
+                                                                   : "complex dense LU",
+                           sizeof grid->solver_name));
   else
     PetscCall(PetscSNPrintf(grid->solver_name, sizeof grid->solver_name, "%s with %s", ksp_type ? ksp_type : KSPGMRES,
                             pc_type ? pc_type : "PETSc's default preconditioner"));
@@ -313,7 +322,7 @@ PetscErrorCode RDGridSetUpTS(RDGrid grid, TS ts)
   if (has_derivative) PetscCall(TSITSFOSetTimeDerivative(ts, FormTimeDerivative, grid));
   if (plan.shift_solver) PetscCall(TSITSFOSetShiftSolver(ts, RDShiftSetUp, RDShiftSolve, grid));
   if (plan.shift_solver) PetscCall(TSITSFOSetShiftSolverView(ts, RDShiftView));
-  if (has_derivative && plan.shift_solver && model->dim) PetscCall(TSITSFOSetFusedSolver(ts, RDShiftSolveFused, grid));
+  if (has_derivative && plan.shift_solver && model->dim && !model->is_nonlocal) PetscCall(TSITSFOSetFusedSolver(ts, RDShiftSolveFused, grid));
   PetscCall(PrepareKSP(grid->space, ts, &plan));
   PetscCall(TSSetFromOptions(ts));
   PetscCall(FinishKSP(grid, ts, method, &plan));

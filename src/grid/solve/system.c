@@ -6,23 +6,6 @@
 
 const PetscReal RDUnmixed[4] = {1, 0, 0, 1};
 
-/* Y += factor M X */
-static PetscErrorCode AddMass(RDSpace space, PetscReal factor, Vec X, Vec Y)
-{
-  const PetscInt   total = space->mesh.size * space->mesh.species, length = RD_STRIP_MAX * space->mesh.species;
-  const PetscReal *x, *mass                                               = space->linear.mass;
-  PetscReal       *y;
-
-  PetscFunctionBegin;
-  PetscCall(VecGetArrayRead(X, &x));
-  PetscCall(VecGetArray(Y, &y));
-  for (PetscInt first = 0; first < total; first += length)
-    for (PetscInt e = 0; e < PetscMin(length, total - first); e++) y[first + e] += factor * mass[e] * x[first + e];
-  PetscCall(VecRestoreArray(Y, &y));
-  PetscCall(VecRestoreArrayRead(X, &x));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 PetscErrorCode RDSystemMultiply(RDSystem *system, const Vec X[2], const Vec Y[2])
 {
   const RDJacobian jacobian = {system->t, system->U, PETSC_TRUE, NULL};
@@ -30,7 +13,7 @@ PetscErrorCode RDSystemMultiply(RDSystem *system, const Vec X[2], const Vec Y[2]
   PetscFunctionBegin;
   for (PetscInt i = 0; i < 2; i++) {
     PetscCall(RDSpaceApply(system->space, system->shift.re, &jacobian, X[i], Y[i]));
-    PetscCall(AddMass(system->space, i ? system->shift.im : -system->shift.im, X[1 - i], Y[i]));
+    PetscCall(RDSpaceAddMass(system->space, i ? system->shift.im : -system->shift.im, X[1 - i], Y[i]));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -88,7 +71,7 @@ static PetscErrorCode SolveByFactors(RDSystem *system, const PetscReal mix[4], c
   PetscCall(PCApply(system->factors, system->Spare, X[0]));
   PetscCall(VecCopy(B[1], system->Spare));
   PetscCall(VecAXPBY(system->Spare, mix[2], mix[3], B[0]));
-  PetscCall(AddMass(system->space, -system->shift.im * system->factored_modulus / modulus, X[0], system->Spare));
+  PetscCall(RDSpaceAddMass(system->space, -system->shift.im * system->factored_modulus / modulus, X[0], system->Spare));
   PetscCall(PCApply(system->factors, system->Spare, X[1]));
   PetscCall(VecAXPY(X[0], k, X[1]));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -85,8 +85,10 @@ static PetscErrorCode CloseAtWall(RDPatch *patch, PetscInt s, PetscInt side, con
   PetscFunctionBegin;
   PetscCall(RDPatchTake(patch, 1, &mismatch));
   RDPatchSet(patch, plane, -inward, RDOnWall(patch, own->numerical, wall), mismatch);
-  if (!RDWallStopsAdvection(&patch->model->species[s].boundary[side]))
+  if (!RDWallStopsAdvection(&patch->model->species[s].boundary[side])) {
     RDPatchAdd(patch, plane, inward * patch->scheme->metric[wall.axis].face_area[wall.face], own->flux, mismatch);
+    RDPatchTap(patch, side, s, wall.inward, own->flux);
+  }
   for (PetscInt j = 0; j < differences->divergence.rows; j++)
     RDPatchAdd(patch, plane, 1 - w[j], RDMoved(patch, own->rate, wall.axis, j * wall.inward), mismatch);
   RDPatchAdd(patch, plane, 1 / w[0], mismatch, own->rate);

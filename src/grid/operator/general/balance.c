@@ -6,9 +6,11 @@ static void AddInflux(const RDPatch *patch, PetscInt side)
   const RDPatchWall wall    = RDPatchWallAt(patch, side);
   const PetscInt    species = patch->model->num_species;
 
-  for (PetscInt s = 0; s < species && wall.is_touched; s++)
-    if (patch->model->species[s].boundary[side].type == RD_INFLUX)
-      RDPatchAdd(patch, RDWallPlane(patch->core, wall, 0), RDWallGain(patch, wall), patch->wall_data[wall.axis * species + s], patch->rates[s]);
+  for (PetscInt s = 0; s < species && wall.is_touched; s++) {
+    if (patch->model->species[s].boundary[side].type != RD_INFLUX) continue;
+    RDPatchAdd(patch, RDWallPlane(patch->core, wall, 0), RDWallGain(patch, wall), patch->wall_data[wall.axis * species + s], patch->rates[s]);
+    RDPatchTap(patch, side, s, 1, patch->wall_data[wall.axis * species + s]);
+  }
 }
 
 VECTORIZED static void AddRow(PetscInt n, const PetscReal factor[], const PetscReal in[], PetscReal out[])

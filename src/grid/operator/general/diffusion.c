@@ -99,6 +99,8 @@ PetscErrorCode RDPatchAddDiffusion(RDPatch *patch, PetscInt axis)
 
     if (!flux.part[0]) continue;
     RDPatchCloseWalls(patch, faces, axis, RDWallStopsDiffusion, s, flux);
+    RDPatchTap(patch, 2 * axis, s, -1, flux);
+    RDPatchTap(patch, 2 * axis + 1, s, 1, RDMoved(patch, flux, axis, 1));
     PetscCall(RDPatchAddDivergence(patch, patch->core, axis, flux, patch->rates[s]));
   }
   patch->used = used;

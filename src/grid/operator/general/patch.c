@@ -1,4 +1,5 @@
 /* Cuts a rank's box into patches, hands out their arrays, and fills in the state. */
+#include "model/measures.h"
 #include "patch.h"
 
 /* Central first differences are unstable beside a polynomial of a higher degree, unless diffusion damps them */
@@ -23,6 +24,11 @@ RDBox RDPatchCore(RDSpace space, RDBox box)
   return box;
 }
 
+static RDBox WholeBox(const RDLayout *layout)
+{
+  return (RDBox){{layout->first[0], layout->first[1], layout->first[2]}, {layout->count[0], layout->count[1], layout->count[2]}};
+}
+
 /* The second state is NULL if only values are wanted */
 PetscErrorCode RDPatchBegin(RDSpace space, const RDDiscretization *scheme, PetscReal t, const PetscReal *const state[2], PetscBool moves_in_time,
                             RDPatch *patch)
@@ -37,6 +43,7 @@ PetscErrorCode RDPatchBegin(RDSpace space, const RDDiscretization *scheme, Petsc
                      t,
                      state[1] ? 2 : 1,
                      moves_in_time,
+                     .box       = WholeBox(&space->mesh.layout),
                      .number    = -1,
                      .stride    = {general->stride[0], general->stride[1], general->stride[2]},
                      .fields    = general->fields,
@@ -47,6 +54,12 @@ PetscErrorCode RDPatchBegin(RDSpace space, const RDDiscretization *scheme, Petsc
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+void RDPatchConfine(RDPatch *patch, PetscInt axis, PetscInt index)
+{
+  patch->box    = RDBoxAlong(WholeBox(&patch->space->mesh.layout), axis, index, 1);
+  patch->number = -1;
+}
+
 PetscBool RDPatchNext(RDPatch *patch)
 {
   const RDMesh *mesh    = &patch->space->mesh;
@@ -54,10 +67,10 @@ PetscBool RDPatchNext(RDPatch *patch)
   PetscInt      number  = ++patch->number;
 
   for (PetscInt axis = 0; axis < 3; axis++) {
-    const PetscInt count = mesh->layout.count[axis], extent = general->extent[axis], pieces = (count - 1) / extent + 1,
+    const PetscInt count = patch->box.count[axis], extent = general->extent[axis], pieces = (count - 1) / extent + 1,
                    first = number % pieces * extent;
 
-    patch->own = RDBoxAlong(patch->own, axis, mesh->layout.first[axis] + first, PetscMin(extent, count - first));
+    patch->own = RDBoxAlong(patch->own, axis, patch->box.first[axis] + first, PetscMin(extent, count - first));
     number /= pieces;
   }
   patch->real = patch->core = RDPatchCore(patch->space, patch->own);
@@ -115,6 +128,17 @@ static void CopyState(const RDPatch *patch, PetscInt part)
   }
 }
 
+/* All copies of a lumped species give way to its measure, so that their round-off cannot grow apart */
+static void FillLumped(const RDPatch *patch, const RDMeasure *lumped)
+{
+  for (PetscInt p = 0; p < (patch->moves_in_time ? patch->parts : 1); p++) {
+    const PetscReal value = p ? lumped->rate : lumped->value;
+
+    RD_FOR_RUNS (run, patch, patch->real)
+      for (PetscInt e = 0; e < run.n; e++) patch->fields[lumped->species].part[p][run.offset + e] = value;
+  }
+}
+
 /* Opposite walls share an array */
 static PetscErrorCode FindWallData(RDPatch *patch, PetscInt side)
 {
@@ -147,6 +171,7 @@ PetscErrorCode RDPatchLoad(RDPatch *patch)
   PetscFunctionBegin;
   PetscCall(RDPatchTake(patch, species, patch->fields));
   for (PetscInt part = 0; part < patch->parts; part++) CopyState(patch, part);
+  for (int l = 0; l < RDCountLumped(patch->model); l++) FillLumped(patch, &patch->model->measures[l]);
   for (PetscInt s = 0; s < species; s++) {
     const RDSpecies *own      = &patch->model->species[s];
     const PetscBool *reads    = RDPatchGroup(patch, RD_GROUP_POINTS)->reads;

@@ -49,6 +49,7 @@ typedef struct {
   PetscInt                parts; /* 1 for values alone */
   PetscBool               moves_in_time;
 
+  RDBox    box; /* that the patches cover: the rank's own, or a plane of it */
   PetscInt number;
   RDBox    own;  /* the points that it is for */
   RDBox    core; /* those, and all that have rules of their own at a wall nearby */
@@ -56,9 +57,11 @@ typedef struct {
   PetscInt origin[3], stride[3];
   PetscInt used; /* arrays of the pool. To lower it frees the latest. */
 
-  RDDual *fields;    /* on the points, as parts.h numbers them */
-  RDDual *wall_data; /* [axis][species], on the walls across that axis; NULL for zero */
-  RDDual *rates;     /* of each species */
+  RDDual  *fields;    /* on the points, as parts.h numbers them */
+  RDDual  *wall_data; /* [axis][species], on the walls across that axis; NULL for zero */
+  RDDual  *rates;     /* of each species */
+  RDDual  *influxes;  /* likewise, through the tapped side; NULL if they are not wanted */
+  PetscInt tapped_side;
 } RDPatch;
 
 struct _n_RDGeneral {
@@ -84,6 +87,7 @@ struct _n_RDGeneral {
 RDBox          RDPatchCore(RDSpace space, RDBox box);
 PetscErrorCode RDPatchBegin(RDSpace space, const RDDiscretization *scheme, PetscReal t, const PetscReal *const state[2], PetscBool moves_in_time,
                             RDPatch *patch);
+void           RDPatchConfine(RDPatch *patch, PetscInt axis, PetscInt index); /* begins again, on one plane of the rank's box */
 PetscBool      RDPatchNext(RDPatch *patch);
 PetscErrorCode RDPatchTake(RDPatch *patch, PetscInt count, RDDual duals[]);
 PetscErrorCode RDPatchTakeZeros(RDPatch *patch, RDBox box, PetscInt count, RDDual duals[]);
@@ -223,6 +227,13 @@ static inline RDBox RDWallPlane(RDBox box, RDPatchWall wall, PetscInt depth)
 static inline RDDual RDOnWall(const RDPatch *patch, RDDual field, RDPatchWall wall)
 {
   return RDMoved(patch, field, wall.axis, wall.face - wall.point);
+}
+
+/* Notes that a flux enters a species through a side, if the patch taps that side */
+static inline void RDPatchTap(const RDPatch *patch, PetscInt side, PetscInt species, PetscReal factor, RDDual flux)
+{
+  if (patch->influxes && side == patch->tapped_side)
+    RDPatchAdd(patch, RDWallPlane(patch->core, RDPatchWallAt(patch, side), 0), factor, flux, patch->influxes[species]);
 }
 
 /* Whether the condition sets the diffusive flux through a wall, so that the differences carry none */

@@ -1,0 +1,119 @@
+#include "records.h"
+
+/* The delimiter is judged by so many lines at the end, since a title and a header may hold anything */
+#define SAMPLED_LINES 5
+
+static PetscBool IsBlank(char character)
+{
+  return (PetscBool)(character == ' ' || character == '\t');
+}
+
+/* Whether a line has the delimiter outside quotes, and after it more than blanks and delimiters */
+static PetscBool HasDelimiter(const char line[], char delimiter)
+{
+  PetscBool is_quoted = PETSC_FALSE, has_begun = PETSC_FALSE, has_passed = PETSC_FALSE;
+
+  for (; *line && *line != '\n'; line++) {
+    if (*line == delimiter && !is_quoted) has_passed = has_begun;
+    else if (!IsBlank(*line) && has_passed) return PETSC_TRUE;
+    else if (!IsBlank(*line)) has_begun = PETSC_TRUE;
+    if (*line == '"') is_quoted = PetscNot(is_quoted);
+  }
+  return PETSC_FALSE;
+}
+
+/* A comma comes last, since the others allow it inside a number */
+static char FindDelimiter(const char text[])
+{
+  static const char candidates[] = "\t;|,";
+  int               hits[4] = {0}, sampled = 0, most = 0;
+
+  for (const char *line = text + strlen(text); line > text && sampled < SAMPLED_LINES;) {
+    const char *first;
+
+    for (line--; line > text && line[-1] != '\n';) line--;
+    first = line + strspn(line, " \t;|,\"");
+    if (strchr("#\n", *first)) continue;
+    sampled++;
+    for (int k = 0; k < 4; k++) {
+      hits[k] += HasDelimiter(line, candidates[k]);
+      most = PetscMax(most, hits[k]);
+    }
+  }
+  for (int k = 0; k < 4; k++)
+    if (2 * hits[k] > most && hits[k] >= PetscMin(sampled, 2)) return candidates[k];
+  return ' ';
+}
+
+RDRecords RDRecordsBegin(const char text[], char storage[])
+{
+  return (RDRecords){.next = text, .delimiter = FindDelimiter(text), .next_line = 1, .cells = storage};
+}
+
+static PetscBool EndsCell(const RDRecords *records, char character)
+{
+  return (PetscBool)(!character || character == '\n' || character == records->delimiter || (records->delimiter == ' ' && character == '\t'));
+}
+
+static void SkipBlanks(RDRecords *records)
+{
+  while (*records->next == ' ' || (*records->next == '\t' && records->delimiter != '\t')) records->next++;
+}
+
+/* Copies from an opening quote to the closing one, and gives the end of the copy. A doubled quote stands for one. */
+static char *CopyQuoted(RDRecords *records, char *out)
+{
+  const char *in = records->next + 1;
+
+  for (; *in && (*in != '"' || in[1] == '"'); in += 1 + (*in == '"')) {
+    records->next_line += *in == '\n';
+    *out++ = *in;
+  }
+  records->is_unclosed = PetscNot(*in);
+  records->next        = in + (*in != '\0');
+  return out;
+}
+
+/* Gives the end of the copy, where its final zero is */
+static char *CopyCell(RDRecords *records, char *const start)
+{
+  char *out = start;
+
+  SkipBlanks(records);
+  if (*records->next == '"' && !records->is_comment) out = CopyQuoted(records, out);
+  while (!EndsCell(records, *records->next)) *out++ = *records->next++;
+  while (out > start && IsBlank(out[-1])) out--;
+  *out = '\0';
+  return out;
+}
+
+PetscBool RDRecordsNext(RDRecords *records)
+{
+  char *out = records->cells;
+
+  if (!*records->next) return PETSC_FALSE;
+  SkipBlanks(records);
+  records->line       = records->next_line++;
+  records->count      = 0;
+  records->is_comment = (PetscBool)(records->next[0] == '#' && !strchr("NDVR", records->next[1])); /* #N/A and its kin are a spreadsheet's errors */
+  records->next += records->is_comment;
+  for (PetscInt place = 1;; place++) {
+    const char *const start = out;
+    char              ending;
+
+    out = CopyCell(records, out) + 1;
+    if (*start) records->count = place;
+    ending = *records->next;
+    records->next += ending != '\0';
+    if (!ending || ending == '\n') return PETSC_TRUE;
+  }
+}
+
+const char *RDRecordsCell(const RDRecords *records, PetscInt place)
+{
+  const char *cell = records->cells;
+
+  if (place >= records->count) return "";
+  for (; place > 0; place--) cell += strlen(cell) + 1;
+  return cell;
+}
