@@ -2,17 +2,20 @@
 """Prints what an output file of itsfo holds, and draws it.
 
 With no option it draws curves for a system with no grid, profiles and a space-time map in 1D, the fields in 2D and three slices in 3D.
+Lumped species and outputs that are one number are drawn as curves, with the events. With -o FILE.csv it exports numbers in place of a picture.
 The file may still be being written.
 """
 from __future__ import annotations
 
 import argparse
 import contextlib
+import csv
 import dataclasses
 import importlib.util
 import math
 import os
 import pathlib
+import re
 import shutil
 import subprocess
 import sys
@@ -40,12 +43,15 @@ from matplotlib import animation, colors  # noqa: E402
 from matplotlib.backends.backend_agg import FigureCanvasAgg  # noqa: E402
 from matplotlib.figure import Figure  # noqa: E402
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MAX_PANELS = 12  # species drawn unless --species names others
 MAX_POINTS = 1024  # along an axis of a picture; finer grids are thinned as they are read
 MAX_ROWS = 512  # frames in a space-time map
 MAX_PROFILES = 6
 MAX_ANIMATED = 200
+MAX_MARKED = 60  # events that are drawn as whole lines; more become ticks
+# What a spreadsheet would read as a formula, a number, a date or a truth value
+NOT_TEXT = re.compile(r"[-+=@\d.#]|(true|false|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[ -]?\d+)$", re.IGNORECASE)
 
 Array = Any
 
@@ -62,6 +68,16 @@ class Slice:
     note: str = ""
 
 
+def read_events(file: h5py.File) -> list[tuple[str, Array]]:
+    """The name of each event, and the times at which it has fired"""
+    if "history/events" not in file:
+        return []
+    group = file["history/events"]
+    count = min(len(group["time"]), len(group["index"]))
+    times, indices = group["time"][:count], group["index"][:count]
+    return [(name, times[indices == k]) for k, name in enumerate(group.attrs["names"])]
+
+
 class Run:
     """An output file. It is opened anew for each read, so that a running program may add to it."""
 
@@ -73,8 +89,11 @@ class Run:
         if self.attributes["format_version"] > FORMAT_VERSION:
             raise Refusal(f"{path} has format version {self.attributes['format_version']}; this program reads versions up to {FORMAT_VERSION}")
         self.species: list[str] = list(self.attributes["species"])
+        self.outputs: list[str] = list(self.attributes.get("outputs", []))
         self.times: Array = self.read(lambda file: file["time"][:])
-        self.axes: list[str] = list("xyz"[:self.read(lambda file: file[self.species[0]].ndim) - 1])
+        self.axes: list[str] = list("xyz"[:self.read(lambda file: file["checkpoint/states"].ndim) - 1])
+        self.fields: set[str] = self.read(lambda file: {name for name in self.species + self.outputs if self.axes and file[name].ndim > 1})
+        self.events: list[tuple[str, Array]] = self.read(read_events)
         self.coordinates: dict[str, Array] = self.read(lambda file: {axis: file[axis][:] for axis in self.axes})
         self.frames = len(self.times)
         self.checkpoint_time = float(self.read(lambda file: file["checkpoint"].attrs["time"]))
@@ -95,11 +114,16 @@ class Run:
         raise Refusal(f"{self.path} is {'truncated or damaged' if h5py.is_hdf5(self.path) else 'not an HDF5 file'}")
 
     def values(self, species: str, frames: int | slice, index: tuple[int | slice, ...] = ()) -> Array:
+        """Of a species or an output. The checkpoint holds no outputs, and a lumped species at every point."""
         if isinstance(frames, slice):
-            stored = self.read(lambda file: file[species][:self.frames])
-            return np.append(stored, [self.values(species, frame) for frame in range(self.frames, len(self.times))])[frames]
+            stored = self.read(lambda file: file[species][(slice(self.frames), *index)])
+            later = [self.values(species, frame, index) for frame in range(self.frames, len(self.times))]
+            return (np.append(stored, later) if later else stored)[frames]
         if frames < self.frames:
             return self.read(lambda file: file[species][(frames, *index)])
+        if species in self.outputs:
+            return self.values(species, 0, index) * math.nan
+        index = index if species in self.fields else (0,) * len(self.axes)
         values, stored_time = self.read(lambda file: (
             file["checkpoint/states"][(3 * file["checkpoint"].attrs["slot"] * len(self.species) + self.species.index(species), *index)],
             file["checkpoint"].attrs["time"]))
@@ -113,9 +137,9 @@ class Run:
     def positions(self, axis: str) -> Array:
         return self.coordinates[axis][self.thinning(axis)]
 
-    def cut(self, fixed: dict[str, float]) -> Slice:
+    def cut(self, fixed: dict[str, float], thinned: bool = True) -> Slice:
         nearest = {axis: int(np.abs(self.coordinates[axis] - value).argmin()) for axis, value in fixed.items()}
-        return Slice(tuple(nearest.get(axis, self.thinning(axis)) for axis in reversed(self.axes)),
+        return Slice(tuple(nearest.get(axis, self.thinning(axis) if thinned else slice(None)) for axis in reversed(self.axes)),
                      [axis for axis in self.axes if axis not in fixed],
                      "".join(f", {axis} = {self.coordinates[axis][i]:.4g}" for axis, i in nearest.items()))
 
@@ -136,11 +160,15 @@ def describe(run: Run) -> Iterator[tuple[str, str]]:
     if attributes["parameters"]:
         yield "parameters", attributes["parameters"]
     yield "species", ", ".join(run.species)
+    if run.outputs:
+        yield "outputs", ", ".join(run.outputs)
     for axis, x in run.coordinates.items():
         yield axis, f"{len(x)} points from {x[0]:g} to {x[-1]:g}"
     yield "frames", f"{len(times)}, from t = {times[0]:g} to {times[-1]:g}"
     if run.checkpoint_time > times[-1]:
         yield "checkpoint", f"at t = {run.checkpoint_time:g}"
+    for name, fired in run.events:
+        yield "event", f"{name}: " + (f"{len(fired)} in all, the last at t = {fired[-1]:g}" if len(fired) else "never")
     yield "method", attributes["method"]
     yield "status", f"{attributes['status']}, after {attributes['steps']} steps and {attributes['solve_seconds']:.3g} s"
     for species, error in zip(run.species, attributes["max_error"]):
@@ -160,27 +188,39 @@ def is_logarithmic(times: Array) -> bool:
     return bool(times[0] >= 0 and len(positive) > 2 and np.median(positive) < 0.01 * positive[-1])
 
 
-def panels(figure: Figure, count: int, columns: int, size: tuple[float, float]) -> list[Any]:
-    columns = min(columns, count)
-    rows = math.ceil(count / columns)
+def panels(figure: Figure, count: int, columns: int, size: tuple[float, float], below: int = 0) -> list[Any]:
+    """Those `below` begin a new row"""
+    columns = min(columns, max(count, below))
+    first_below = math.ceil(count / columns) * columns
+    rows = math.ceil((first_below + below) / columns)
     figure.set_size_inches(columns * size[0], rows * size[1] + 0.3)
-    return [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
+    return [figure.add_subplot(rows, columns, i + 1) for i in (*range(count), *range(first_below, first_below + below))]
 
 
 def square_columns(count: int) -> int:
     return count if count <= 3 else math.ceil(math.sqrt(count))
 
 
-def draw_curves(figure: Figure, run: Run, species: Sequence[str]) -> None:
-    """A panel for each species, since their sizes may differ by many orders"""
+def mark_events(axes: Any, run: Run, with_legend: bool) -> None:
+    fired = [(k, name, times) for k, (name, times) in enumerate(run.events) if len(times)]
+    height = 1 if sum(len(times) for _, _, times in fired) <= MAX_MARKED else 0.04
+    marks = [axes.vlines(times, 0, height, transform=axes.get_xaxis_transform(), color=f"C{1 + k % 9}", linestyle=":" if height == 1 else "-",
+                         linewidth=1) for k, _, times in fired]
+    if fired and with_legend:
+        axes.legend(marks[:MAX_PROFILES], [label(name)[:40] for _, name, _ in fired[:MAX_PROFILES]], fontsize="small")
+
+
+def draw_curves(places: Sequence[Any], run: Run, names: Sequence[str]) -> None:
+    """A panel for each, since their sizes may differ by many orders"""
     logarithmic = is_logarithmic(run.times)
     shown = run.times > 0 if logarithmic else slice(None)
-    for name, axes in zip(species, panels(figure, len(species), square_columns(len(species)), (4.2, 3.2))):
+    for name, axes in zip(names, places):
         values = run.values(name, slice(len(run.times)))
         axes.plot(run.times[shown], values[shown], marker="." if len(run.times) < 50 else "")
         axes.set(xlabel="t", ylabel=label(name), xscale="log" if logarithmic else "linear")
         axes.ticklabel_format(axis="y", scilimits=(-3, 4))
         axes.grid(alpha=0.3)
+        mark_events(axes, run, with_legend=axes is places[0])
 
 
 def color_scale(low: float, high: float) -> dict[str, Any]:
@@ -214,6 +254,8 @@ def draw_map(axes: Any, run: Run, name: str, cut: Slice) -> None:
     times = run.times[frames]
     edges = np.concatenate([times[:1], (times[1:] + times[:-1]) / 2, times[-1:]])
     mesh = axes.pcolormesh(cell_edges(run.positions(cut.axes[0])), edges, rows, rasterized=True, **color_scale(np.nanmin(rows), np.nanmax(rows)))
+    for k, (_, fired) in enumerate(run.events):
+        axes.hlines(fired, 0, 0.04, transform=axes.get_yaxis_transform(), color=f"C{1 + k % 9}")
     axes.set(xlabel=cut.axes[0], ylabel="t", yscale="log" if logarithmic else "linear")
     axes.figure.colorbar(mesh, ax=axes, label=label(name) + cut.note)
 
@@ -223,15 +265,16 @@ def cell_edges(x: Array) -> Array:
     return np.concatenate([x[:1] - gaps[0] / 2, (x[1:] + x[:-1]) / 2, x[-1:] + gaps[-1] / 2])
 
 
-def draw_lines(figure: Figure, run: Run, species: Sequence[str], cut: Slice, frame: int | None) -> None:
+def draw_lines(figure: Figure, run: Run, species: Sequence[str], numbers: Sequence[str], cut: Slice, frame: int | None) -> None:
     """Profiles, beside a space-time map if there are frames enough and no single one was asked for"""
     with_map = frame is None and len(run.times) > 2
-    columns = 2 if with_map else square_columns(len(species))
-    places = iter(panels(figure, len(species) * (1 + with_map), columns, (5.5, 3.4)))
+    columns = 2 if with_map else square_columns(max(len(species), len(numbers)))
+    places = iter(panels(figure, len(species) * (1 + with_map), columns, (5.5, 3.4), len(numbers)))
     for name in species:
         draw_profiles(next(places), run, name, cut, spread(len(run.times), MAX_PROFILES) if frame is None else [frame])
         if with_map:
             draw_map(next(places), run, name, cut)
+    draw_curves(list(places), run, numbers)
 
 
 def add_field(axes: Any, run: Run, name: str, cut: Slice, limits: tuple[float, float]) -> Callable[[int], Any]:
@@ -253,11 +296,14 @@ def add_field(axes: Any, run: Run, name: str, cut: Slice, limits: tuple[float, f
     return lambda frame: image.set_array(run.values(name, frame, cut.index))
 
 
-def prepare_fields(figure: Figure, run: Run, species: Sequence[str], cuts: Sequence[Slice], frames: Sequence[int]) -> Callable[[int], None]:
+def prepare_fields(figure: Figure, run: Run, species: Sequence[str], numbers: Sequence[str], cuts: Sequence[Slice],
+                   frames: Sequence[int]) -> Callable[[int], None]:
     """Each species has one scale for all its slices and frames"""
-    places = iter(panels(figure, len(species) * len(cuts), len(cuts) if len(cuts) > 1 else square_columns(len(species)), (4.8, 3.9)))
+    columns = len(cuts) if len(cuts) > 1 else square_columns(max(len(species), len(numbers)))
+    places = iter(panels(figure, len(species) * len(cuts), columns, (4.8, 3.9), len(numbers)))
     limits = {name: value_range(run, name, frames, cuts) for name in species}
     fields = [add_field(next(places), run, name, cut, limits[name]) for name in species for cut in cuts]
+    draw_curves(list(places), run, numbers)
 
     def show(frame: int) -> None:
         for field in fields:
@@ -266,12 +312,14 @@ def prepare_fields(figure: Figure, run: Run, species: Sequence[str], cuts: Seque
     return show
 
 
-def draw_history(figure: Figure, run: Run) -> None:
-    def read(file: h5py.File) -> dict[str, Array]:
-        steps = min(len(column) for column in file["history"].values())
-        return {name: column[:steps] for name, column in file["history"].items()}
+def read_history(file: h5py.File) -> dict[str, Array]:
+    columns = {name: column for name, column in file["history"].items() if isinstance(column, h5py.Dataset)}
+    steps = min(len(column) for column in columns.values())
+    return {name: column[:steps] for name, column in columns.items()}
 
-    history = run.read(read)
+
+def draw_history(figure: Figure, run: Run) -> None:
+    history = run.read(read_history)
     t = history["time"]
     if not len(t):
         raise Refusal(f"{run.path} has no steps yet")
@@ -294,16 +342,19 @@ def draw_history(figure: Figure, run: Run) -> None:
         axes.set(xscale="log" if is_logarithmic(t) else "linear")
         axes.sharex(places[0])
         axes.grid(alpha=0.3)
+        mark_events(axes, run, with_legend=False)
 
 
-def choose_species(run: Run, names: str | None) -> list[str]:
+def choose_species(run: Run, names: str | None, most: int) -> list[str]:
+    """The outputs have been asked for, so where not all fit they come first"""
+    known = run.species + run.outputs
     if names is None:
-        if len(run.species) > MAX_PANELS:
-            print(f"Drawing the first {MAX_PANELS} of {len(run.species)} species; --species chooses others")
-        return run.species[:MAX_PANELS]
+        if len(known) > most:
+            print(f"Drawing the first {most} of {len(known)} {'outputs and ' if run.outputs else ''}species; --species chooses others")
+        return known if len(known) <= most else (run.outputs + run.species)[:most]
     for name in names.split(","):
-        if name not in run.species:
-            raise Refusal(f"{run.path} has no species '{name}'; it has {', '.join(run.species)}")
+        if name not in known:
+            raise Refusal(f"{run.path} has no species '{name}'; it has {', '.join(known)}")
     return names.split(",")
 
 
@@ -323,20 +374,25 @@ def choose_plane(run: Run, name: str, axis: str, frame: int) -> Slice:
     return next(plane for plane, contrast in zip(planes, contrasts) if contrast >= 0.1 * max(contrasts))
 
 
-def choose_cuts(run: Run, text: str | None, name: str, frame: int) -> list[Slice]:
-    if text is None:
-        return [choose_plane(run, name, axis, frame) for axis in "zyx"] if len(run.axes) == 3 else [run.cut({})]
+def read_slice(run: Run, text: str, may_be_point: bool) -> dict[str, float]:
     try:
         fixed = {axis: float(value) for axis, value in (part.split("=") for part in text.split(","))}
     except ValueError:
         raise Refusal(f"--slice takes coordinates such as z=0.5 or y=0,z=1, not '{text}'") from None
-    if not set(fixed) < set(run.axes):
-        raise Refusal(f"--slice must fix some, but not all, of the axes of {run.path}: {', '.join(run.axes) or 'it has none'}")
+    if not (set(fixed) <= set(run.axes) if may_be_point else set(fixed) < set(run.axes)):
+        raise Refusal(f"--slice must fix some{'' if may_be_point else ', but not all,'} of the axes of {run.path}: "
+                      + (", ".join(run.axes) or "it has none"))
     for axis, value in fixed.items():
         edges = cell_edges(run.coordinates[axis])
         if not edges[0] <= value <= edges[-1] + (edges[1] - edges[0]):
             raise Refusal(f"{axis} = {value:g} lies outside the grid")
-    return [run.cut(fixed)]
+    return fixed
+
+
+def choose_cuts(run: Run, text: str | None, name: str | None, frame: int) -> list[Slice]:
+    if text is not None:
+        return [run.cut(read_slice(run, text, may_be_point=False))]
+    return [choose_plane(run, name, axis, frame) for axis in "zyx"] if name and len(run.axes) == 3 else [run.cut({})]
 
 
 class GifWriter(animation.PillowWriter):  # type: ignore[misc]
@@ -348,12 +404,12 @@ class GifWriter(animation.PillowWriter):  # type: ignore[misc]
 
 
 def animate(figure: Figure, run: Run, species: Sequence[str], cuts: Sequence[Slice], output: pathlib.Path) -> None:
-    if not run.axes:
-        raise Refusal(f"{run.path} has no grid to animate")
+    if not species:
+        raise Refusal(f"{run.path} has no grid to animate" if not run.axes else "only a field can be animated")
     if output.suffix != ".gif" and not animation.FFMpegWriter.isAvailable():
         raise Refusal(f"writing {output} needs ffmpeg; a .gif does not")
     frames = spread(len(run.times), MAX_ANIMATED)
-    show = prepare_fields(figure, run, species, cuts, frames)
+    show = prepare_fields(figure, run, species, [], cuts, frames)
     writer = (GifWriter if output.suffix == ".gif" else animation.FFMpegWriter)(fps=min(15, max(2, len(frames) // 4)))
     with writer.saving(figure, output, dpi=80):
         for frame in frames:
@@ -368,34 +424,79 @@ def draw(figure: Figure, run: Run, arguments: argparse.Namespace, output: pathli
     wants_frames = arguments.animate or arguments.frame is not None or arguments.time is not None
     if arguments.checkpoint or (run.attributes["status"] == "stopped" and not wants_frames):
         run.add_checkpoint()
-    species, frame = choose_species(run, arguments.species), choose_frame(run, arguments.frame, arguments.time)
+    names, frame = choose_species(run, arguments.species, MAX_PANELS), choose_frame(run, arguments.frame, arguments.time)
+    fields, numbers = [name for name in names if name in run.fields], [name for name in names if name not in run.fields]
+    if len(run.times) > run.frames:
+        fields = [name for name in fields if name in run.species]  # the checkpoint holds no outputs
     shown = len(run.times) - 1 if frame is None else frame
-    cuts = choose_cuts(run, arguments.slice, species[0], shown)
+    cuts = choose_cuts(run, arguments.slice, fields[0] if fields else None, shown)
     if arguments.animate:
-        return animate(figure, run, species, cuts, output)
+        return animate(figure, run, fields, cuts, output)
     if arguments.history:
         draw_history(figure, run)
-    elif not run.axes:
-        draw_curves(figure, run, species)
+    elif not fields and not numbers:
+        raise Refusal("the checkpoint holds no outputs; choose a frame by --time or --frame")
+    elif not fields:
+        draw_curves(panels(figure, len(numbers), square_columns(len(numbers)), (4.2, 3.2)), run, numbers)
     elif len(cuts[0].axes) == 1:
-        draw_lines(figure, run, species, cuts[0], frame)
+        draw_lines(figure, run, fields, numbers, cuts[0], frame)
     else:
-        prepare_fields(figure, run, species, cuts, [shown])(shown)
+        prepare_fields(figure, run, fields, numbers, cuts, [shown])(shown)
     figure.savefig(output, dpi=120, bbox_inches="tight")
+
+
+def as_text(name: str) -> str:
+    return "'" * bool(NOT_TEXT.match(printable(name))) + printable(name)
+
+
+def tabulate(run: Run, arguments: argparse.Namespace) -> tuple[str, list[tuple[str, Array]]]:
+    """What is exported, and its columns: a time series unless a frame or a line is chosen, or there are only fields"""
+    if arguments.history:
+        return "the steps", sorted(run.read(read_history).items(), key=lambda column: column[0] != "time")
+    if arguments.events:
+        rows = sorted(((t, as_text(name)) for name, fired in run.events for t in fired), key=lambda row: row[0])
+        return "the events", [("time", [t for t, _ in rows]), ("event", [name for _, name in rows])]
+    if arguments.checkpoint:
+        run.add_checkpoint()
+    names = choose_species(run, arguments.species, sys.maxsize)
+    frame = len(run.times) - 1 if arguments.checkpoint else choose_frame(run, arguments.frame, arguments.time)
+    cut = run.cut(read_slice(run, arguments.slice, may_be_point=True) if arguments.slice else {}, thinned=False)
+    fields = [name for name in names if name in run.fields]
+    if fields and cut.axes and (frame is not None or arguments.slice or arguments.species or fields == names):
+        frame = len(run.times) - 1 if frame is None else frame
+        mesh = np.meshgrid(*(run.coordinates[axis] for axis in reversed(cut.axes)), indexing="ij")[::-1]
+        values = [np.broadcast_to(run.values(name, frame, cut.index if name in fields else ()), mesh[0].shape) for name in names]
+        return f"the profile at t = {run.times[frame]:g}{cut.note}", [(name, each.ravel()) for name, each in zip(cut.axes + names, [*mesh, *values])]
+    frames = slice(None) if frame is None else slice(frame, frame + 1)
+    series = [(name, run.values(name, frames, cut.index if name in fields else ())) for name in names if name not in fields or not cut.axes]
+    return "the time series" + cut.note, [("time", run.times[frames]), *series]
+
+
+def export(run: Run, arguments: argparse.Namespace, output: pathlib.Path) -> str:
+    """Numbers keep all their digits. Excel reads UTF-8 only after a byte-order mark."""
+    what, columns = tabulate(run, arguments)
+    header = [as_text(name) for name, _ in columns]
+    is_ascii = all(name.isascii() for name in header + [name for name, _ in run.events])
+    with output.open("w", newline="", encoding="utf-8" if is_ascii else "utf-8-sig") as file:
+        writer = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC)
+        writer.writerow(header)
+        writer.writerows(zip(*(np.asarray(values).tolist() for _, values in columns)))
+    return what
 
 
 def parse_arguments(words: Sequence[str]) -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="itsfo-plot", description=__doc__)
     parser.add_argument("file", type=pathlib.Path, metavar="FILE.h5")
-    parser.add_argument("-o", "--output", type=pathlib.Path, help="the picture: .png, .pdf, .svg, .gif or .mp4; by default beside the file")
-    parser.add_argument("--species", metavar="A,B", help="draw only these")
-    parser.add_argument("--slice", metavar="z=Z", help="a plane or a line through the grid, as in z=0.5 or y=0,z=1")
+    parser.add_argument("-o", "--output", type=pathlib.Path, help="the picture, .png, .pdf, .svg, .gif or .mp4, by default beside the file; or a .csv")
+    parser.add_argument("--species", metavar="A,B", help="only these species and outputs")
+    parser.add_argument("--slice", metavar="z=Z", help="a plane or a line through the grid, as in z=0.5 or y=0,z=1; for a .csv also a point")
     mode = parser.add_mutually_exclusive_group()
     mode.add_argument("--time", type=float, help="draw the frame nearest to this time; by default the last")
     mode.add_argument("--frame", type=int, help="draw this frame; 0 is the first and -1 the last")
     mode.add_argument("--checkpoint", action="store_true", help="draw up to the checkpoint; the default for a run that was stopped")
     mode.add_argument("--animate", action="store_true", help="draw the frames as a film")
     mode.add_argument("--history", action="store_true", help="draw the step size, the error estimate and the iterations")
+    mode.add_argument("--events", action="store_true", help="export the events as a .csv")
     mode.add_argument("--info", action="store_true", help="only print")
     arguments = parser.parse_args(words)
     arguments.animate |= bool(arguments.output and arguments.output.suffix in (".gif", ".mp4"))
@@ -404,7 +505,7 @@ def parse_arguments(words: Sequence[str]) -> argparse.Namespace:
 
 def main() -> None:
     arguments = parse_arguments(sys.argv[1:])
-    ending = ".gif" if arguments.animate else "-history.png" if arguments.history else ".png"
+    ending = ".gif" if arguments.animate else "-events.csv" if arguments.events else "-history.png" if arguments.history else ".png"
     output = arguments.output or arguments.file.with_name(arguments.file.stem + ending)
     matplotlib.rcParams["text.usetex"] = False
     try:
@@ -413,8 +514,12 @@ def main() -> None:
             print(f"{name:<11}{printable(text)}")
         if arguments.info:
             return
+        if output.suffix.lower() == ".csv" and not arguments.animate:
+            return print(f"{'table':<11}{output}: {export(run, arguments, output)}")
+        if arguments.events:
+            raise Refusal(f"--events writes a .csv, not {output}")
         if not arguments.animate and output.suffix[1:].lower() not in FigureCanvasAgg.get_supported_filetypes():
-            raise Refusal(f"cannot draw to {output}: use .png, .pdf or .svg")
+            raise Refusal(f"cannot draw to {output}: use .png, .pdf, .svg or .csv")
         draw(Figure(layout="compressed"), run, arguments, output)
     except (Refusal, OSError) as error:
         sys.exit(f"itsfo-plot: {printable(error)}")

@@ -20,7 +20,7 @@ if(ITSFO_PROGRAMS)
   find_path(ITSFO_KLU_INCLUDE_DIR klu.h HINTS ${ITSFO_PETSC_PREFIX}/include PATH_SUFFIXES suitesparse)
   find_library(ITSFO_KLU_LIBRARY klu HINTS ${ITSFO_PETSC_PREFIX}/lib)
   if(NOT ITSFO_KLU_INCLUDE_DIR OR NOT ITSFO_KLU_LIBRARY)
-    message(STATUS "SuiteSparse's KLU was not found (Debian: libsuitesparse-dev), so large mechanisms will be slow")
+    message(STATUS "SuiteSparse's KLU was not found (Debian: libsuitesparse-dev), so large mechanisms with algebraic species will be slow")
   endif()
 
   if(NOT missing)

@@ -7,8 +7,9 @@ target_sources(itsfo_rd PRIVATE
   operator/general/advection.c operator/general/arrays.c operator/general/balance.c operator/general/derivatives.c operator/general/diffusion.c
   operator/general/linearize.c operator/general/links.c operator/general/matrix.c operator/general/metric.c operator/general/operator.c
   operator/general/patch.c operator/general/posedness.c operator/general/stencils.c operator/general/strips.c operator/general/weno.c
-  solve/banded.c solve/conserve.c solve/cycle.c solve/dense.c solve/krylov.c solve/ladder.c solve/pointpc.c solve/refine.c solve/shell.c
-  solve/bordered.c solve/pointlu.c solve/sparse.c solve/shifted.c solve/solvers.c solve/system.c
+  solve/banded.c solve/conserve.c solve/cycle.c solve/dense.c solve/krylov.c solve/ladder.c solve/refine.c solve/shell.c
+  solve/bordered.c solve/shifted.c solve/solvers.c solve/system.c
+  solve/point/factors.c solve/point/lu.c solve/point/pc.c solve/point/pivoted.c solve/point/sparse.c
   solve/multigrid/coefficients.c solve/multigrid/double.c solve/multigrid/halo.c solve/multigrid/levels.c solve/multigrid/multigrid.c
   solve/multigrid/linked.c solve/multigrid/pattern.c solve/multigrid/single.c solve/multigrid/solve.c solve/multigrid/transfer.c
   inspect/branch.c inspect/capacity.c inspect/fault.c inspect/resolution.c inspect/scales.c inspect/signs.c inspect/survey.c inspect/tables.c)

@@ -4,7 +4,7 @@
 #include "measure/measure.h"
 #include "solve/bordered.h"
 #include "solve/ladder.h"
-#include "solve/pointlu.h"
+#include "solve/point/lu.h"
 
 #define PCRDMG "rdmg"
 
@@ -54,7 +54,7 @@ PetscErrorCode RDShellLinearize(Mat A, PetscReal t, Vec U, PetscReal shift);
 PetscErrorCode RDShellConserve(KSP ksp, Vec B, Vec X, void *ctx);
 PetscErrorCode PCCreate_RDMG(PC pc);
 
-/* solve/pointpc.c */
+/* solve/point/pc.c */
 PetscErrorCode RDSetPointSolver(PC pc, RDModel model);
 
 /* solve/refine.c */

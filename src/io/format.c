@@ -62,10 +62,7 @@ static PetscErrorCode CreateSeries(hid_t file, hid_t type, PetscInt dim, const P
     RDCallHDF5(H5Pset_shuffle(list));
     RDCallHDF5(H5Pset_deflate(list, (unsigned)compression));
   }
-  /* HDF5 1.10's index of chunks only ever gains entries; the older B-tree moves them, under the feet of a reader */
-  RDCallHDF5(H5Fset_libver_bounds(file, H5F_LIBVER_V110, H5F_LIBVER_V110));
   RDCallHDF5(*dataset = H5Dcreate_anon(file, type, space, list, H5P_DEFAULT));
-  RDCallHDF5(H5Fset_libver_bounds(file, H5F_LIBVER_EARLIEST, H5F_LIBVER_V110));
   RDCallHDF5(H5Pclose(list));
   RDCallHDF5(H5Sclose(space));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -122,7 +119,6 @@ static PetscErrorCode CreateHistory(RDDatasets *datasets)
 
   PetscFunctionBegin;
   RDCallHDF5(group = H5Gcreate2(datasets->file, "history", H5P_DEFAULT, H5P_DEFAULT, H5P_DEFAULT));
-  for (int i = 0; i < RD_HISTORY_COLUMNS; i++) PetscCall(CreateColumn(datasets->file, TypeOf(&history_columns[i]), &datasets->history[i]));
   for (int i = 0; i < RD_HISTORY_COLUMNS; i++) PetscCall(Name(group, history_columns[i].name, datasets->history[i]));
   RDCallHDF5(H5DSset_scale(datasets->history[0], history_columns[0].name));
   for (int i = 1; i < RD_HISTORY_COLUMNS; i++) RDCallHDF5(H5DSattach_scale(datasets->history[i], datasets->history[0], 0));
@@ -137,8 +133,6 @@ static PetscErrorCode CreateEventHistory(RDDatasets *datasets, RDModel model)
 
   PetscFunctionBegin;
   RDCallHDF5(group = H5Gcreate2(datasets->file, "history/events", H5P_DEFAULT, H5P_DEFAULT, H5P_DEFAULT));
-  PetscCall(CreateColumn(datasets->file, H5T_NATIVE_DOUBLE, &datasets->event_times));
-  PetscCall(CreateColumn(datasets->file, H5T_NATIVE_INT64, &datasets->event_indices));
   PetscCall(Name(group, "time", datasets->event_times));
   PetscCall(Name(group, "index", datasets->event_indices));
   RDCallHDF5(H5DSset_scale(datasets->event_times, "time"));
@@ -202,12 +196,16 @@ PetscErrorCode RDFormatChooseHeaders(RDModel model, hid_t creation_list)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode RDFormatCreate(RDDatasets *datasets, RDModel model, const RDLayout *layout, const PetscInt tile[3], RDEncoding encoding)
+/*
+  HDF5 1.10's index of chunks only ever gains entries; the older B-tree moves them, under the feet of a reader. Each change of the bounds flushes all
+  open datasets, so those that grow are made together.
+*/
+static PetscErrorCode CreateGrowing(RDDatasets *datasets, RDModel model, const RDLayout *layout, const PetscInt tile[3], RDEncoding encoding)
 {
   const hid_t file = datasets->file, type = encoding.single_precision ? H5T_NATIVE_FLOAT : H5T_NATIVE_DOUBLE;
-  hid_t       list;
 
   PetscFunctionBegin;
+  RDCallHDF5(H5Fset_libver_bounds(file, H5F_LIBVER_V110, H5F_LIBVER_V110));
   /* These come first, side by side and `time` before all: the journal then lengthens them in one write, or else `time` last */
   PetscCall(CreateColumn(file, H5T_NATIVE_DOUBLE, &datasets->time));
   for (PetscInt k = 0; k < RDCountSeries(model); k++) {
@@ -215,14 +213,27 @@ PetscErrorCode RDFormatCreate(RDDatasets *datasets, RDModel model, const RDLayou
 
     PetscCall(CreateSeries(file, type, dim, layout->points, tile, dim ? 1 : COLUMN_CHUNK, encoding.compression, &datasets->series[k]));
   }
+  for (int i = 0; i < RD_HISTORY_COLUMNS; i++) PetscCall(CreateColumn(file, TypeOf(&history_columns[i]), &datasets->history[i]));
+  if (model->num_events) PetscCall(CreateColumn(file, H5T_NATIVE_DOUBLE, &datasets->event_times));
+  if (model->num_events) PetscCall(CreateColumn(file, H5T_NATIVE_INT64, &datasets->event_indices));
+  PetscCall(CreateSeries(file, H5T_NATIVE_DOUBLE, model->dim, layout->points, tile, 1, 0, &datasets->states));
+  RDCallHDF5(H5Fset_libver_bounds(file, H5F_LIBVER_EARLIEST, H5F_LIBVER_V110));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
+PetscErrorCode RDFormatCreate(RDDatasets *datasets, RDModel model, const RDLayout *layout, const PetscInt tile[3], RDEncoding encoding)
+{
+  const hid_t file = datasets->file;
+  hid_t       list;
+
+  PetscFunctionBegin;
+  PetscCall(CreateGrowing(datasets, model, layout, tile, encoding));
   PetscCall(CreateHistory(datasets));
   if (model->num_events) PetscCall(CreateEventHistory(datasets, model));
   RDCallHDF5(list = H5Pcreate(H5P_GROUP_CREATE));
   PetscCall(RDFormatChooseHeaders(model, list));
   RDCallHDF5(datasets->checkpoint = H5Gcreate2(file, "checkpoint", H5P_DEFAULT, list, H5P_DEFAULT));
   RDCallHDF5(H5Pclose(list));
-  PetscCall(CreateSeries(file, H5T_NATIVE_DOUBLE, model->dim, layout->points, tile, 1, 0, &datasets->states));
   PetscCall(Name(datasets->checkpoint, "states", datasets->states));
   PetscCall(RDH5SetLength(datasets->states, RDCheckpointIndex(model, 2, 0, 0)));
 

@@ -14,6 +14,9 @@
 #define RENEWAL       16
 #define DEPENDENT_ROW 1e-6 /* what may be left of a row of df/du that is a combination of the others; differences are that rough */
 
+/* Of the solves for the alphas, which are small themselves */
+#define ACCURACY 1e-10
+
 /* An alpha beyond this comes from rounding errors or from a singular system */
 #define LARGEST_ALPHA 10
 /* Where volumes differ, x can be large in cells that count for nothing, and an alpha beyond this would ruin it there */
@@ -47,7 +50,7 @@ PetscErrorCode RDConserverCreate(RDSpace space, RDConserver *created)
   PetscCall(PetscNew(&conserver));
   *created         = conserver;
   conserver->space = space;
-  PetscCall(RDPointLUCreate(space->model, &conserver->lu));
+  PetscCall(RDPointLUCreate(space->model, ACCURACY, &conserver->lu));
   PetscCall(PetscMalloc6(n, &conserver->closed, n, &conserver->mass, NUM_INTEGRALS * (n + num_entries), &conserver->integrals, num_entries,
                          &conserver->mean_entries, n, &conserver->alpha[0], n, &conserver->alpha[1]));
   for (PetscInt s = 0; s < n; s++) {

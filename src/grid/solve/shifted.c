@@ -8,6 +8,9 @@
 /* unless the error has by then fallen to this part */
 #define TRIAL_SOLVED 1e-9
 
+/* The part of its solution that a solve at a single point may leave as its error. Newton's iteration itself leaves more. */
+#define POINT_ACCURACY 1e-3
+
 PetscErrorCode RDShiftedReset(RDShifted *shifted)
 {
   PetscFunctionBegin;
@@ -62,7 +65,7 @@ PetscErrorCode RDShiftSetUp(TS ts, PetscReal t, Vec U, PETSC_UNUSED Vec Udot, Pe
   PetscFunctionBegin;
   shifted->shift = (RDComplex){shift_re, shift_im};
   if (!space->mesh.dim) {
-    if (!shifted->lu) PetscCall(RDPointLUCreate(space->model, &shifted->lu));
+    if (!shifted->lu) PetscCall(RDPointLUCreate(space->model, POINT_ACCURACY, &shifted->lu));
     PetscCall(StoreEntries(space, shifted, t, U));
     PetscCall(RDPointLUFactor(shifted->lu, shifted->shift, space->linear.mass, shifted->entries));
     PetscFunctionReturn(PETSC_SUCCESS);

@@ -1,12 +1,13 @@
 /* The system (shift diag(mass) - J) x = b for the species of one point, where J has the pattern of a model's df/du. */
 #pragma once
 
-#include "dense.h"
+#include "grid/solve/dense.h"
 #include "model/model.h"
 
 typedef struct _n_RDPointLU *RDPointLU;
 
-PetscErrorCode RDPointLUCreate(RDModel model, RDPointLU *created);
+/* The solves of a large network may leave the part `accuracy` of their solutions as errors */
+PetscErrorCode RDPointLUCreate(RDModel model, PetscReal accuracy, RDPointLU *created);
 PetscErrorCode RDPointLUDestroy(RDPointLU *lu);
 PetscBool      RDPointLUIsSparse(RDModel model);
 

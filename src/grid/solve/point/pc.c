@@ -4,6 +4,9 @@
 */
 #include "grid/gridimpl.h"
 
+/* Of the solves. A Rosenbrock method has no iteration that would remove their errors. */
+#define ACCURACY 1e-8
+
 typedef struct {
   RDModel    model;
   RDPointLU  lu;
@@ -72,7 +75,7 @@ PetscErrorCode RDSetPointSolver(PC pc, RDModel model)
   PetscFunctionBegin;
   PetscCall(PetscNew(&solver));
   solver->model = model;
-  PetscCall(RDPointLUCreate(model, &solver->lu));
+  PetscCall(RDPointLUCreate(model, ACCURACY, &solver->lu));
   PetscCall(PetscMalloc3(model->num_species, &solver->diagonal, model->num_entries, &solver->entries, model->num_species, &solver->imaginary));
   PetscCall(PCSetType(pc, PCSHELL));
   PetscCall(PCShellSetName(pc, RDPointLUIsSparse(model) ? "sparse LU in the species' own units" : "dense LU in the species' own units"));

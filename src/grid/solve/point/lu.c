@@ -1,27 +1,37 @@
-/* Chooses between dense and sparse factors, and gives either the species' units. */
-#include "pointlu.h"
+/* Chooses between dense factors and two kinds of sparse ones, and gives each the species' units. */
+#include "lu.h"
+#include "pivoted.h"
 #include "sparse.h"
 
 #define SMALLEST_UNIT 1e-100
-/* Sparse factors were the faster from this many species on, even with a third of the entries filled */
+/* Below this many species dense factors cost little beside the rest of a step, and their pivots are the safest */
 #define FEWEST_SPARSE 12
 
 struct _n_RDPointLU {
   RDModel    model;
   RDDense    dense;
-  RDSparse   sparse; /* in its place, unless this is NULL */
+  RDSparse   sparse; /* in its place, unless both of these are NULL */
+  RDPivoted pivoted;
   PetscReal *units;
   RDComplex *b, *x;
 };
+
+/* An algebraic equation has no shift on its diagonal */
+static PetscBool NeedsPivoting(RDModel model)
+{
+  for (PetscInt s = 0; s < model->num_species; s++)
+    if (model->species[s].algebraic) return PETSC_TRUE;
+  return PETSC_FALSE;
+}
 
 PetscBool RDPointLUIsSparse(RDModel model)
 {
   const PetscInt n = model->num_species;
 
-  return (PetscBool)(RDSparseIsAvailable() && n >= FEWEST_SPARSE && model->num_entries < n * n / 2);
+  return (PetscBool)(n >= FEWEST_SPARSE && model->num_entries < n * n / 2 && (RDPivotedIsAvailable() || !NeedsPivoting(model)));
 }
 
-PetscErrorCode RDPointLUCreate(RDModel model, RDPointLU *created)
+PetscErrorCode RDPointLUCreate(RDModel model, PetscReal accuracy, RDPointLU *created)
 {
   const PetscInt n = model->num_species;
   RDPointLU      lu;
@@ -31,8 +41,9 @@ PetscErrorCode RDPointLUCreate(RDModel model, RDPointLU *created)
   *created  = lu;
   lu->model = model;
   PetscCall(PetscMalloc3(n, &lu->units, n, &lu->b, n, &lu->x));
-  if (RDPointLUIsSparse(model)) PetscCall(RDSparseCreate(n, model->num_entries, model->entry_row, model->entry_column, &lu->sparse));
-  else PetscCall(RDDenseCreate(n, &lu->dense));
+  if (!RDPointLUIsSparse(model)) PetscCall(RDDenseCreate(n, &lu->dense));
+  else if (NeedsPivoting(model)) PetscCall(RDPivotedCreate(n, model->num_entries, model->entry_row, model->entry_column, &lu->pivoted));
+  else PetscCall(RDSparseCreate(n, model->num_entries, model->entry_row, model->entry_column, accuracy, &lu->sparse));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -41,6 +52,7 @@ PetscErrorCode RDPointLUDestroy(RDPointLU *lu)
   PetscFunctionBegin;
   if (!*lu) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(RDDenseDestroy(&(*lu)->dense));
+  PetscCall(RDPivotedDestroy(&(*lu)->pivoted));
   PetscCall(RDSparseDestroy(&(*lu)->sparse));
   PetscCall(PetscFree3((*lu)->units, (*lu)->b, (*lu)->x));
   PetscCall(PetscFree(*lu));
@@ -59,6 +71,7 @@ PetscErrorCode RDPointLUFactor(RDPointLU lu, RDComplex shift, const PetscReal ma
     lu->units[s] = PetscMax(model->species[s].scale, SMALLEST_UNIT);
     diagonal[s]  = (RDComplex){mass[s] * shift.re, mass[s] * shift.im};
   }
+  if (lu->pivoted) PetscFunctionReturn(RDPivotedFactor(lu->pivoted, diagonal, entries, lu->units));
   if (lu->sparse) PetscFunctionReturn(RDSparseFactor(lu->sparse, diagonal, entries, lu->units));
   PetscCall(PetscArrayzero(matrix, n * n));
   for (PetscInt s = 0; s < n; s++) matrix[s * n + s] = diagonal[s];
@@ -73,7 +86,8 @@ PetscErrorCode RDPointLUSolve(RDPointLU lu, const PetscReal mix[4], const PetscR
 
   PetscFunctionBegin;
   for (PetscInt s = 0; s < n; s++) lu->b[s] = (RDComplex){mix[0] * b[0][s] + mix[1] * b[1][s], mix[2] * b[0][s] + mix[3] * b[1][s]};
-  PetscCall(lu->sparse ? RDSparseSolve(lu->sparse, lu->b, lu->x) : RDDenseSolve(&lu->dense, lu->b, lu->x));
+  if (lu->sparse) PetscCall(RDSparseSolve(lu->sparse, lu->b, lu->x));
+  else PetscCall(lu->pivoted ? RDPivotedSolve(lu->pivoted, lu->b, lu->x) : RDDenseSolve(&lu->dense, lu->b, lu->x));
   for (PetscInt s = 0; s < n; s++) {
     out[0][s] = lu->x[s].re;
     out[1][s] = lu->x[s].im;
