@@ -157,6 +157,40 @@ static PetscErrorCode ReadEvent(RDReader *reader, RDItem item, RDEvent *event, R
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* What changes its sign where a node has a kink or a jump; -1 if it is smooth */
+static RDExpr KinkOf(RDGraph *graph, const RDSubgraph *code, const RDNode *node)
+{
+  const RDOperation operation = node->operation;
+
+  if (operation == OP_ABS || operation == OP_SIGN || operation == OP_HEAVISIDE) return code->source[node->operand[0]];
+  if (operation != OP_MIN && operation != OP_MAX && operation != OP_LESS && operation != OP_LESS_EQUAL) return -1;
+  return RDBinary(graph, SUBTRACT, code->source[node->operand[0]], code->source[node->operand[1]]);
+}
+
+/* A distance is smooth only between its kinks, and a narrow window such as u > 1 and u < 1.01 shows only at one */
+static PetscErrorCode CompileConditions(RDReader *reader, const RDExpr numbers[])
+{
+  RDModel    model = reader->model;
+  int        count = RD_EVENT_NUMBERS * (int)model->num_events;
+  RDExpr     distances[MAX_OBSERVERS], *results;
+  RDSubgraph code;
+
+  PetscFunctionBegin;
+  for (PetscInt e = 0; e < model->num_events; e++) distances[e] = numbers[RD_EVENT_NUMBERS * e + RD_EVENT_DISTANCE];
+  PetscCall(RDSubgraphCreate(&reader->graph, (int)model->num_events, distances, &code));
+  PetscCall(PetscMalloc1(count + code.count, &results));
+  PetscCall(PetscArraycpy(results, numbers, count));
+  for (const RDNode *node = code.nodes; node < code.nodes + code.count; node++) {
+    results[count] = KinkOf(&reader->graph, &code, node);
+    count += results[count] >= 0;
+  }
+  PetscCall(RDSubgraphDestroy(&code));
+  model->num_kinks = count - RD_EVENT_NUMBERS * model->num_events;
+  PetscCall(RDProgramCreate(model, &reader->graph, count, count, results, &model->conditions));
+  PetscCall(PetscFree(results));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode RDReadEvents(RDReader *reader, RDItem list)
 {
   RDModel   model = reader->model;
@@ -172,7 +206,7 @@ PetscErrorCode RDReadEvents(RDReader *reader, RDItem list)
   model->num_events = count;
   for (int k = 0; k < count; k++)
     PetscCall(ReadEvent(reader, RDDocumentValue(&reader->document, list, k), &model->events[k], numbers + (size_t)RD_EVENT_NUMBERS * k));
-  PetscCall(RDProgramCreate(model, &reader->graph, RD_EVENT_NUMBERS * count, RD_EVENT_NUMBERS * count, numbers, &model->conditions));
+  PetscCall(CompileConditions(reader, numbers));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

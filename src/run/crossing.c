@@ -61,3 +61,17 @@ RunRise RunFindRise(const PetscReal distances[RUN_DISTANCE_SAMPLES], PetscBool h
   }
   return (RunRise){INFINITY, 0};
 }
+
+int RunFindRoots(const PetscReal values[RUN_DISTANCE_SAMPLES], PetscReal roots[])
+{
+  PetscReal c[RUN_DISTANCE_SAMPLES], turns[DEGREE + 1];
+  int       found = 0;
+
+  Interpolate(values, c);
+  for (int i = 0, count = isfinite(Evaluate(DEGREE, c, 1)) ? FindTurns(DEGREE, c, turns) : 0; i < count; i++) {
+    const PetscReal before = Evaluate(DEGREE, c, turns[i]), after = Evaluate(DEGREE, c, turns[i + 1]);
+
+    if ((before < 0 && after > 0) || (before > 0 && after < 0)) roots[found++] = Bisect(DEGREE, c, turns[i], turns[i + 1], (PetscBool)(after > 0));
+  }
+  return found;
+}

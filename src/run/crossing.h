@@ -13,3 +13,6 @@ typedef struct {
 
 /* Whether the condition holds at the two ends is given, since a distance of zero does not say */
 RunRise RunFindRise(const PetscReal distances[RUN_DISTANCE_SAMPLES], PetscBool holds_at_start, PetscBool holds_at_end);
+
+/* Counts and lists the times at which any number that is sampled likewise changes its sign. There are fewer than the samples. */
+int RunFindRoots(const PetscReal values[RUN_DISTANCE_SAMPLES], PetscReal roots[]);

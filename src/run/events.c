@@ -9,11 +9,14 @@
 
 PetscErrorCode RunEventsSetUp(Run *run)
 {
-  const PetscInt count = run->model->num_events;
+  const PetscInt count  = run->model->num_events;
+  RunEvents     *events = &run->events;
 
   PetscFunctionBegin;
   if (!count) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscCalloc2(count, &run->now.events, RUN_DISTANCE_SAMPLES * RD_EVENT_NUMBERS * count, &run->events.numbers));
+  events->width = RD_EVENT_NUMBERS * count + run->model->num_kinks;
+  PetscCall(PetscCalloc4(count, &run->now.events, events->width, &events->numbers, RUN_DISTANCE_SAMPLES * events->width, &events->samples,
+                         RUN_DISTANCE_SAMPLES * run->model->num_kinks + 1, &events->cuts));
   PetscCall(VecDuplicate(run->now.state[0], &run->events.Inside));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -21,7 +24,7 @@ PetscErrorCode RunEventsSetUp(Run *run)
 PetscErrorCode RunEventsDestroy(Run *run)
 {
   PetscFunctionBegin;
-  PetscCall(PetscFree2(run->now.events, run->events.numbers));
+  PetscCall(PetscFree4(run->now.events, run->events.numbers, run->events.samples, run->events.cuts));
   PetscCall(VecDestroy(&run->events.Inside));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

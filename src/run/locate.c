@@ -17,6 +17,8 @@
 /* That allowance grows by this factor with each try, since round-off in the condition may be larger */
 #define RELENT 4
 
+#define LAST_SAMPLE (RUN_DISTANCE_SAMPLES - 1)
+
 /* Hermite's cubic, for an explicit method. Its rates are sound, as nothing is stiff. */
 static PetscErrorCode InterpolateByRates(Run *run, PetscReal t, PetscReal part, Vec Y)
 {
@@ -51,29 +53,65 @@ static PetscErrorCode Interpolate(Run *run, PetscReal t, PetscReal part, Vec Y)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The first in the step that has just ended at t */
-static PetscErrorCode FindFirstRise(Run *run, PetscReal t, RunRise *first)
+/* Of the piece between two parts of the step that has just ended at t. Those at its start are given. */
+static PetscErrorCode Sample(Run *run, PetscReal t, PetscReal from, PetscReal to, const PetscReal at_start[])
 {
-  RunEvents     *events = &run->events;
-  const PetscInt stride = RD_EVENT_NUMBERS * run->model->num_events, last = RUN_DISTANCE_SAMPLES - 1;
+  RunEvents *events = &run->events;
 
   PetscFunctionBegin;
-  for (PetscInt k = 1; k <= last; k++) {
-    const PetscReal part = (PetscReal)k / (PetscReal)last;
+  PetscCall(PetscArraycpy(events->samples, at_start, events->width));
+  for (int k = 1; k <= LAST_SAMPLE; k++) {
+    const PetscReal part = k < LAST_SAMPLE ? from + (to - from) * k / LAST_SAMPLE : to;
 
-    if (k < last) PetscCall(Interpolate(run, t, part, events->Inside));
-    PetscCall(RDGridEvaluateConditions(run->grid, k < last ? run->now.time + part * (t - run->now.time) : t,
-                                       k < last ? events->Inside : run->now.state[0], events->numbers + k * stride));
+    if (part < 1) PetscCall(Interpolate(run, t, part, events->Inside));
+    PetscCall(RDGridEvaluateConditions(run->grid, part < 1 ? run->now.time + part * (t - run->now.time) : t,
+                                       part < 1 ? events->Inside : run->now.state[0], events->samples + k * events->width));
   }
-  *first = (RunRise){INFINITY, 0};
-  for (PetscInt e = 0; e < run->model->num_events; e++) {
-    const PetscReal *numbers = events->numbers + RD_EVENT_NUMBERS * e;
-    PetscReal        distances[RUN_DISTANCE_SAMPLES];
-    RunRise          rise;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
-    for (PetscInt k = 0; k <= last; k++) distances[k] = numbers[k * stride + RD_EVENT_DISTANCE];
-    rise = RunFindRise(distances, (PetscBool)(numbers[RD_EVENT_HOLDS] > 0), (PetscBool)(numbers[last * stride + RD_EVENT_HOLDS] > 0));
-    if (rise.time < first->time) *first = rise;
+static void Gather(const RunEvents *events, PetscInt index, PetscReal values[RUN_DISTANCE_SAMPLES])
+{
+  for (int k = 0; k <= LAST_SAMPLE; k++) values[k] = events->samples[k * events->width + index];
+}
+
+/* In parts of the step, from the samples of one piece of it */
+static RunRise FindRiseIn(const Run *run, PetscReal from, PetscReal to)
+{
+  RunRise first = {INFINITY, 0};
+
+  for (PetscInt index = 0; index < RD_EVENT_NUMBERS * run->model->num_events; index += RD_EVENT_NUMBERS) {
+    PetscReal distances[RUN_DISTANCE_SAMPLES], holds[RUN_DISTANCE_SAMPLES];
+    RunRise   rise;
+
+    Gather(&run->events, index + RD_EVENT_DISTANCE, distances);
+    Gather(&run->events, index + RD_EVENT_HOLDS, holds);
+    rise      = RunFindRise(distances, (PetscBool)(holds[0] > 0), (PetscBool)(holds[LAST_SAMPLE] > 0));
+    rise.time = from + (to - from) * rise.time;
+    if (run->events.numbers[index + RD_EVENT_HOLDS] > 0) rise.negative = from + (to - from) * rise.negative;
+    if (rise.time < first.time) first = rise;
+  }
+  return first;
+}
+
+/* The first in the step that has just ended at t. The kinks of the distances cut it into pieces on which they are smooth. */
+static PetscErrorCode FindFirstRise(Run *run, PetscReal t, RunRise *first)
+{
+  RunEvents *events = &run->events;
+  PetscReal *cuts = events->cuts, from = 0, values[RUN_DISTANCE_SAMPLES];
+  PetscInt   count = 0;
+
+  PetscFunctionBegin;
+  PetscCall(Sample(run, t, 0, 1, events->numbers));
+  for (PetscInt index = events->width - run->model->num_kinks; index < events->width; index++) {
+    Gather(events, index, values);
+    count += RunFindRoots(values, cuts + count);
+  }
+  cuts[count++] = 1;
+  PetscCall(PetscSortRemoveDupsReal(&count, cuts));
+  for (PetscInt i = 0; i < count && isinf(first->time); from = cuts[i++]) {
+    if (count > 1) PetscCall(Sample(run, t, from, cuts[i], i ? events->samples + LAST_SAMPLE * events->width : events->numbers));
+    *first = FindRiseIn(run, from, cuts[i]);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -130,7 +130,10 @@ typedef struct {
 
 typedef struct {
   RunSearch  search;
-  PetscReal *numbers; /* of RDGridEvaluateConditions(): at the present, and then at the samples of a step */
+  PetscInt   width;   /* the count of the numbers of RDGridEvaluateConditions() */
+  PetscReal *numbers; /* those at the present */
+  PetscReal *samples; /* and at the samples of a piece of a step */
+  PetscReal *cuts;    /* the ends of the pieces, in parts of the step */
   Vec        Inside;  /* scratch */
 } RunEvents;
 

@@ -5,7 +5,7 @@ endforeach()
 
 itsfo_add_test(interface COMMAND model_interface -malloc_debug -malloc_dump)
 set_tests_properties(model.interface PROPERTIES FAIL_REGULAR_EXPRESSION " bytes ")
-foreach(name diagnosis expressions faults forcing pitfalls published reading shipped signs space units)
+foreach(name diagnosis expressions faults forcing pitfalls published reactions reading shipped signs space tables units)
   itsfo_add_python_test(${name})
 endforeach()
 

@@ -1,5 +1,6 @@
-/* For libFuzzer: any bytes are either refused as bad input or give a model whose callbacks all run. */
+/* For libFuzzer: any bytes are either refused as bad input or give a model whose callbacks all run; and likewise a table of finite numbers. */
 #include "model/model.h"
+#include "model/tables/csv.h"
 #include "model/text.h"
 
 #define POINTS 19 /* one pass of a vector loop and a remainder */
@@ -42,6 +43,24 @@ static PetscErrorCode RunCallbacks(RDModel model)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode TryAsTable(const char text[])
+{
+  static const RDColumn choices[][2] = {{{"t", 0}, {"flow", 0}}, {{NULL, 2}, {NULL, 0}}, {{NULL, 0}, {"flow", 0}}};
+
+  PetscFunctionBeginUser;
+  for (size_t k = 0; k <= PETSC_STATIC_ARRAY_LENGTH(choices); k++) {
+    RDColumns columns;
+
+    PetscCall(RDReadColumns(text, k ? choices[k - 1] : NULL, &columns));
+    PetscCheck(columns.fault[0] || columns.count, PETSC_COMM_SELF, PETSC_ERR_PLIB, "An empty table was accepted");
+    for (PetscInt i = 0; i < 2 * columns.count && !columns.fault[0]; i++)
+      PetscCheck(isfinite(columns.points[i]), PETSC_COMM_SELF, PETSC_ERR_PLIB, "A number that is not finite was accepted");
+    PetscCall(PetscFree(columns.points));
+    PetscCall(PetscFree(columns.lines));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode TryBytes(const char bytes[], size_t length)
 {
   RDModel        model = NULL;
@@ -50,6 +69,7 @@ static PetscErrorCode TryBytes(const char bytes[], size_t length)
 
   PetscFunctionBeginUser;
   PetscCall(RDTextDecode(bytes, length, &text));
+  PetscCall(TryAsTable(text));
   PetscCall(PetscPushErrorHandler(PetscReturnErrorHandler, NULL));
   status = RDModelLoadText(PETSC_COMM_SELF, "fuzz.yaml", text, &(RDTables){0}, PETSC_DETERMINE, NULL, &model);
   PetscCall(PetscPopErrorHandler());

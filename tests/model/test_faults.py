@@ -12,6 +12,14 @@ def boundary(text):
     return pde(f"u: {{initial: 1, diffusion: 1, boundary: {text}}}")
 
 
+def reaction(text):
+    return ode("0", f"reactions:\n  - {{equation: {text}}}")
+
+
+def tank(rate, more=""):
+    return boundary("{dirichlet: c}") + f"  c:\n    lumped: true\n    initial: 1\n    reaction: {rate}\n{more}"
+
+
 SPECIES = "species: {u: {initial: 1}}\n"
 
 EXPRESSIONS = [
@@ -145,14 +153,50 @@ SPACE = [
     ("domain: {x: [0, 1]}\ngrid: [@1e30]\n" + SPECIES, "whole number"),
 ]
 
+CHEMISTRY = [
+    (reaction("u + @w -> 0, k: 1"), "unknown species 'w'"),
+    (reaction("u @= 2 u, k: 1"), "expected '+', '->' or '<->'"),
+    (reaction("u -> 2 u @-> 0, k: 1"), "one arrow"),
+    (reaction("u + @-> 0, k: 1"), "expected a species"),
+    (reaction("u ->, k: @-1"), "negative"),
+    (reaction("u ->, k: @[1, 2]"), "two need '<->'"),
+    (reaction("u <->, k: @1"), "[forward, back]"),
+    (ode("0", "reactions:\n  - @{equation: u ->, k: 1, rate: 1}"), "either 'k' or 'rate'"),
+    (ode("0", "reactions: @{equation: u ->, k: 1}"), "must be a list"),
+    (ode("@f(u, 1)", "definitions: {f(a): a}"), "takes 1 argument, not 2"),
+    (ode("@f", "definitions: {f(a): a}"), "f("),
+    (ode("f(u)", "definitions: {f(a): a*@f(a - 1)}"), "a cycle of definitions: f -> f"),
+    (ode("0", "definitions: {f(a): a*@b}"), "unknown name 'b'"),
+    (ode("0", "tables: {f: {points: [[1, 0], @[0, 1]]}}"), "not sorted"),
+    (ode("0", "tables: {f: {points: [[1, 0], @[1, 1]], interpolation: cubic}}"), "cannot jump"),
+    (ode("0", "tables: {f: {points: [[1, 0]], interpolation: @spline}}"), "step, linear or cubic"),
+    (ode("0", "tables: {f: {file: @absent.csv}}"), "No such file"),
+    (ode("0", "tables: {f: {file: @/dev/zero}}"), "cannot read"),
+    (ode("0", "tables: {@f: {}}"), "either a 'file' or 'points'"),
+    (ode("@integral(u)"), "needs a 'domain'"),
+    (ode("0", "events: [{when: @u == 1}]"), "equality"),
+    (ode("0", "events: [{when: @u - 1}]"), "comparison"),
+    (ode("0", "parameters: {k: 1}\nevents: [{when: u > 1, set: {@k: 0}}]"), "make it a species"),
+    (ode("0", "outputs: {@u: 2*u}"), "is a species"),
+    (ode("0", "outputs: {@time: t}"), "time"),
+    (tank("@u"), "integral"),
+    (tank("@at(u, 0.5, 2)"), "outside the domain"),
+    (tank("@at(u, 0.5)"), "takes 3 arguments"),
+    (tank("@at(u, t, 0)"), "must be constant"),
+    (tank("influx(u, @front)"), "expected a side"),
+    (tank("0", "events: [{when: @u > 1}]"), "integral"),
+    (tank("0", "reactions: [{equation: @u -> c, k: 1}]"), "lumped species 'c'"),
+]
+
 LIMITS = [
     (ode("(" * 250 + "@" + "(" * 100000), "limit is 250"),
     (ode("-" * 250 + "@" + "-" * 100000 + "u"), "limit is 250"),
     (ode("1", "definitions:\n" + "".join(f"  d{i}: {'@' * (i == 250)}d{i + 1}\n" for i in range(9000))), "limit is 250"),
     ("name: " + "[" * 31 + "@" + "[" * 1000000, "limit is 32"),
     (ode("@" + "a" * 129), "limit is 128"),
-    (ode("1", "".join(f"  {'@' * (i == 999)}u{i}: {{initial: 1}}\n" for i in range(1000))), "limit is 1000"),
-    (ode("1", "parameters:\n" + "".join(f"  {'@' * (i == 10000)}k{i}: 1\n" for i in range(20000))), "limit is 10000"),
+    (pde("\n  ".join(f"{'@' * (i == 1000)}u{i}: {{initial: 1}}" for i in range(1001))), "limit is 1000"),
+    (ode("1", "".join(f"  {'@' * (i == 19999)}u{i}: {{initial: 1}}\n" for i in range(20000))), "limit is 20000"),
+    (ode("1", "parameters:\n" + "".join(f"  {'@' * (i == 200000)}k{i}: 1\n" for i in range(200001))), "limit is 200000"),
 ]
 
 
@@ -173,9 +217,12 @@ class Faults(unittest.TestCase):
     def test_faults_in_space(self):
         self.check(SPACE)
 
+    def test_faults_in_reactions_tables_measures_and_events(self):
+        self.check(CHEMISTRY)
+
     def test_limits(self):
         self.check(LIMITS)
-        self.assertIn("limit is 4 MiB", probe([ode("1") + "#" * (4 << 20)])[0]["error"])
+        self.assertIn("limit is 16 MiB", probe([ode("1") + "#" * (16 << 20)])[0]["error"])
 
     def test_wrong_dimension_names_the_right_program(self):
         self.check([("@" + ode("1"), "kinetics"), (boundary("noflux").replace("domain: ", "domain: @"), "rd2d")], "-dim", "1")

@@ -3,6 +3,6 @@ foreach(name decay general)
   target_link_libraries(${name} PRIVATE itsfo_rd)
 endforeach()
 
-foreach(name solvers schedule input restart crash files plot starts transients order accuracy terms general waves gallery)
+foreach(name solvers schedule input restart crash files plot starts transients order accuracy terms general waves gallery lumped events)
   itsfo_add_python_test(${name})
 endforeach()

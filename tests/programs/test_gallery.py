@@ -1,4 +1,4 @@
-"""The shipped models with general fluxes, against exact values and against solutions that share nothing with the programs."""
+"""The shipped models with general fluxes, reaction equations or lumped species, against exact values and against solutions that share nothing with the programs."""
 import re
 import unittest
 
@@ -81,6 +81,37 @@ class Gallery(ProgramTest):
         result = self.solve("rd1d", "-model layered-wall -da_grid_x 200 -ts_max_time 1728000")
         self.assertAlmostEqual(result["T"][-1, 0], (inner_surface(1e-18, 20, -2) + inner_surface(2 * np.pi / 86400, 0, -6)).real, delta=1e-4)
         self.assertNotIn("resolution", result.stdout)
+
+    def test_the_air_column_has_the_published_chemistry(self):
+        """Under a steady sun and with nothing from the ground, each point is the problem POLLU of the Test Set for IVP Solvers"""
+        published = {"NO2": 0.5646255480022769e-1, "NO": 0.1342484130422339, "O3P": 0.4139734331099427e-8, "O3": 0.5523140207484359e-2,
+                     "HO2": 0.2018977262302196e-6, "OH": 0.1464541863493966e-6, "HCHO": 0.7784249118997964e-1, "CO": 0.3245075353396018,
+                     "ALD": 0.7494013383880406e-2, "MEO2": 0.1622293157301561e-7, "C2O3": 0.1135863833257075e-7, "CO2": 0.2230505975721359e-2,
+                     "PAN": 0.2087162882798630e-3, "CH3O": 0.1396921016840158e-4, "HNO3": 0.8964884856898295e-2, "O1D": 0.4352846369330103e-17,
+                     "SO2": 0.6899219696263405e-2, "SO4": 0.1007803037365946e-3, "NO3": 0.1772146513969984e-5, "N2O5": 0.5682943292316392e-4}
+        text = re.sub("sun: .*", "sun: 1", (SOURCE / "runs/models/air-column.yaml").read_text())
+        result = self.solve("rd1d", "-model", self.write("air.yaml", text), "-param depth=1e12,emission=0,uptake=0 -da_grid_x 21 -ts_max_time 60")
+        for name, value in published.items():
+            np.testing.assert_allclose(result[name][-1], value, rtol=1e-5, err_msg=name)
+
+    def test_the_air_column_gains_the_nitrogen_of_its_traffic(self):
+        """The traffic's table has an area of 10.6 hours. Only between closed walls is a total kept to round-off."""
+        closed, result = (self.solve("rd1d", "-model air-column -ts_rtol 1e-4", more, ranks=2) for more in ("-param emission=0", ""))
+        np.testing.assert_allclose(*closed["nitrogen"], rtol=1e-12)
+        self.assertAlmostEqual(np.diff(result["nitrogen"])[0] / (2 * 0.015 * 60 * 10.6), 1, delta=1e-7)
+        self.assertNotIn("resolution", result.stdout)
+
+    def test_a_nerve_conducts_at_the_known_speed(self):
+        """In m/s, from C. Hendrick's computer-assisted proof, as the example of Brian 2 quotes it"""
+        for celsius, speed in ((18.5, 18.73189), (6.3, 12.31376)):
+            result = self.solve("rd1d", f"-model hodgkin-huxley -param celsius={celsius} -ts_max_time 8")
+            self.assertAlmostEqual(30 / np.diff(result["history/events/time"])[0] / speed, 1, delta=2e-4)
+
+    def test_the_finite_bath_against_its_series(self):
+        for ratio in (1.5, 0.05):
+            result = self.solve("rd1d", f"-model finite-bath -param ratio={ratio}")
+            self.assertLess(result.attrs["max_error"].max(), 1e-6 * result["bath"][-1])
+            np.testing.assert_allclose(result["absorbed"] + ratio * 1e-3 * result["bath"], ratio * 25e-3, rtol=1e-13)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,5 @@
 """itsfo-plot draws what a file holds."""
+import csv
 import importlib.util
 import signal
 import sys
@@ -10,6 +11,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from harness import SOURCE, ProgramTest, read
+from test_events import COOLING
 from test_files import ramp
 
 specification = importlib.util.spec_from_file_location("itsfo_plot", SOURCE / "apps/itsfo_plot.py")
@@ -101,6 +103,33 @@ class Pictures(ProgramTest):
             values = [np.asarray(axes.images[0].get_array() if dim == 2 else axes.lines[-1].get_ydata()) for axes in shown]
             for late in values[:2]:
                 np.testing.assert_allclose(late[-1] - values[2][-1], stood, rtol=1e-6)
+
+    def test_outputs_lumped_species_and_events(self):
+        result = self.solve("rd2d", "-model", self.write("cooling.yaml", COOLING), "-output_interval 0.1")
+        _, slope, count, heat = self.draw()
+        np.testing.assert_array_equal(slope.images[0].get_array(), result["slope"][-1])
+        np.testing.assert_array_equal([count.lines[0].get_ydata(), heat.lines[0].get_ydata()], [result["count"], result["heat"]])
+        np.testing.assert_array_equal([mark[0, 0] for marks in heat.collections for mark in marks.get_segments()], result["history/events/time"])
+
+    def export(self, *options):
+        arguments = plot.parse_arguments([str(self.folder / "result.h5"), *options])
+        plot.export(plot.Run(arguments.file), arguments, self.folder / "table.csv")
+        with open(self.folder / "table.csv", encoding="utf-8-sig", newline="") as file:
+            header, *rows = csv.reader(file, quoting=csv.QUOTE_NONNUMERIC)
+        return dict(zip(header, map(list, zip(*rows))))
+
+    def test_tables_hold_every_digit(self):
+        text = COOLING.replace("heat:", "DEC1: t, θ:")
+        result = self.solve("rd2d", "-model", self.write("cooling.yaml", text), "-output_interval 0.1")
+        times = list(result["time"])
+        self.assertEqual(self.export(), {"time": times, "count": list(result["count"]), "'DEC1": times, "θ": list(result["θ"])})
+        self.assertEqual(self.export("--species", "u", "--slice", "x=0.25,y=1"), {"time": times, "u": list(result["u"][:, 6, 6])})
+        self.assertEqual(self.export("--species", "slope", "--slice", "y=1", "--time", "0.1"),
+                         {"x": list(result["x"]), "slope": list(result["slope"][1, 6])})
+        field = self.export("--species", "u")
+        self.assertEqual([field[name][27] for name in "xyu"], [result["x"][2], result["y"][1], result["u"][-1, 1, 2]])
+        self.assertEqual(self.export("--events")["event"][-1], "'=done, at last")
+        self.assertEqual(self.export("--history")["step_size"], list(result["history/step_size"]))
 
     def test_bad_input(self):
         self.solve_ramp(2)

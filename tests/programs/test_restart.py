@@ -146,9 +146,9 @@ class Refusals(ProgramTest):
         with h5py.File(self.folder / "foreign.h5", "w") as file:
             file["time"] = [0.0]
         with h5py.File(self.path, "r+") as file:
-            file.attrs["format_version"] = 2
+            file.attrs["format_version"] = 3
         for name, naming in (("cut.h5", "truncated"), ("text.h5", "not an HDF5"), ("empty.h5", "not an HDF5"), ("foreign.h5", "not an output file"),
-                             ("a.h5", "version 2"), ("absent.h5", "No such file")):
+                             ("a.h5", "version 3"), ("absent.h5", "No such file")):
             with self.subTest(name):
                 self.refuse("rd2d", "-restart", name, naming=(name, naming))
         self.refuse("rd2d", "-restart auto -output cut.h5", naming="truncated", ranks=2)

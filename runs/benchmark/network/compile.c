@@ -44,7 +44,9 @@ static PetscErrorCode PrintFunction(FILE *out, const char name[], const RDSubgra
     for (int k = 0; k < 3; k++)
       if (code->nodes[i].operand[k] / NODES_OF_PART != i / NODES_OF_PART) is_kept[code->nodes[i].operand[k]] = PETSC_TRUE;
   for (int part = 0; part < parts; part++) {
-    (void)fprintf(out, "__attribute__((noinline)) static void %s%d(double t, const double *restrict u, double *restrict out, double *restrict kept) {\n", name, part);
+    (void)fprintf(out,
+                  "__attribute__((noinline)) static void %s%d(double t, const double *restrict u, double *restrict out, double *restrict kept) {\n",
+                  name, part);
     for (int i = part * NODES_OF_PART; i < PetscMin((part + 1) * NODES_OF_PART, code->count); i++) PrintNode(out, code, i, is_kept[i]);
     for (int r = 0; r < code->num_roots; r++) {
       if (code->roots[r] / NODES_OF_PART != part) continue;
@@ -79,7 +81,8 @@ PetscErrorCode CompileModel(RDModel model, const char name[], CompiledFn **react
   PetscCall(PrintFunction(out, "jacobian", &model->sharp.jacobian->code));
   PetscCall(PetscFClose(PETSC_COMM_SELF, out));
   (void)snprintf(command, sizeof(command),
-                 "n='%s'; cmp -s $n.new $n.c || { cc -x c -O2 -march=native -fno-math-errno -shared -fPIC $n.new -o $n.so -lm && mv $n.new $n.c; }", name);
+                 "n='%s'; cmp -s $n.new $n.c || { cc -x c -O2 -march=native -fno-math-errno -shared -fPIC $n.new -o $n.so -lm && mv $n.new $n.c; }",
+                 name);
   PetscCheck(!system(command), PETSC_COMM_SELF, PETSC_ERR_SYS, "The compiler failed"); // NOLINT(cert-env33-c)
   PetscCall(PetscSNPrintf(path, sizeof(path), "./%s.so", name));
   PetscCall(PetscDLOpen(path, PETSC_DL_NOW, &library));

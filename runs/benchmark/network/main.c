@@ -16,9 +16,9 @@ typedef struct {
   CompiledFn   *reaction, *jacobian;
   PetscBool     is_sparse;
   double       *entries;
-  double        window[2];      /* between two switches, in which the model's times are kept */
-  sunindextype *starts, *rows;  /* of the sparse matrix, by columns, with its whole diagonal */
-  PetscInt     *places;         /* of the entries in it */
+  double        window[2];     /* between two switches, in which the model's times are kept */
+  sunindextype *starts, *rows; /* of the sparse matrix, by columns, with its whole diagonal */
+  PetscInt     *places;        /* of the entries in it */
 } Network;
 
 static int Reaction(double t, N_Vector U, N_Vector F, void *ctx)
@@ -50,7 +50,7 @@ static PetscErrorCode LayOut(Network *network)
 {
   RDModel        model = network->model;
   const PetscInt n = model->num_species, count = model->num_entries;
-  PetscInt      *keys, distinct = n + count;
+  PetscInt      *keys, distinct                = n + count;
 
   PetscFunctionBeginUser;
   PetscCall(PetscCalloc5(count, &network->entries, n + 1, &network->starts, n + count, &network->rows, count, &network->places, n + count, &keys));

@@ -1,47 +1,52 @@
 #include "records.h"
 
-/* The delimiter is judged by so many lines at the end, since a title and a header may hold anything */
-#define SAMPLED_LINES 5
+/* The delimiter is judged by so many records at the end, since a title and a header may hold anything */
+#define SAMPLED_RECORDS 5
+
+/* A comma comes last, since the others allow it inside a number */
+static const char delimiters[] = "\t;|,";
 
 static PetscBool IsBlank(char character)
 {
   return (PetscBool)(character == ' ' || character == '\t');
 }
 
-/* Whether a line has the delimiter outside quotes, and after it more than blanks and delimiters */
-static PetscBool HasDelimiter(const char line[], char delimiter)
+/* Passes one record, whichever its delimiter is. Bit k of the result says that delimiter k stands in it between other text, outside quotes. */
+static unsigned ScanRecord(const char **text)
 {
-  PetscBool is_quoted = PETSC_FALSE, has_begun = PETSC_FALSE, has_passed = PETSC_FALSE;
+  const char *const start = *text, *next = start;
+  unsigned          found = 0, pending = 0;
+  PetscBool         has_begun = PETSC_FALSE;
 
-  for (; *line && *line != '\n'; line++) {
-    if (*line == delimiter && !is_quoted) has_passed = has_begun;
-    else if (!IsBlank(*line) && has_passed) return PETSC_TRUE;
-    else if (!IsBlank(*line)) has_begun = PETSC_TRUE;
-    if (*line == '"') is_quoted = PetscNot(is_quoted);
+  for (; *next && *next != '\n'; next++) {
+    const char *delimiter = strchr(delimiters, *next);
+
+    if (!IsBlank(*next)) found |= delimiter ? pending & ~(1U << (delimiter - delimiters)) : pending;
+    if (delimiter && has_begun) pending |= 1U << (delimiter - delimiters);
+    if (!IsBlank(*next)) has_begun = PETSC_TRUE;
+    if (*next == '"' && *start != '#' && (next == start || strchr(" \t;|,\"", next[-1])) && strchr(next + 1, '"')) next = strchr(next + 1, '"');
   }
-  return PETSC_FALSE;
+  *text = next + (*next != '\0');
+  return found;
 }
 
-/* A comma comes last, since the others allow it inside a number */
 static char FindDelimiter(const char text[])
 {
-  static const char candidates[] = "\t;|,";
-  int               hits[4] = {0}, sampled = 0, most = 0;
+  unsigned last[SAMPLED_RECORDS] = {0};
+  int      hits[4] = {0}, sampled = 0, most = 0;
 
-  for (const char *line = text + strlen(text); line > text && sampled < SAMPLED_LINES;) {
-    const char *first;
+  while (*text) {
+    const PetscBool is_empty = (PetscBool)(strchr("#\n", text[strspn(text, " \t;|,\"")]) != NULL);
+    const unsigned  found    = ScanRecord(&text);
 
-    for (line--; line > text && line[-1] != '\n';) line--;
-    first = line + strspn(line, " \t;|,\"");
-    if (strchr("#\n", *first)) continue;
-    sampled++;
-    for (int k = 0; k < 4; k++) {
-      hits[k] += HasDelimiter(line, candidates[k]);
-      most = PetscMax(most, hits[k]);
-    }
+    if (!is_empty) last[sampled++ % SAMPLED_RECORDS] = found;
+  }
+  for (int k = 0; k < 4; k++) {
+    for (int i = 0; i < SAMPLED_RECORDS; i++) hits[k] += (int)(last[i] >> k & 1);
+    most = PetscMax(most, hits[k]);
   }
   for (int k = 0; k < 4; k++)
-    if (2 * hits[k] > most && hits[k] >= PetscMin(sampled, 2)) return candidates[k];
+    if (2 * hits[k] > most && hits[k] >= PetscMin(sampled, 2)) return delimiters[k];
   return ' ';
 }
 

@@ -30,7 +30,8 @@ ALWAYS_INLINE RDComplex Eliminate(const RDFactors *factors, PetscInt k)
   RDComplex *restrict row          = factors->row;
   const RDComplex multiplier       = RDMultiply(row[k], values[factors->pivots[k]]);
 
-  for (PetscInt p = factors->pivots[k] + 1, end = factors->starts[k + 1]; p < end; p++) RDSubtractProduct(&row[factors->columns[p]], multiplier, values[p]);
+  for (PetscInt p = factors->pivots[k] + 1, end = factors->starts[k + 1]; p < end; p++)
+    RDSubtractProduct(&row[factors->columns[p]], multiplier, values[p]);
   return multiplier;
 }
 
@@ -48,7 +49,7 @@ static PetscErrorCode Reserve(RDFactors *factors, PetscInt count)
 static void ChooseRow(RDFactors *factors, const RDSparseMatrix *matrix, PetscInt i, const PetscReal units[], PetscReal smallest)
 {
   char *const marks = factors->is_filled, *const end = marks + matrix->size;
-  PetscInt    count = factors->starts[i];
+  PetscInt count = factors->starts[i];
 
   LoadRow(matrix, i, factors->row);
   marks[i] = 1;

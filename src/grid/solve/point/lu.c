@@ -11,7 +11,7 @@ struct _n_RDPointLU {
   RDModel    model;
   RDDense    dense;
   RDSparse   sparse; /* in its place, unless both of these are NULL */
-  RDPivoted pivoted;
+  RDPivoted  pivoted;
   PetscReal *units;
   RDComplex *b, *x;
 };

@@ -34,11 +34,11 @@ static void LayOut(RDPivoted pivoted, const PetscInt rows[], const PetscInt colu
 
     pivoted->diagonal[j] = place;
     pivoted->rows[place] = j;
-    ends[j]             = place + 1;
+    ends[j]              = place + 1;
     place += length;
   }
   for (int k = 0; k < pivoted->count; k++) {
-    pivoted->of_entry[k]               = rows[k] == columns[k] ? pivoted->diagonal[rows[k]] : ends[columns[k]]++;
+    pivoted->of_entry[k]                = rows[k] == columns[k] ? pivoted->diagonal[rows[k]] : ends[columns[k]]++;
     pivoted->rows[pivoted->of_entry[k]] = (int)rows[k];
   }
 }
@@ -49,11 +49,12 @@ PetscErrorCode RDPivotedCreate(PetscInt size, PetscInt count, const PetscInt row
 
   PetscFunctionBegin;
   PetscCall(PetscNew(&pivoted));
-  *created      = pivoted;
+  *created       = pivoted;
   pivoted->size  = (int)size;
   pivoted->count = (int)count;
   PetscCall(PetscCalloc4(size + 1, &pivoted->starts, size + count, &pivoted->rows, count, &pivoted->of_entry, size, &pivoted->diagonal));
-  PetscCall(PetscMalloc5(size + count, &pivoted->values, size, &pivoted->work[0], size, &pivoted->work[1], size, &pivoted->scale, size, &pivoted->terms));
+  PetscCall(
+      PetscMalloc5(size + count, &pivoted->values, size, &pivoted->work[0], size, &pivoted->work[1], size, &pivoted->scale, size, &pivoted->terms));
   LayOut(pivoted, rows, columns);
   klu_defaults(&pivoted->common);
   pivoted->common.scale = -1;
@@ -122,7 +123,8 @@ PetscErrorCode RDPivotedFactor(RDPivoted pivoted, const RDComplex diagonal[], co
     PetscFunctionReturn(PETSC_SUCCESS);
   klu_z_free_numeric(&pivoted->numeric, &pivoted->common);
   pivoted->numeric = klu_z_factor(pivoted->starts, pivoted->rows, values, pivoted->symbolic, &pivoted->common);
-  PetscCheck(pivoted->common.status >= KLU_OK, PETSC_COMM_SELF, PETSC_ERR_MEM, "KLU could not factor the Jacobian (status %d)", pivoted->common.status);
+  PetscCheck(pivoted->common.status >= KLU_OK, PETSC_COMM_SELF, PETSC_ERR_MEM, "KLU could not factor the Jacobian (status %d)",
+             pivoted->common.status);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -146,13 +148,13 @@ PetscErrorCode RDPivotedDestroy(PETSC_UNUSED RDPivoted *pivoted)
 }
 
 PetscErrorCode RDPivotedCreate(PETSC_UNUSED PetscInt size, PETSC_UNUSED PetscInt count, PETSC_UNUSED const PetscInt rows[],
-                              PETSC_UNUSED const PetscInt columns[], PETSC_UNUSED RDPivoted *created)
+                               PETSC_UNUSED const PetscInt columns[], PETSC_UNUSED RDPivoted *created)
 {
   return PETSC_ERR_SUP;
 }
 
 PetscErrorCode RDPivotedFactor(PETSC_UNUSED RDPivoted pivoted, PETSC_UNUSED const RDComplex diagonal[], PETSC_UNUSED const PetscReal entries[],
-                              PETSC_UNUSED const PetscReal units[])
+                               PETSC_UNUSED const PetscReal units[])
 {
   return PETSC_ERR_SUP;
 }

@@ -14,9 +14,9 @@
 #define SMALLEST_THRESHOLD 1e-12
 #define THRESHOLD_FACTOR   10
 /* Sweeps are few if they are no more than the first, and as many again as cost this part of a factorization */
-#define FEW_SWEEPS    3
-#define SWEEPS_SHARE  0.5
-#define MOST_SWEEPS   60
+#define FEW_SWEEPS   3
+#define SWEEPS_SHARE 0.5
+#define MOST_SWEEPS  60
 /* A higher threshold is tried after so many matrices */
 #define PATTERN_AGE 32
 /* A unit is raised, in at most so many passes, while the other species feed more than so many times it */
@@ -90,9 +90,10 @@ PetscErrorCode RDSparseCreate(PetscInt size, PetscInt count, const PetscInt rows
   PetscCall(PetscNew(&sparse));
   *created = sparse;
   *sparse  = (struct _n_RDSparse){.matrix.size = size, .accuracy = accuracy, .threshold = LARGEST_THRESHOLD, .sweeps = 1};
-  PetscCall(PetscCalloc4(size + 1, &sparse->matrix.starts, count, &sparse->matrix.columns, count, &sparse->matrix.entries, size, &sparse->matrix.diagonal));
-  PetscCall(PetscCalloc7(size, &sparse->order, count, &sparse->source, size, &sparse->units, size, &sparse->b, size, &sparse->x, size, &sparse->change,
-                         size, &sparse->known));
+  PetscCall(
+      PetscCalloc4(size + 1, &sparse->matrix.starts, count, &sparse->matrix.columns, count, &sparse->matrix.entries, size, &sparse->matrix.diagonal));
+  PetscCall(PetscCalloc7(size, &sparse->order, count, &sparse->source, size, &sparse->units, size, &sparse->b, size, &sparse->x, size,
+                         &sparse->change, size, &sparse->known));
   for (PetscInt i = 0; i < size; i++) sparse->known[i] = 1 + sin((PetscReal)i * (PetscReal)i) / 2;
   PetscCall(Order(size, count, rows, columns, sparse->order));
   PetscCall(LayOut(sparse, count, rows, columns));
@@ -146,13 +147,14 @@ static void Sweep(RDSparse sparse, PetscBool is_first)
   if (is_first) memcpy(sparse->x, sparse->b, sizeof(RDComplex) * (size_t)n);
   else RDSparseResidual(&sparse->matrix, sparse->b, sparse->x, sparse->change);
   RDFactorsSolve(&sparse->factors, n, is_first ? sparse->x : sparse->change);
-  for (PetscInt i = 0; i < n && !is_first; i++) sparse->x[i] = (RDComplex){sparse->x[i].re + sparse->change[i].re, sparse->x[i].im + sparse->change[i].im};
+  for (PetscInt i = 0; i < n && !is_first; i++)
+    sparse->x[i] = (RDComplex){sparse->x[i].re + sparse->change[i].re, sparse->x[i].im + sparse->change[i].im};
 }
 
 /* Counts the sweeps that find a known solution, and says whether they are few. That solution has a smooth part, as the slow changes of a network have. */
 static PetscBool Try(RDSparse sparse)
 {
-  const PetscInt  n = sparse->matrix.size;
+  const PetscInt  n   = sparse->matrix.size;
   const PetscReal few = FEW_SWEEPS + SWEEPS_SHARE * sparse->factors.operations / (PetscReal)(sparse->factors.starts[n] + sparse->matrix.starts[n]);
 
   for (PetscInt i = 0; i < n; i++) {
