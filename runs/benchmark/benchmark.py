@@ -7,6 +7,7 @@ import sys
 import time
 
 import fluxes
+import mechanisms
 import precision
 import resources
 import space
@@ -16,7 +17,7 @@ from programs import Failed, Machine
 RESOURCES = {"sizes": resources.sizes, "ranks": resources.ranks, "memory": resources.footprint, "kernels": resources.kernels,
              "model-file": resources.model_file, "messages": resources.messages, "orders": space.orders, "accuracy": space.accuracy,
              "flux-sizes": fluxes.flux_sizes, "flux-memory": fluxes.flux_memory, "flux-race": fluxes.flux_race,
-             "explicit": fluxes.explicit}
+             "explicit": fluxes.explicit, "mechanisms": mechanisms.race}
 
 
 def read_arguments() -> argparse.Namespace:
@@ -29,6 +30,7 @@ def read_arguments() -> argparse.Namespace:
     parser.add_argument("--rounds", type=int, metavar="N", help="make the runs that decide a time so often; default 2, or 1 with --short")
     parser.add_argument("--references", action="store_true", help="only compute the missing reference solutions")
     parser.add_argument("--busy", action="store_true", help="count processor time, for a rough look on a machine that is in use")
+    parser.add_argument("--mechanism", type=pathlib.Path, action="append", metavar="FILE.yaml", help="race only on this model with no grid")
     parser.add_argument("--update", type=pathlib.Path, metavar="PAGE.md", help="also replace the tables and the plot of this page by those measured")
     parser.add_argument("--build", type=pathlib.Path, default=pathlib.Path(__file__).resolve().parents[2] / "build", help="CMake's build folder")
     parser.add_argument("--output", type=pathlib.Path, help="the folder for the results; default BUILD/benchmark")
@@ -37,7 +39,7 @@ def read_arguments() -> argparse.Namespace:
     for part in arguments.parts:
         if part not in parts:
             parser.error(f"'{part}' is none of " + ", ".join(parts))
-    arguments.parts = arguments.parts or parts
+    arguments.parts = arguments.parts or ([] if arguments.mechanism else parts)
     return arguments
 
 
@@ -66,6 +68,8 @@ def main() -> None:
         tables.update(news)
         report.write_text("".join(f"## {name}\n\n{text}\n" for name, text in tables.items()))
 
+    if arguments.mechanism:
+        publish({"your-mechanisms": mechanisms.race(machine, arguments.mechanism)})
     for part in (part for part in arguments.parts if part in RESOURCES):
         publish({part: RESOURCES[part](machine)})
         print(f"{part}: done at {time.monotonic() - start:.0f} s", file=sys.stderr)
