@@ -35,12 +35,14 @@ def find_python() -> None:
 
 
 find_python()
+os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")  # else HDF5 refuses every file of a system that has no locks
 
 import h5py  # noqa: E402
 import matplotlib  # noqa: E402
 import numpy as np  # noqa: E402
 from matplotlib import animation, colors  # noqa: E402
 from matplotlib.backends.backend_agg import FigureCanvasAgg  # noqa: E402
+from matplotlib.collections import LineCollection  # noqa: E402
 from matplotlib.figure import Figure  # noqa: E402
 
 FORMAT_VERSION = 2
@@ -201,11 +203,17 @@ def square_columns(count: int) -> int:
     return count if count <= 3 else math.ceil(math.sqrt(count))
 
 
+def add_marks(axes: Any, segments: list[list[tuple[float, float]]], transform: Any, event: int, style: str) -> Any:
+    """They leave the limits of the axes alone"""
+    marks = LineCollection(segments, transform=transform, color=f"C{1 + event % 9}", linestyle=style, linewidth=1)
+    return axes.add_collection(marks, autolim=False)
+
+
 def mark_events(axes: Any, run: Run, with_legend: bool) -> None:
     fired = [(k, name, times) for k, (name, times) in enumerate(run.events) if len(times)]
     height = 1 if sum(len(times) for _, _, times in fired) <= MAX_MARKED else 0.04
-    marks = [axes.vlines(times, 0, height, transform=axes.get_xaxis_transform(), color=f"C{1 + k % 9}", linestyle=":" if height == 1 else "-",
-                         linewidth=1) for k, _, times in fired]
+    marks = [add_marks(axes, [[(t, 0), (t, height)] for t in times], axes.get_xaxis_transform(), k, ":" if height == 1 else "-")
+             for k, _, times in fired]
     if fired and with_legend:
         axes.legend(marks[:MAX_PROFILES], [label(name)[:40] for _, name, _ in fired[:MAX_PROFILES]], fontsize="small")
 
@@ -255,7 +263,7 @@ def draw_map(axes: Any, run: Run, name: str, cut: Slice) -> None:
     edges = np.concatenate([times[:1], (times[1:] + times[:-1]) / 2, times[-1:]])
     mesh = axes.pcolormesh(cell_edges(run.positions(cut.axes[0])), edges, rows, rasterized=True, **color_scale(np.nanmin(rows), np.nanmax(rows)))
     for k, (_, fired) in enumerate(run.events):
-        axes.hlines(fired, 0, 0.04, transform=axes.get_yaxis_transform(), color=f"C{1 + k % 9}")
+        add_marks(axes, [[(0, t), (0.04, t)] for t in fired], axes.get_yaxis_transform(), k, "-")
     axes.set(xlabel=cut.axes[0], ylabel="t", yscale="log" if logarithmic else "linear")
     axes.figure.colorbar(mesh, ax=axes, label=label(name) + cut.note)
 
@@ -454,7 +462,7 @@ def tabulate(run: Run, arguments: argparse.Namespace) -> tuple[str, list[tuple[s
     if arguments.history:
         return "the steps", sorted(run.read(read_history).items(), key=lambda column: column[0] != "time")
     if arguments.events:
-        rows = sorted(((t, as_text(name)) for name, fired in run.events for t in fired), key=lambda row: row[0])
+        rows = sorted(((float(t), as_text(name)) for name, fired in run.events for t in fired), key=lambda row: row[0])
         return "the events", [("time", [t for t, _ in rows]), ("event", [name for _, name in rows])]
     if arguments.checkpoint:
         run.add_checkpoint()
@@ -487,7 +495,7 @@ def export(run: Run, arguments: argparse.Namespace, output: pathlib.Path) -> str
 def parse_arguments(words: Sequence[str]) -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="itsfo-plot", description=__doc__)
     parser.add_argument("file", type=pathlib.Path, metavar="FILE.h5")
-    parser.add_argument("-o", "--output", type=pathlib.Path, help="the picture, .png, .pdf, .svg, .gif or .mp4, by default beside the file; or a .csv")
+    parser.add_argument("-o", "--output", type=pathlib.Path, help="a .png, .pdf, .svg, .gif, .mp4 or .csv; by default beside the file")
     parser.add_argument("--species", metavar="A,B", help="only these species and outputs")
     parser.add_argument("--slice", metavar="z=Z", help="a plane or a line through the grid, as in z=0.5 or y=0,z=1; for a .csv also a point")
     mode = parser.add_mutually_exclusive_group()

@@ -5,6 +5,7 @@ import pathlib
 import re
 import sys
 import time
+from collections.abc import Callable
 
 import fluxes
 import mechanisms
@@ -14,10 +15,11 @@ import space
 from cases import PROBLEMS
 from programs import Failed, Machine
 
-RESOURCES = {"sizes": resources.sizes, "ranks": resources.ranks, "memory": resources.footprint, "kernels": resources.kernels,
-             "model-file": resources.model_file, "messages": resources.messages, "orders": space.orders, "accuracy": space.accuracy,
-             "flux-sizes": fluxes.flux_sizes, "flux-memory": fluxes.flux_memory, "flux-race": fluxes.flux_race,
-             "explicit": fluxes.explicit, "mechanisms": mechanisms.race}
+RESOURCES: dict[str, Callable[[Machine], str]] = {
+    "sizes": resources.sizes, "ranks": resources.ranks, "memory": resources.footprint, "kernels": resources.kernels,
+    "model-file": resources.model_file, "messages": resources.messages, "orders": space.orders, "accuracy": space.accuracy,
+    "flux-sizes": fluxes.flux_sizes, "flux-memory": fluxes.flux_memory, "flux-race": fluxes.flux_race,
+    "explicit": fluxes.explicit, "mechanisms": mechanisms.race}
 
 
 def read_arguments() -> argparse.Namespace:

@@ -1,6 +1,6 @@
 target_sources(itsfo_rd PRIVATE
   compare.c grid.c
-  measure/influx.c measure/lumped.c measure/measure.c measure/observe.c measure/stream.c measure/weights.c
+  measure/influx.c measure/jump.c measure/lumped.c measure/measure.c measure/observe.c measure/stream.c measure/weights.c
   mesh/dmda.c mesh/halo.c mesh/interpolate.c mesh/memory.c mesh/mesh.c
   operator/assemble.c operator/differences.c operator/diffusion.c operator/fetch.c operator/highorder.c operator/nearest.c operator/residual.c
   operator/space.c operator/strip.c operator/values.c operator/walk.c operator/walls.c

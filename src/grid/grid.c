@@ -102,6 +102,13 @@ static PetscErrorCode ChooseAdvection(MPI_Comm comm, RDAdvection *advection)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode RDGridCountUnknowns(MPI_Comm comm, RDModel model, PetscReal *count)
+{
+  PetscFunctionBegin;
+  PetscCall(RDCountUnknowns(comm, model->dim, model->points, model->periodic, model->num_species, count));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode RDGridCreate(MPI_Comm comm, RDModel model, RDGrid *grid)
 {
   PetscInt    order     = 2;

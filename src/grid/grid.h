@@ -9,6 +9,7 @@ typedef struct _n_RDGrid *RDGrid;
 
 /* Honours -space_order, -space_advection, -da_grid_x and its kin. A model with no domain has one point, and needs a communicator of one rank. */
 PetscErrorCode RDGridCreate(MPI_Comm comm, RDModel model, RDGrid *grid);
+PetscErrorCode RDGridCountUnknowns(MPI_Comm comm, RDModel model, PetscReal *count); /* that it would have */
 PetscErrorCode RDGridDestroy(RDGrid *grid);
 PetscErrorCode RDGridGetDM(RDGrid grid, DM *dm);
 PetscErrorCode RDGridGetLayout(RDGrid grid, RDLayout *layout);

@@ -10,7 +10,7 @@ PetscErrorCode RDGridEvaluateOutputs(RDGrid grid, PetscReal t, Vec U, PetscReal 
 /* An output that is a field, as the first species of `Field` */
 PetscErrorCode RDGridEvaluateField(RDGrid grid, PetscReal t, Vec U, PetscInt output, Vec Field);
 
-/* RD_EVENT_NUMBERS for each event, and then for each of the model's kinks a number that changes its sign there */
+/* The numbers that model/conditions.h describes */
 PetscErrorCode RDGridEvaluateConditions(RDGrid grid, PetscReal t, Vec U, PetscReal numbers[]);
 
 /* Gives the species of an event their new values, all from the old state */

@@ -1,46 +1,34 @@
-/* The output file among other files: its lock and its backups. */
-#define _GNU_SOURCE 1 /* for locks that belong to a descriptor */
+/* The output file among other files: its draft and its backups. */
 #include <errno.h>
 #include <fcntl.h>
+#include <sys/file.h>
 #include <sys/stat.h>
 #include <unistd.h>
 #include "io/files.h"
+#include "io/lock.h"
+#include "model/text.h"
 
-#define LOCK_PATIENCE 5.0 /* seconds: the ranks of a killed job outlive their launcher by a moment */
-
-/*
-  A run marks its file with a shared lock on the first byte. An exclusive lock would shut out readers, whom HDF5 makes lock the whole
-  file. Where the file system has no locks, nothing is marked.
-*/
-static void MarkInUse(PETSC_UNUSED int descriptor)
+PetscErrorCode RDFileOpen(const char path[], const char name[], int *descriptor)
 {
-#if defined(F_OFD_SETLK)
-  (void)fcntl(descriptor, F_OFD_SETLK, &(struct flock){.l_type = F_RDLCK, .l_whence = SEEK_SET, .l_len = 1});
-#endif
-}
-
-static PetscBool UsedByAnother(PETSC_UNUSED int descriptor)
-{
-  struct flock lock = {.l_type = F_WRLCK, .l_whence = SEEK_SET, .l_len = 1};
-
-#if defined(F_OFD_GETLK)
-  if (fcntl(descriptor, F_OFD_GETLK, &lock)) return PETSC_FALSE;
-#endif
-  return (PetscBool)(lock.l_type == F_RDLCK && lock.l_len == 1);
-}
-
-PetscErrorCode RDFileReopen(const char path[], int *descriptor)
-{
-  const double deadline = MPI_Wtime() + LOCK_PATIENCE;
-
   PetscFunctionBegin;
   *descriptor = open(path, O_RDWR | O_CLOEXEC);
-  PetscCheck(*descriptor >= 0, PETSC_COMM_SELF, PETSC_ERR_USER_INPUT, "Cannot write %s: %s", path, strerror(errno));
-  MarkInUse(*descriptor);
-  while (UsedByAnother(*descriptor)) {
-    PetscCheck(MPI_Wtime() < deadline, PETSC_COMM_SELF, PETSC_ERR_USER_INPUT, "Cannot continue %s: another run is still writing it", path);
-    PetscCall(PetscSleep(0.05));
-  }
+  PetscCheck(*descriptor >= 0, PETSC_COMM_SELF, PETSC_ERR_USER_INPUT, "Cannot write %s: %s", name, strerror(errno));
+  PetscCall(RDLockMarkFile(*descriptor, name));
+  /* The lock of a reader, which keeps HDF5 in other programs from opening the file to write */
+  (void)flock(*descriptor, LOCK_SH | LOCK_NB);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode RDFileCheckIdle(const char path[], const char name[])
+{
+  const int      descriptor = open(path, O_RDONLY | O_CLOEXEC);
+  PetscErrorCode code;
+
+  PetscFunctionBegin;
+  if (descriptor < 0) PetscFunctionReturn(PETSC_SUCCESS);
+  code = RDLockMarkFile(descriptor, name);
+  (void)close(descriptor);
+  PetscCall(code);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -55,23 +43,14 @@ PetscErrorCode RDFileSibling(const char path[], const char suffix[], char siblin
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode RDFileCreateDraft(const char path[], char target[], char draft[], int *descriptor)
+PetscErrorCode RDFileFindTarget(const char path[], char target[])
 {
   struct stat status;
-  char        suffix[64];
 
   PetscFunctionBegin;
   if (lstat(path, &status) || !S_ISLNK(status.st_mode) || !realpath(path, target)) PetscCall(PetscStrncpy(target, path, PETSC_MAX_PATH_LEN));
   if (!stat(target, &status))
     PetscCheck(S_ISREG(status.st_mode), PETSC_COMM_SELF, PETSC_ERR_USER_INPUT, "Cannot write %s: it is not a regular file", path);
-  for (int attempt = 0; !attempt || (*descriptor < 0 && errno == EEXIST); attempt++) {
-    PetscCall(PetscSNPrintf(suffix, sizeof(suffix), ".draft%d", attempt));
-    PetscCall(RDFileSibling(target, suffix, draft));
-    *descriptor = open(draft, O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC, 0666);
-  }
-  if (*descriptor < 0) draft[0] = '\0';
-  PetscCheck(*descriptor >= 0, PETSC_COMM_SELF, PETSC_ERR_USER_INPUT, "Cannot write %s: %s", path, strerror(errno));
-  MarkInUse(*descriptor);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -92,7 +71,7 @@ static PetscErrorCode DescribeBackup(const char path[])
 
 static PetscErrorCode MoveToBackup(const char path[])
 {
-  char backup[PETSC_MAX_PATH_LEN], suffix[64];
+  char backup[PETSC_MAX_PATH_LEN], suffix[64], news[2 * PETSC_MAX_PATH_LEN];
   int  descriptor = -1;
 
   PetscFunctionBegin;
@@ -110,7 +89,9 @@ static PetscErrorCode MoveToBackup(const char path[])
     (void)unlink(backup);
     SETERRQ(PETSC_COMM_SELF, PETSC_ERR_FILE_WRITE, "Cannot move %s to %s: %s", path, backup, strerror(reason));
   }
-  PetscCall(PetscPrintf(PETSC_COMM_SELF, "Moved the earlier %s to %s\n", path, backup));
+  PetscCall(PetscSNPrintf(news, sizeof(news), "Moved the earlier %s to %s", path, backup));
+  RDTextMakePrintable(news);
+  PetscCall(PetscPrintf(PETSC_COMM_SELF, "%s\n", news));
   PetscCall(DescribeBackup(backup));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

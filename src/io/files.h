@@ -1,16 +1,19 @@
-/* The output file among other files: its lock, its backups and the XDMF file beside it. Nothing here is collective. */
+/* The output file among other files: its draft, its backups and the XDMF file beside it. Nothing here is collective. */
 #pragma once
 
 #include "io/format.h"
 
-/* Creates an empty file that will become `target`, which is `path` with links followed. Both names need PETSC_MAX_PATH_LEN bytes. */
-PetscErrorCode RDFileCreateDraft(const char path[], char target[], char draft[], int *descriptor);
+/* `path` with a link followed, in PETSC_MAX_PATH_LEN bytes. Refuses what is not a regular file. */
+PetscErrorCode RDFileFindTarget(const char path[], char target[]);
+
+/* Opens a file to read and write, and marks it as being written */
+PetscErrorCode RDFileOpen(const char path[], const char name[], int *descriptor);
+
+/* Refuses to move or replace a file that bears the mark of another run */
+PetscErrorCode RDFileCheckIdle(const char path[], const char name[]);
 
 /* Gives the draft its name. A file of that name becomes a numbered backup, unless `overwrite`. */
 PetscErrorCode RDFilePublishDraft(const char draft[], const char target[], PetscBool overwrite);
-
-/* Opens a file to continue it, unless another run is writing it */
-PetscErrorCode RDFileReopen(const char path[], int *descriptor);
 
 /* `path` with `suffix` in place of its extension .h5 */
 PetscErrorCode RDFileSibling(const char path[], const char suffix[], char sibling[]);

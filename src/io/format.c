@@ -221,6 +221,16 @@ static PetscErrorCode CreateGrowing(RDDatasets *datasets, RDModel model, const R
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode RDFormatCreateSample(hid_t file, const char name[], hid_t *series)
+{
+  PetscFunctionBegin;
+  RDCallHDF5(H5Fset_libver_bounds(file, H5F_LIBVER_V110, H5F_LIBVER_V110));
+  PetscCall(CreateSeries(file, H5T_NATIVE_DOUBLE, 0, NULL, NULL, 1, 0, series));
+  RDCallHDF5(H5Fset_libver_bounds(file, H5F_LIBVER_EARLIEST, H5F_LIBVER_V110));
+  PetscCall(Name(file, name, *series));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode RDFormatCreate(RDDatasets *datasets, RDModel model, const RDLayout *layout, const PetscInt tile[3], RDEncoding encoding)
 {
   const hid_t file = datasets->file;
@@ -242,6 +252,8 @@ PetscErrorCode RDFormatCreate(RDDatasets *datasets, RDModel model, const RDLayou
   for (PetscInt k = 0; k < RDCountSeries(model); k++) {
     PetscCall(Name(file, RDSeriesName(model, k), datasets->series[k]));
     RDCallHDF5(H5DSattach_scale(datasets->series[k], datasets->time, 0));
+    /* VecLoad() takes the first axis for the frames only with this */
+    if (RDSeriesIsField(model, k)) PetscCall(RDH5WriteAttribute(datasets->series[k], "timestepping", H5T_NATIVE_INT, 0, &(int){1}));
   }
   for (PetscInt axis = 0; axis < model->dim; axis++) PetscCall(CreateAxis(datasets, model, layout, axis));
   if (model->dim) PetscCall(RDH5WriteAttribute(file, "space_order", H5T_NATIVE_INT, 0, &(int){(int)layout->order}));

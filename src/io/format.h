@@ -1,7 +1,7 @@
 /* The file format: what stands where. Nothing here is collective. */
 #pragma once
 
-#include "io/h5.h"
+#include "io/journal.h"
 #include "model/measures.h"
 
 #define RD_HISTORY_COLUMNS 6
@@ -54,6 +54,7 @@ static inline hsize_t RDCheckpointIndex(RDModel model, int slot, int derivative,
 
 PetscErrorCode RDFormatChooseHeaders(RDModel model, hid_t creation_list); /* for a file or a group with attributes of each species */
 PetscErrorCode RDFormatCreate(RDDatasets *datasets, RDModel model, const RDLayout *layout, const PetscInt tile[3], RDEncoding encoding);
+PetscErrorCode RDFormatCreateSample(hid_t file, const char name[], hid_t *series); /* that grows as a field does, by one number a chunk */
 PetscErrorCode RDFormatOpen(RDDatasets *datasets, RDModel model);
 PetscErrorCode RDFormatAppendSteps(const RDDatasets *datasets, size_t count, const RDStep steps[]);
 PetscErrorCode RDFormatAppendFirings(const RDDatasets *datasets, size_t count, const RDFiring firings[]);

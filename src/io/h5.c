@@ -1,5 +1,7 @@
 /* HDF5's attributes and growing datasets, as one rank sees them. */
 #include <errno.h>
+#include <fcntl.h>
+#include <sys/file.h>
 #include <sys/stat.h>
 #include <unistd.h>
 #include "io/h5.h"
@@ -21,7 +23,22 @@ PetscErrorCode RDH5CreateAccessList(hid_t *list)
   RDCallHDF5(H5Eset_auto2(H5E_DEFAULT, NULL, NULL));
   RDCallHDF5(*list = H5Pcreate(H5P_FILE_ACCESS));
   RDCallHDF5(H5Pset_fclose_degree(*list, H5F_CLOSE_STRONG));
+#if H5_VERSION_GE(1, 12, 1) || (H5_VERS_MINOR == 10 && H5_VERS_RELEASE >= 7)
+  RDCallHDF5(H5Pset_file_locking(*list, 0, 1));
+#else
+  (void)setenv("HDF5_USE_FILE_LOCKING", "FALSE", 0);
+#endif
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* HDF5 holds an exclusive lock while it writes. Its own test for one also refuses every file of a system that has no locks. */
+static PetscBool IsOpenForWriting(const char path[])
+{
+  const int       descriptor = open(path, O_RDONLY | O_CLOEXEC);
+  const PetscBool is_locked  = (PetscBool)(descriptor >= 0 && flock(descriptor, LOCK_SH | LOCK_NB) && errno == EWOULDBLOCK);
+
+  if (descriptor >= 0) (void)close(descriptor);
+  return is_locked;
 }
 
 PetscErrorCode RDH5Open(const char path[], hid_t *file)
@@ -32,11 +49,12 @@ PetscErrorCode RDH5Open(const char path[], hid_t *file)
   PetscFunctionBegin;
   PetscCheck(!stat(path, &status) && !access(path, R_OK), PETSC_COMM_SELF, PETSC_ERR_USER_INPUT, "Cannot read %s: %s", path, strerror(errno));
   PetscCheck(S_ISREG(status.st_mode), PETSC_COMM_SELF, PETSC_ERR_USER_INPUT, "Cannot read %s: it is not a regular file", path);
+  PetscCheck(!IsOpenForWriting(path), PETSC_COMM_SELF, PETSC_ERR_USER_INPUT, "Cannot read %s: another program has it open for writing", path);
   PetscCall(RDH5CreateAccessList(&list));
   *file = H5Fopen(path, H5F_ACC_RDONLY, list);
   RDCallHDF5(H5Pclose(list));
   PetscCheck(*file >= 0, PETSC_COMM_SELF, PETSC_ERR_USER_INPUT, "Cannot read %s: it is %s", path,
-             H5Fis_hdf5(path) > 0 ? "truncated or damaged, or another program has it open for writing" : "not an HDF5 file");
+             H5Fis_hdf5(path) > 0 ? "truncated or damaged" : "not an HDF5 file");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

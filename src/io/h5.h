@@ -9,7 +9,7 @@
 /* For an HDF5 call that cannot fail on a sound file */
 #define RDCallHDF5(call) PetscCheck((call) >= 0, PETSC_COMM_SELF, PETSC_ERR_FILE_UNEXPECTED, "The HDF5 file is damaged: %s failed", #call)
 
-/* Mutes HDF5's own error reports, and makes closing a file close all that is open in it, also after an error */
+/* Mutes HDF5's own error reports, turns its locks off, and makes closing a file close all that is open in it, also after an error */
 PetscErrorCode RDH5CreateAccessList(hid_t *list);
 
 /* Opens to read, or says why that cannot be done */

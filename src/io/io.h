@@ -54,7 +54,7 @@ typedef struct {
   PetscReal  *max_error, *l2_error, *space_error; /* of each species; NaN where unknown */
 } RDReport;
 
-/* The file takes its name, and an older one is moved aside or replaced, only at the first commit. */
+/* The file takes its name, and an older one is moved aside or replaced, only at the first commit. One that another run is writing is refused. */
 PetscErrorCode RDOutputCreate(MPI_Comm comm, const char path[], RDModel model, const RDLayout *layout, RDEncoding encoding, PetscBool overwrite,
                               RDOutput *result);
 
@@ -69,7 +69,8 @@ PetscErrorCode RDOutputAddEvent(RDOutput output, PetscReal time, PetscInt event)
 PetscErrorCode RDOutputAddStep(RDOutput output, const RDStep *step);
 PetscErrorCode RDOutputCommit(RDOutput output, const RDCheckpoint *checkpoint, const RDReport *report);
 
-/* Not collective: drops what was not committed */
+/* Both drop what was not committed. The second is not collective, for use after an error. */
+PetscErrorCode RDOutputClose(RDOutput *result);
 PetscErrorCode RDOutputDestroy(RDOutput *result);
 
 typedef struct {
@@ -79,6 +80,14 @@ typedef struct {
 
 /* Not collective */
 PetscErrorCode RDOutputGetCounts(RDOutput output, RDOutputCounts *counts);
+
+typedef struct {
+  PetscBool is_plain;   /* whole commits do not work with this HDF5, so a kill can damage the file */
+  PetscBool lacks_xdmf; /* XDMF cannot hold its name */
+} RDOutputDefects;
+
+/* Not collective; only rank 0 knows them */
+RDOutputDefects RDOutputGetDefects(RDOutput output);
 
 /* The model's text, empty for a model in C, its tables, and the options of the run in a file; to be freed by the caller */
 PetscErrorCode RDReadSettings(MPI_Comm comm, const char path[], char *model_text[], RDTables *tables, char *options[]);

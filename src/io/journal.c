@@ -16,7 +16,7 @@
 #include "io/journal.h"
 
 #define PAGE       4096                         /* a kill can cut a write short only between two pages */
-#define END_FIELD  40                           /* where a superblock of version 0 states the end of the file */
+#define END_FIELD  40                           /* where a superblock of version 0 states the end of the file, by HDF5's specification */
 #define LOG_MAGIC  UINT64_C(0x314c4a6f66737469) /* "itsfoJL1" */
 #define MIN_MARGIN (UINT64_C(4) << 20)
 
@@ -42,14 +42,19 @@ struct _n_RDJournal {
   hid_t      driver, file;
   uint64_t   end, committed_end; /* of the space in use: now, and at the last commit */
   uint64_t   stated_end;         /* what the superblock on disk says */
-  uint64_t   placed;             /* the address of the last chunk that was placed */
-  PetscBool  applying;           /* the log is needed */
+  PetscBool  is_plain;
+  PetscBool  stays; /* closing must leave the file as it is: its log is needed, or it is no longer ours */
   HeldWrite *held;
   size_t     num_held, max_held;
-};
 
-/* Stands for the bytes of a chunk that is only placed */
-static const char placeholder;
+  /* A chunk that is only placed is written as zeros, which the driver drops */
+  unsigned char *zeros;
+  size_t         num_zeros, placing; /* the second is the size of the chunk, until the driver has seen it */
+  uint64_t       placed;             /* its address */
+
+  PetscErrorCode (*watch)(void *ctx);
+  void *watch_ctx;
+};
 
 static PetscBool WriteAll(int descriptor, uint64_t address, size_t size, const void *bytes)
 {
@@ -74,6 +79,13 @@ PetscErrorCode RDSyncBytes(int descriptor, const char name[])
 {
   PetscFunctionBegin;
   PetscCheck(!fsync(descriptor) || errno == EINVAL, PETSC_COMM_SELF, PETSC_ERR_FILE_WRITE, "Cannot write %s: %s", name, strerror(errno));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Sync(RDJournal journal)
+{
+  PetscFunctionBegin;
+  if (!journal->watch) PetscCall(RDSyncBytes(journal->descriptor, journal->name));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -105,7 +117,7 @@ static haddr_t DriverGetEndOfFile(const H5FD_t *file, PETSC_UNUSED H5FD_mem_t ty
   return ((const struct _n_RDJournal *)file)->stated_end;
 }
 
-/* No block lies in more pages than it must, so a small one changes at once and ranks share no page of a large one */
+/* No block lies in more pages than it must, so a small one changes at once and a large one begins with a whole page */
 static haddr_t DriverAllocate(H5FD_t *file, PETSC_UNUSED H5FD_mem_t type, PETSC_UNUSED hid_t list, hsize_t size)
 {
   RDJournal      journal = (RDJournal)file;
@@ -153,8 +165,9 @@ static herr_t DriverWrite(H5FD_t *file, H5FD_mem_t type, PETSC_UNUSED hid_t list
 {
   RDJournal journal = (RDJournal)file;
 
-  if (bytes == &placeholder) {
-    journal->placed = address;
+  if (type == H5FD_MEM_DRAW && journal->placing && size == journal->placing) {
+    journal->placing = 0;
+    journal->placed  = address;
     return 0;
   }
   /* All that changes in the superblock is the end of the file, which StateEnd() writes */
@@ -214,7 +227,7 @@ static PetscErrorCode Trim(RDJournal journal)
 {
   PetscFunctionBegin;
   PetscCall(StateEnd(journal, journal->committed_end));
-  PetscCall(RDSyncBytes(journal->descriptor, journal->name));
+  PetscCall(Sync(journal));
   PetscCall(Truncate(journal, journal->committed_end));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -229,16 +242,17 @@ static PetscErrorCode ApplyLog(RDJournal journal, uint64_t log_address, const un
   LogRecord record;
 
   PetscFunctionBegin;
-  journal->applying = PETSC_TRUE;
+  journal->stays = PETSC_TRUE;
   PetscCall(StateEnd(journal, log_address));
   for (uint64_t at = 0; at + sizeof(record) <= trailer->size; at += sizeof(record) + record.size) {
     PetscCall(PetscMemcpy(&record, log + at, sizeof(record)));
     PetscCheck(record.size <= trailer->size - at - sizeof(record), PETSC_COMM_SELF, PETSC_ERR_USER_INPUT, "%s is damaged", journal->name);
     PetscCall(RDWriteBytes(journal->descriptor, journal->name, (PetscInt64)record.address, record.size, log + at + sizeof(record)));
+    if (journal->watch) PetscCall(journal->watch(journal->watch_ctx));
   }
-  PetscCall(RDSyncBytes(journal->descriptor, journal->name));
+  PetscCall(Sync(journal));
   journal->committed_end = trailer->end;
-  journal->applying      = PETSC_FALSE;
+  journal->stays      = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -276,7 +290,8 @@ static PetscErrorCode CheckSuperblock(RDJournal journal)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode RDJournalOpen(int descriptor, const char name[], hid_t creation_list, RDJournal *result, hid_t *file)
+PetscErrorCode RDJournalOpen(int descriptor, const char path[], const char name[], hid_t creation_list, PetscBool is_plain, RDJournal *result,
+                             hid_t *file)
 {
   RDJournal   journal;
   struct stat status;
@@ -286,28 +301,54 @@ PetscErrorCode RDJournalOpen(int descriptor, const char name[], hid_t creation_l
   PetscCall(PetscNew(result));
   journal             = *result;
   journal->descriptor = descriptor;
+  journal->is_plain   = is_plain;
   PetscCall(PetscStrallocpy(name, &journal->name));
   PetscCheck(!fstat(descriptor, &status), PETSC_COMM_SELF, PETSC_ERR_FILE_WRITE, "Cannot write %s: %s", name, strerror(errno));
   if (status.st_size) PetscCall(CheckSuperblock(journal));
   PetscCall(Recover(journal, (uint64_t)status.st_size));
+  journal->stays = is_plain;
 
   PetscCall(RDH5CreateAccessList(&list));
-  RDCallHDF5(journal->driver = H5FDregister(&driver_class));
-  RDCallHDF5(H5Pset_driver(list, journal->driver, &journal));
+  if (!is_plain) {
+    RDCallHDF5(journal->driver = H5FDregister(&driver_class));
+    RDCallHDF5(H5Pset_driver(list, journal->driver, &journal));
+  }
   RDCallHDF5(H5Pset_libver_bounds(list, H5F_LIBVER_EARLIEST, H5F_LIBVER_V110));
-  RDCallHDF5(journal->file = status.st_size ? H5Fopen(name, H5F_ACC_RDWR, list) : H5Fcreate(name, H5F_ACC_EXCL, creation_list, list));
+  RDCallHDF5(journal->file = status.st_size ? H5Fopen(path, H5F_ACC_RDWR, list)
+                                            : H5Fcreate(path, is_plain ? H5F_ACC_TRUNC : H5F_ACC_EXCL, creation_list, list));
   RDCallHDF5(H5Pclose(list));
   if (status.st_size) journal->committed_end = journal->stated_end = journal->end;
   *file = journal->file;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscBool RDJournalIsPlain(RDJournal journal)
+{
+  return journal->is_plain;
+}
+
+void RDJournalSetWatcher(RDJournal journal, PetscErrorCode (*watch)(void *ctx), void *ctx)
+{
+  journal->watch     = watch;
+  journal->watch_ctx = ctx;
+}
+
+void RDJournalAbandon(RDJournal journal)
+{
+  if (journal) journal->stays = PETSC_TRUE;
+}
+
 PetscErrorCode RDJournalPlaceChunk(RDJournal journal, hid_t dataset, const hsize_t offset[], PetscInt64 size, PetscInt64 *address)
 {
   PetscFunctionBegin;
-  journal->placed = 0;
-  RDCallHDF5(H5Dwrite_chunk(dataset, H5P_DEFAULT, 0, offset, (size_t)size, &placeholder));
-  PetscCheck(journal->placed, PETSC_COMM_SELF, PETSC_ERR_LIB, "HDF5 did not pass a chunk to its file driver");
+  if ((size_t)size > journal->num_zeros) {
+    journal->num_zeros = 2 * (size_t)size;
+    PetscCall(PetscFree(journal->zeros));
+    PetscCall(PetscCalloc1(journal->num_zeros, &journal->zeros));
+  }
+  journal->placing = (size_t)size;
+  RDCallHDF5(H5Dwrite_chunk(dataset, H5P_DEFAULT, 0, offset, (size_t)size, journal->zeros));
+  PetscCheck(!journal->placing, PETSC_COMM_SELF, PETSC_ERR_LIB, "HDF5 did not pass a chunk to its file driver");
   *address = (PetscInt64)journal->placed;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -363,7 +404,7 @@ static PetscErrorCode WriteLog(RDJournal journal, const unsigned char log[], siz
     PetscCall(RDWriteBytes(journal->descriptor, journal->name, (PetscInt64)*address, size, log));
   }
   PetscCall(Truncate(journal, *address + size));
-  PetscCall(RDSyncBytes(journal->descriptor, journal->name));
+  PetscCall(Sync(journal));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -372,20 +413,24 @@ PetscErrorCode RDJournalCommit(RDJournal journal)
   LogTrailer     trailer;
   unsigned char *log;
   uint64_t       address;
+  PetscErrorCode code;
 
   PetscFunctionBegin;
-  RDCallHDF5(H5Fflush(journal->file, H5F_SCOPE_LOCAL));
+  PetscCheck(H5Fflush(journal->file, H5F_SCOPE_LOCAL) >= 0, PETSC_COMM_SELF, journal->is_plain ? PETSC_ERR_FILE_WRITE : PETSC_ERR_FILE_UNEXPECTED,
+             "Cannot write %s: HDF5 could not flush it", journal->name);
+  if (journal->is_plain) PetscFunctionReturn(Sync(journal));
   for (size_t i = 0; i < journal->num_held; i++) {
     const HeldWrite *held = &journal->held[i];
 
     if (held->address >= journal->committed_end)
       PetscCall(RDWriteBytes(journal->descriptor, journal->name, (PetscInt64)held->address, held->size, held->bytes));
   }
-  PetscCall(RDSyncBytes(journal->descriptor, journal->name));
+  PetscCall(Sync(journal));
   PetscCall(BuildLog(journal, &log, &trailer));
-  PetscCall(WriteLog(journal, log, trailer.size + sizeof(trailer), &address));
-  PetscCall(ApplyLog(journal, address, log, &trailer));
+  code = WriteLog(journal, log, trailer.size + sizeof(trailer), &address);
+  if (!code) code = ApplyLog(journal, address, log, &trailer);
   PetscCall(PetscFree(log));
+  PetscCall(code);
   PetscCall(DropHeld(journal));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -398,11 +443,12 @@ PetscErrorCode RDJournalClose(RDJournal *result)
   if (!journal) PetscFunctionReturn(PETSC_SUCCESS);
   if (journal->file > 0) RDCallHDF5(H5Fclose(journal->file));
   if (journal->driver > 0) RDCallHDF5(H5FDunregister(journal->driver));
-  if (journal->committed_end && !journal->applying && (uint64_t)lseek(journal->descriptor, 0, SEEK_END) != journal->committed_end)
+  if (journal->committed_end && !journal->stays && (uint64_t)lseek(journal->descriptor, 0, SEEK_END) != journal->committed_end)
     PetscCall(Trim(journal));
   (void)close(journal->descriptor);
   PetscCall(DropHeld(journal));
   PetscCall(PetscFree(journal->held));
+  PetscCall(PetscFree(journal->zeros));
   PetscCall(PetscFree(journal->name));
   PetscCall(PetscFree(*result));
   PetscFunctionReturn(PETSC_SUCCESS);

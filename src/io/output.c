@@ -2,6 +2,7 @@
 #include <unistd.h>
 #include "io/files.h"
 #include "io/input.h"
+#include "io/lock.h"
 #include "io/tiles.h"
 
 struct _n_RDOutput {
@@ -9,13 +10,16 @@ struct _n_RDOutput {
   PetscMPIInt    rank, size;
   RDModel        model;
   RDEncoding     encoding;
+  RDPages        pages;
   RDTiles        tiles;
   RDOutputCounts counts;
   int            slot; /* that holds the committed checkpoint; the next goes to the other */
   char           path[PETSC_MAX_PATH_LEN];
 
   /* On rank 0 */
+  RDLock         lock;
   RDJournal      journal;
+  PetscBool      has_commits; /* else the journal is plain */
   RDDatasets     datasets;
   PetscSegBuffer steps, firings;            /* not yet committed */
   char           draft[PETSC_MAX_PATH_LEN]; /* the file's name until the first commit */
@@ -44,20 +48,46 @@ static PetscErrorCode Allocate(MPI_Comm comm, const char path[], RDModel model, 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CreateDraft(RDOutput output, const char path[], const RDLayout *layout, const PetscInt tile[3])
+static PetscErrorCode Claim(RDOutput output, const char path[], char target[])
 {
-  int   descriptor;
+  PetscFunctionBegin;
+  PetscCall(RDFileFindTarget(path, target));
+  PetscCall(RDLockAcquire(target, path, &output->lock));
+  PetscCall(RDFileCheckIdle(target, path));
+  PetscCall(RDJournalRehearse(RDLockDraftName(output->lock), &output->has_commits));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode OpenPages(RDOutput output, const char path[])
+{
+  int by_mpi_io = !output->rank && output->has_commits && RDLockAllowsMPIIO(output->lock);
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Bcast(&by_mpi_io, 1, MPI_INT, 0, output->comm));
+  PetscCall(RDPagesOpen(output->comm, path, output->path, (PetscBool)by_mpi_io, &output->pages));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode OpenJournal(RDOutput output, const char path[], hid_t creation_list)
+{
+  int descriptor;
+
+  PetscFunctionBegin;
+  PetscCall(RDFileOpen(path, output->path, &descriptor));
+  PetscCall(RDJournalOpen(descriptor, path, output->path, creation_list, PetscNot(output->has_commits), &output->journal, &output->datasets.file));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode FillDraft(RDOutput output, const RDLayout *layout, const PetscInt tile[3])
+{
   hid_t list;
 
   PetscFunctionBegin;
-  PetscCall(RDFileCreateDraft(path, output->path, output->draft, &descriptor));
   RDCallHDF5(list = H5Pcreate(H5P_FILE_CREATE));
   PetscCall(RDFormatChooseHeaders(output->model, list));
-  PetscCall(RDJournalOpen(descriptor, path, list, &output->journal, &output->datasets.file));
+  PetscCall(OpenJournal(output, output->draft, list));
   RDCallHDF5(H5Pclose(list));
   PetscCall(RDFormatCreate(&output->datasets, output->model, layout, tile, output->encoding));
-  if (output->model->dim && !RDXDMFCanName(output->path))
-    PetscCall(PetscFPrintf(PETSC_COMM_SELF, stderr, "Warning: %s gets no file for ParaView, since XDMF allows no ':' or '|' in a name\n", path));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -73,10 +103,13 @@ PetscErrorCode RDOutputCreate(MPI_Comm comm, const char path[], RDModel model, c
   output            = *result;
   output->overwrite = overwrite;
   PetscCall(RDTilesChooseShape(comm, layout, tile));
-  CallOnRoot(output, CreateDraft(output, path, layout, tile));
+  CallOnRoot(output, Claim(output, path, output->path));
+  if (!output->rank) PetscCall(PetscStrncpy(output->draft, RDLockDraftName(output->lock), sizeof(output->draft)));
   PetscCall(PetscStrncpy(draft, output->draft, sizeof(draft)));
   PetscCallMPI(MPI_Bcast(draft, (int)sizeof(draft), MPI_CHAR, 0, comm));
-  PetscCall(RDTilesCreate(comm, model, layout, tile, output->journal, draft, output->path, &output->tiles));
+  PetscCall(OpenPages(output, draft));
+  CallOnRoot(output, FillDraft(output, layout, tile));
+  PetscCall(RDTilesCreate(comm, model, layout, tile, output->journal, output->pages, &output->tiles));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -84,17 +117,17 @@ static PetscErrorCode Reopen(RDOutput output, const RDLayout *layout)
 {
   RDContents contents;
   hid_t      file;
-  int        descriptor;
+  char       target[PETSC_MAX_PATH_LEN];
 
   PetscFunctionBegin;
+  PetscCall(Claim(output, output->path, target));
   PetscCall(RDH5Open(output->path, &file));
   PetscCall(RDFormatCheck(file, output->path));
   PetscCall(RDFormatReadContents(file, &contents));
   PetscCall(RDFormatCheckFit(file, output->path, &contents, output->model, layout, output->encoding));
   PetscCall(PetscStrArrayDestroy(&contents.species));
   RDCallHDF5(H5Fclose(file));
-  PetscCall(RDFileReopen(output->path, &descriptor));
-  PetscCall(RDJournalOpen(descriptor, output->path, H5P_DEFAULT, &output->journal, &output->datasets.file));
+  PetscCall(OpenJournal(output, output->path, H5P_DEFAULT));
   PetscCall(RDFormatOpen(&output->datasets, output->model));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -135,7 +168,16 @@ PetscErrorCode RDOutputResume(MPI_Comm comm, const char path[], RDModel model, c
   for (int k = 1; k < num_vectors; k++) PetscCall(VecDuplicate(checkpoint->state[0], &checkpoint->state[k]));
   PetscCall(RDShareError(comm, RDReadCheckpointVectors(file, model, layout, output->slot, checkpoint)));
   RDCallHDF5(H5Fclose(file));
-  PetscCall(RDTilesCreate(comm, model, layout, tile, output->journal, path, output->path, &output->tiles));
+  PetscCall(OpenPages(output, path));
+  PetscCall(RDTilesCreate(comm, model, layout, tile, output->journal, output->pages, &output->tiles));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckLock(RDOutput output)
+{
+  PetscFunctionBegin;
+  PetscCheck(!RDLockIsLost(output->lock), PETSC_COMM_SELF, PETSC_ERR_USER_INPUT, "Another run has taken over %s while this one stood still",
+             output->path);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -146,6 +188,7 @@ static PetscErrorCode LengthenFrames(RDOutput output, PetscReal time, Vec U, con
   const PetscScalar *state;
 
   PetscFunctionBegin;
+  PetscCall(CheckLock(output));
   PetscCall(RDH5Append(output->datasets.time, H5T_NATIVE_DOUBLE, 1, 1, &time));
   PetscCall(VecGetArrayRead(U, &state));
   for (PetscInt k = 0; k < RDCountSeries(model); k++) {
@@ -209,6 +252,7 @@ static PetscErrorCode CommitStructure(RDOutput output, int slot, const RDCheckpo
   size_t    count;
 
   PetscFunctionBegin;
+  PetscCall(CheckLock(output));
   PetscCall(PetscSegBufferExtractAlloc(output->steps, &steps));
   PetscCall(RDFormatAppendSteps(&output->datasets, (size_t)output->counts.pending_steps, steps));
   PetscCall(PetscFree(steps));
@@ -229,10 +273,11 @@ PetscErrorCode RDOutputCommit(RDOutput output, const RDCheckpoint *checkpoint, c
   const int        slot  = 1 - output->slot;
 
   PetscFunctionBegin;
+  CallOnRoot(output, CheckLock(output));
   for (int k = 0; k < 3 && checkpoint->state[k]; k++)
     for (PetscInt s = 0; s < output->model->num_species; s++)
       PetscCall(RDTilesWrite(output->tiles, checkpoint->state[k], s, exact, output->datasets.states, RDCheckpointIndex(output->model, slot, k, s)));
-  PetscCall(RDTilesSync(output->tiles));
+  PetscCall(RDPagesSync(output->pages));
   CallOnRoot(output, CommitStructure(output, slot, checkpoint, report));
   output->slot                    = slot;
   output->counts.pending_steps    = 0;
@@ -249,6 +294,20 @@ PetscErrorCode RDOutputGetCounts(RDOutput output, RDOutputCounts *counts)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+RDOutputDefects RDOutputGetDefects(RDOutput output)
+{
+  if (!output || output->rank) return (RDOutputDefects){0};
+  return (RDOutputDefects){PetscNot(output->has_commits), (PetscBool)(output->model->dim && !RDXDMFCanName(output->path))};
+}
+
+PetscErrorCode RDOutputClose(RDOutput *result)
+{
+  PetscFunctionBegin;
+  if (*result) PetscCall(RDPagesClose((*result)->pages));
+  PetscCall(RDOutputDestroy(result));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode RDOutputDestroy(RDOutput *result)
 {
   RDOutput output = *result;
@@ -257,7 +316,10 @@ PetscErrorCode RDOutputDestroy(RDOutput *result)
   if (!output) PetscFunctionReturn(PETSC_SUCCESS);
   if (output->draft[0]) (void)unlink(output->draft);
   PetscCall(RDTilesDestroy(&output->tiles));
+  PetscCall(RDPagesDestroy(&output->pages));
+  if (RDLockIsLost(output->lock)) RDJournalAbandon(output->journal);
   PetscCall(RDJournalClose(&output->journal));
+  PetscCall(RDLockRelease(&output->lock));
   PetscCall(PetscSegBufferDestroy(&output->steps));
   PetscCall(PetscSegBufferDestroy(&output->firings));
   PetscCall(PetscFree(output->datasets.series));

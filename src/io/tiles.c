@@ -1,8 +1,4 @@
 /* Writes fields in parallel. A tile is an HDF5 chunk; the rank that holds most of it completes, encodes and writes it. */
-#include <errno.h>
-#include <fcntl.h>
-#include <sys/file.h>
-#include <unistd.h>
 #include <zlib.h>
 #include "io/tiles.h"
 
@@ -17,8 +13,8 @@ struct _n_RDTiles {
   PetscMPIInt     rank, size, count;
   RDModel         model;
   RDJournal       journal;
-  int             descriptor;
-  const char     *name;
+  RDPages         pages;
+  int             is_plain; /* the journal is, so rank 0 writes all tiles */
   PetscInt        shape[3], across[3]; /* points in a tile, and tiles in the grid */
   Box            *boxes;               /* of each rank */
   PetscMPIInt    *owners;              /* of each tile, as the next three */
@@ -93,19 +89,8 @@ static PetscMPIInt Owner(RDTiles tiles, Box tile)
   return owner;
 }
 
-static PetscErrorCode OpenFile(RDTiles tiles, const char path[])
-{
-  PetscFunctionBegin;
-  tiles->descriptor = open(path, O_WRONLY | O_CLOEXEC);
-  PetscCheck(tiles->descriptor >= 0, PETSC_COMM_SELF, PETSC_ERR_USER_INPUT, "Rank %d cannot write %s, which all ranks must share: %s", tiles->rank,
-             tiles->name, strerror(errno));
-  /* The lock of a reader, which keeps HDF5 in other programs from opening the file to write */
-  if (tiles->journal) (void)flock(tiles->descriptor, LOCK_SH | LOCK_NB);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode RDTilesCreate(MPI_Comm comm, RDModel model, const RDLayout *layout, const PetscInt shape[3], RDJournal journal, const char path[],
-                             const char name[], RDTiles *result)
+PetscErrorCode RDTilesCreate(MPI_Comm comm, RDModel model, const RDLayout *layout, const PetscInt shape[3], RDJournal journal, RDPages pages,
+                             RDTiles *result)
 {
   RDTiles tiles;
   Box     mine;
@@ -113,7 +98,8 @@ PetscErrorCode RDTilesCreate(MPI_Comm comm, RDModel model, const RDLayout *layou
   PetscFunctionBegin;
   PetscCall(PetscNew(result));
   tiles  = *result;
-  *tiles = (struct _n_RDTiles){.comm = comm, .model = model, .journal = journal, .descriptor = -1, .name = name};
+  *tiles = (struct _n_RDTiles){.comm = comm, .model = model, .journal = journal, .pages = pages, .is_plain = journal && RDJournalIsPlain(journal)};
+  PetscCallMPI(MPI_Bcast(&tiles->is_plain, 1, MPI_INT, 0, comm));
   PetscCallMPI(MPI_Comm_rank(comm, &tiles->rank));
   PetscCallMPI(MPI_Comm_size(comm, &tiles->size));
   for (int axis = 0; axis < 3; axis++) {
@@ -126,8 +112,7 @@ PetscErrorCode RDTilesCreate(MPI_Comm comm, RDModel model, const RDLayout *layou
   PetscCall(PetscCalloc5(tiles->size, &tiles->boxes, tiles->count, &tiles->owners, tiles->count, &tiles->sizes, tiles->count, &tiles->addresses,
                          tiles->count, &tiles->bytes));
   PetscCallMPI(MPI_Allgather(&mine, 6, MPIU_INT, tiles->boxes, 6, MPIU_INT, comm));
-  for (PetscInt tile = 0; tile < tiles->count; tile++) tiles->owners[tile] = Owner(tiles, TileBox(tiles, tile));
-  PetscCall(RDShareError(comm, OpenFile(tiles, path)));
+  for (PetscInt tile = 0; tile < tiles->count; tile++) tiles->owners[tile] = tiles->is_plain ? 0 : Owner(tiles, TileBox(tiles, tile));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -248,19 +233,28 @@ static PetscErrorCode PlaceTiles(RDTiles tiles, hid_t dataset, hsize_t index)
     hsize_t   offset[4] = {index};
 
     for (PetscInt axis = 0; axis < dim; axis++) offset[dim - axis] = (hsize_t)box.first[axis];
-    PetscCall(RDJournalPlaceChunk(tiles->journal, dataset, offset, tiles->sizes[tile], &tiles->addresses[tile]));
+    if (!tiles->is_plain) PetscCall(RDJournalPlaceChunk(tiles->journal, dataset, offset, tiles->sizes[tile], &tiles->addresses[tile]));
+    else
+      PetscCheck(H5Dwrite_chunk(dataset, H5P_DEFAULT, 0, offset, (size_t)tiles->sizes[tile], tiles->bytes[tile]) >= 0, PETSC_COMM_SELF,
+                 PETSC_ERR_FILE_WRITE, "HDF5 could not write to the output file");
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode WriteTiles(RDTiles tiles)
 {
+  RDExtent      *extents;
+  PetscInt       count = 0;
+  PetscErrorCode code;
+
   PetscFunctionBegin;
-  for (PetscInt tile = 0; tile < tiles->count; tile++) {
-    if (tiles->owners[tile] != tiles->rank) continue;
-    PetscCall(RDWriteBytes(tiles->descriptor, tiles->name, tiles->addresses[tile], (size_t)tiles->sizes[tile], tiles->bytes[tile]));
-    PetscCall(PetscFree(tiles->bytes[tile]));
-  }
+  PetscCallMPI(MPI_Bcast(tiles->addresses, tiles->count, MPIU_INT64, 0, tiles->comm));
+  PetscCall(PetscMalloc1(tiles->count, &extents));
+  for (PetscInt tile = 0; tile < tiles->count; tile++)
+    if (tiles->owners[tile] == tiles->rank) extents[count++] = (RDExtent){tiles->addresses[tile], tiles->sizes[tile], tiles->bytes[tile]};
+  code = RDPagesWrite(tiles->pages, count, extents);
+  PetscCall(PetscFree(extents));
+  PetscCall(code);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -269,16 +263,8 @@ PetscErrorCode RDTilesWrite(RDTiles tiles, Vec U, PetscInt species, RDEncoding e
   PetscFunctionBegin;
   PetscCall(EncodeTiles(tiles, U, species, encoding));
   PetscCall(RDShareError(tiles->comm, PlaceTiles(tiles, dataset, index)));
-  PetscCallMPI(MPI_Bcast(tiles->addresses, tiles->count, MPIU_INT64, 0, tiles->comm));
-  PetscCall(RDShareError(tiles->comm, WriteTiles(tiles)));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode RDTilesSync(RDTiles tiles)
-{
-  PetscFunctionBegin;
-  /* The journal's commit begins by doing this for rank 0 */
-  PetscCall(RDShareError(tiles->comm, tiles->journal ? PETSC_SUCCESS : RDSyncBytes(tiles->descriptor, tiles->name)));
+  if (!tiles->is_plain) PetscCall(WriteTiles(tiles));
+  for (PetscInt tile = 0; tile < tiles->count; tile++) PetscCall(PetscFree(tiles->bytes[tile]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -288,7 +274,6 @@ PetscErrorCode RDTilesDestroy(RDTiles *result)
 
   PetscFunctionBegin;
   if (!tiles) PetscFunctionReturn(PETSC_SUCCESS);
-  if (tiles->descriptor >= 0) (void)close(tiles->descriptor);
   for (PetscInt tile = 0; tiles->bytes && tile < tiles->count; tile++) PetscCall(PetscFree(tiles->bytes[tile]));
   PetscCall(PetscFree5(tiles->boxes, tiles->owners, tiles->sizes, tiles->addresses, tiles->bytes));
   PetscCall(PetscFree(*result));

@@ -2,13 +2,14 @@
 #include <errno.h>
 #include <unistd.h>
 #include "io/files.h"
+#include "model/text.h"
 
 #define LIST_SIZE 96 /* of up to four numbers as text */
 
 static void PrintEscaped(FILE *out, const char text[])
 {
   for (; *text; text++) {
-    if (strchr("<>&\"'", *text) || (unsigned char)*text < ' ') (void)fprintf(out, "&#%d;", *text);
+    if (strchr("<>&\"'", *text)) (void)fprintf(out, "&#%d;", *text);
     else (void)fputc(*text, out);
   }
 }
@@ -109,7 +110,7 @@ static const char *FileName(const char path[])
 
 PetscBool RDXDMFCanName(const char path[])
 {
-  return (PetscBool)!strpbrk(FileName(path), ":|");
+  return (PetscBool)(!strpbrk(FileName(path), ":|") && RDTextIsPrintable(FileName(path)));
 }
 
 /* The new document replaces the old one only when it is whole */
@@ -147,7 +148,7 @@ static PetscErrorCode AddFields(hid_t file, char *const names[], const char *fie
     RDCallHDF5(dataset = H5Dopen2(file, names[k], H5P_DEFAULT));
     PetscCall(RDH5GetShape(dataset, &rank, shape));
     RDCallHDF5(H5Dclose(dataset));
-    if (rank > 1) *fields++ = names[k];
+    if (rank > 1 && RDTextIsPrintable(names[k])) *fields++ = names[k];
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -5,7 +5,7 @@ add_custom_command(OUTPUT shipped.c DEPENDS ${models} embed.cmake VERBATIM
   COMMAND ${CMAKE_COMMAND} -DFOLDER=${PROJECT_SOURCE_DIR}/runs/models -DOUTPUT=shipped.c -P ${CMAKE_CURRENT_SOURCE_DIR}/embed.cmake)
 
 add_library(itsfo_model OBJECT
-  boundary.c calls.c derivative.c document.c evaluate.c file.c fluxes.c general.c geometry.c graph.c group.c growth.c influx.c jumps.c lexer.c load.c
+  boundary.c calls.c conditions.c derivative.c document.c evaluate.c file.c fluxes.c general.c geometry.c graph.c group.c growth.c influx.c jumps.c lexer.c load.c
   measures.c mechanism.c merge.c model.c observers.c origins.c overrides.c parser.c parts.c poles.c profiles.c program.c pulses.c range.c reaction.c
   reader.c relays.c removable.c rounding.c setup.c species.c spelling.c switches.c symbols.c terms.c text.c
   tables/csv.c tables/curve.c tables/field.c tables/numbers.c tables/peaks.c tables/read.c tables/records.c

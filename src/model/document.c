@@ -1,8 +1,12 @@
 #include "document.h"
+#include "file.h"
 #include "spelling.h"
 
 #define MAX_DEPTH   32 /* of lists and mappings; a model needs 6 */
 #define MAX_ANCHORS 10000
+/* libyaml looks for each alias among all anchors, and each is read anew */
+#define MAX_COMPARISONS 2e7
+#define MAX_EXPANDED    (4.0 * RD_MAX_FILE_SIZE)
 
 #define QUOTE_HINT "put the whole expression in quotes"
 
@@ -241,28 +245,66 @@ static PetscErrorCode ReportSyntax(const RDDocument *document, const yaml_parser
               parser->context_mark.column + 1);
 }
 
+/* Sizes are those of the text with each alias written out */
 typedef struct {
-  int depth, anchors, documents;
+  char  *name;
+  double start, size;
+} Anchor;
+
+typedef struct {
+  int     depth, anchors, documents;
+  int     open[MAX_DEPTH + 1]; /* the anchor of each list or mapping that has begun, or -1 */
+  double  size, comparisons;
+  Anchor *list;
 } Totals;
+
+static PetscErrorCode NoteAnchor(Totals *totals, const yaml_char_t name[], double size)
+{
+  PetscFunctionBegin;
+  if (name) {
+    totals->list[totals->anchors] = (Anchor){NULL, totals->size, size};
+    PetscCall(PetscStrallocpy((const char *)name, &totals->list[totals->anchors++].name));
+  }
+  totals->size += size;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static void NoteAlias(Totals *totals, const yaml_char_t name[])
+{
+  for (const Anchor *anchor = totals->list; anchor < totals->list + totals->anchors; anchor++) {
+    totals->comparisons += 1 + (double)strlen((const char *)name) / RD_NAME_MAX;
+    if (strcmp(anchor->name, (const char *)name) != 0) continue;
+    totals->size += anchor->size;
+    return;
+  }
+}
 
 static PetscErrorCode CheckEvent(const RDDocument *document, const yaml_event_t *event, Totals *totals)
 {
-  const Place place = PlaceOfMark(event->start_mark);
+  const Place        place = PlaceOfMark(event->start_mark);
+  const yaml_char_t *anchor;
+  int                closed;
 
   PetscFunctionBegin;
   switch (event->type) {
   case YAML_SCALAR_EVENT:
     if (event->data.scalar.tag && event->data.scalar.tag[0] == '!') FailAtPlace(document, place, "YAML takes ! for a tag; for 'not', write the word");
-    totals->anchors += event->data.scalar.anchor != NULL;
+    PetscCall(NoteAnchor(totals, event->data.scalar.anchor, 1 + (double)event->data.scalar.length));
+    break;
+  case YAML_ALIAS_EVENT:
+    NoteAlias(totals, event->data.alias.anchor);
     break;
   case YAML_SEQUENCE_START_EVENT:
   case YAML_MAPPING_START_EVENT:
-    totals->anchors += (event->type == YAML_MAPPING_START_EVENT ? event->data.mapping_start.anchor : event->data.sequence_start.anchor) != NULL;
+    anchor                      = event->type == YAML_MAPPING_START_EVENT ? event->data.mapping_start.anchor : event->data.sequence_start.anchor;
+    totals->open[totals->depth] = anchor ? totals->anchors : -1;
+    PetscCall(NoteAnchor(totals, anchor, 1));
     if (++totals->depth > MAX_DEPTH) FailAtPlace(document, place, "lists and mappings are nested too deeply; the limit is %d", MAX_DEPTH);
     break;
   case YAML_SEQUENCE_END_EVENT:
   case YAML_MAPPING_END_EVENT:
-    totals->depth--;
+    closed = totals->open[--totals->depth];
+    if (closed >= 0) totals->list[closed].size = totals->size - totals->list[closed].start;
     break;
   case YAML_DOCUMENT_START_EVENT:
     if (++totals->documents > 1) FailAtPlace(document, place, "a second YAML document; a file holds one model");
@@ -271,14 +313,15 @@ static PetscErrorCode CheckEvent(const RDDocument *document, const yaml_event_t 
     break;
   }
   if (totals->anchors > MAX_ANCHORS) FailAtPlace(document, place, "too many anchors; the limit is %d", MAX_ANCHORS);
+  if (totals->comparisons > MAX_COMPARISONS)
+    FailAtPlace(document, place, "too many aliases among so many anchors; the limit of their product is %.0f", MAX_COMPARISONS);
+  if (totals->size > MAX_EXPANDED)
+    FailAtPlace(document, place, "with its aliases written out the file is too large; the limit is %.0f MiB", MAX_EXPANDED / (1 << 20));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* libyaml's time grows with the square of the depth and of the anchors, so the limits come before the tree is built */
-static PetscErrorCode CheckLimits(RDDocument *document, yaml_parser_t *parser)
+static PetscErrorCode CheckEvents(RDDocument *document, yaml_parser_t *parser, Totals *totals)
 {
-  Totals totals = {0, 0, 0};
-
   PetscFunctionBegin;
   for (PetscBool ended = PETSC_FALSE; !ended;) {
     yaml_event_t   event;
@@ -286,10 +329,25 @@ static PetscErrorCode CheckLimits(RDDocument *document, yaml_parser_t *parser)
 
     if (!yaml_parser_parse(parser, &event)) PetscCall(ReportSyntax(document, parser));
     ended  = (PetscBool)(event.type == YAML_STREAM_END_EVENT);
-    status = CheckEvent(document, &event, &totals);
+    status = CheckEvent(document, &event, totals);
     yaml_event_delete(&event);
     PetscCall(status);
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* libyaml's time grows with the square of the depth and of the anchors, so the limits come before the tree is built */
+static PetscErrorCode CheckLimits(RDDocument *document, yaml_parser_t *parser)
+{
+  Totals         totals = {0};
+  PetscErrorCode status;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(MAX_ANCHORS + 1, &totals.list));
+  status = CheckEvents(document, parser, &totals);
+  for (int k = 0; k < totals.anchors; k++) PetscCall(PetscFree(totals.list[k].name));
+  PetscCall(PetscFree(totals.list));
+  PetscCall(status);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -146,7 +146,7 @@ static PetscErrorCode AddWall(RDReader *reader, int l, RDExpr rate, int k, Syste
     if (uptake != RD_ZERO) PetscCall(CheckIsLinear(reader, reader->model->measures[l].species, gain));
     Entry(system, l, column) = RDBinary(graph, SUBTRACT, Entry(system, l, column), RDBinary(graph, MULTIPLY, gain, uptake));
   }
-  PetscCall(RDAddMeasure(reader, (RDMeasure){RD_WALL_JUMP, wall.species, .side = wall.side}, &uptake));
+  PetscCall(RDAddMeasure(reader, (RDMeasure){RD_WALL_JUMP, wall.species, wall.side, .expr = CapacityOf(reader->model, wall.species)}, &uptake));
   Entry(system, l, system->size + 1) = RDBinary(graph, ADD, Entry(system, l, system->size + 1), RDBinary(graph, MULTIPLY, gain, uptake));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -125,6 +125,27 @@ PetscErrorCode RDCompileExpressions(RDReader *reader, int count, const RDExpr ex
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The coordinate jumps where a periodic axis closes. A point value takes its own place; an integral, the mean of both ends at the first point. */
+static PetscErrorCode CloseSeam(RDReader *reader, int axis, RDMeasure *measure)
+{
+  RDModel      model       = reader->model;
+  RDGraph     *graph       = &reader->graph;
+  const RDExpr x           = RDGraphInput(graph, RD_INPUT_COORDINATE + axis);
+  RDExpr       moved       = measure->expr, mean;
+  PetscBool    is_periodic = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  for (PetscInt s = 0; s < model->num_species; s++) is_periodic = (PetscBool)(is_periodic || model->species[s].boundary[2 * axis].type == RD_PERIODIC);
+  if (!is_periodic) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(RDGraphSubstitute(graph, RD_INPUT_COORDINATE + axis,
+                              RDGraphConstant(graph, measure->kind == RD_POINT_VALUE ? measure->x[axis] : model->upper[axis]), &moved));
+  if (moved == measure->expr) PetscFunctionReturn(PETSC_SUCCESS);
+  mean = RDBinary(graph, MULTIPLY, RDGraphConstant(graph, 0.5), RDBinary(graph, ADD, measure->expr, moved));
+  if (measure->kind == RD_POINT_VALUE) measure->expr = moved;
+  else measure->expr = RDGraphApply(graph, OP_IF, RDBinary(graph, LESS, RDGraphConstant(graph, model->lower[axis]), x), measure->expr, mean);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* After all expressions have been read. The integrands that steps depend on become terms, so that their forcing is watched. */
 PetscErrorCode RDCompileMeasures(RDReader *reader)
 {
@@ -138,8 +159,10 @@ PetscErrorCode RDCompileMeasures(RDReader *reader)
     RDMeasure *measure = &model->measures[k];
 
     if (measure->kind == RD_WALL_FLUX) PetscCall(RDModelMakeGeneral(model));
+    if (measure->kind == RD_WALL_JUMP) PetscCall(RDCompileExpressions(reader, 1, &measure->expr, &measure->integrand));
     if (!RDHasIntegrand(measure)) continue;
     if (is_needed[k]) PetscCall(RDAddTerm(reader, measure->expr));
+    for (int axis = 0; axis < model->dim && measure->kind != RD_WALL_CELLS; axis++) PetscCall(CloseSeam(reader, axis, measure));
     PetscCall(RDCompileExpressions(reader, 1, &measure->expr, &measure->integrand));
     PetscCall(PetscArrayzero(is_read, model->num_measures));
     PetscCall(FindRead(reader, 1, &measure->expr, is_read));

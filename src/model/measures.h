@@ -13,7 +13,7 @@ typedef enum {
   RD_POINT_VALUE,
   RD_WALL_CELLS, /* the integral over the points at which a side's Dirichlet data hold for the species */
   RD_WALL_FLUX,  /* into the domain, less what those points take up as their data change */
-  RD_WALL_JUMP   /* what they take up when their data jump; set only while that is settled */
+  RD_WALL_JUMP   /* what they take up when their data jump, by the capacity in `expr`; set only while that is settled */
 } RDMeasureKind;
 
 typedef struct RDMeasure {
@@ -53,13 +53,6 @@ typedef struct RDEvent {
   PetscInt *species;  /* that it sets */
   RDGroup   settings; /* their new values */
 } RDEvent;
-
-/* model->conditions has these for each event */
-enum {
-  RD_EVENT_HOLDS,    /* 1 or 0 */
-  RD_EVENT_DISTANCE, /* positive where it holds, negative where it does not, and continuous if its comparisons' sides are */
-  RD_EVENT_NUMBERS
-};
 
 PetscErrorCode RDModelDestroyMeasures(RDModel model);
 PetscErrorCode RDModelDestroyObservers(RDModel model);

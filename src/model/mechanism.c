@@ -3,7 +3,7 @@
 
     equation = side ("->" | "<->") side
     side     = nothing | "0" | term {"+" term}
-    term     = [number ["*"]] name
+    term     = [number ["/" number] ["*"]] name
 */
 #include "analysis.h"
 #include "reader.h"
@@ -67,14 +67,14 @@ static PetscBool AcceptArrow(Equation *equation)
   return PETSC_FALSE;
 }
 
-/* 2E1 is twice the species E1, since a number with an exponent needs a space or a * before its name */
+/* 2E1 is twice the species E1, and 2e+2 B has two terms. So a number with an exponent has no +, and needs a space or a * before its name. */
 static const char *ScanCoefficient(const char text[], double *coefficient)
 {
   const char *end = RDTextScanNumber(text, coefficient), *after = SkipBlanks(end);
   char        digits[64] = "";
 
   if (end == text) *coefficient = 1;
-  if (end == text || *after == '*' || (after > end && RDTextScanName(after) != after)) return end;
+  if (end == text || (!memchr(text, '+', (size_t)(end - text)) && (*after == '*' || (after > end && RDTextScanName(after) != after)))) return end;
   memcpy(digits, text, PetscMin(strspn(text, "0123456789."), sizeof(digits) - 1));
   return text + (RDTextScanNumber(digits, coefficient) - digits);
 }
@@ -85,16 +85,24 @@ static PetscErrorCode ParseTerm(Equation *equation, int side)
   Term       *term                  = &equation->terms[equation->count];
   const char *start                 = equation->next, *end;
   char        name[RD_NAME_MAX + 1] = "";
+  double      divisor;
 
   PetscFunctionBegin;
   if (equation->count == MAX_TERMS) Fail(equation, "too many terms in this equation; the limit is %d", MAX_TERMS);
   equation->next = SkipBlanks(ScanCoefficient(start, &term->coefficient));
+  if (equation->next > start && Accept(equation, "/")) {
+    end = ScanCoefficient(equation->next, &divisor);
+    if (end == equation->next) Fail(equation, "expected a number, as in 1/2 O2");
+    equation->next = SkipBlanks(end);
+    term->coefficient /= divisor;
+  }
   if (equation->next > start) (void)Accept(equation, "*");
   end = RDTextScanName(equation->next);
   if (end == equation->next) Fail(equation, "expected a species%s", *end == ',' ? "; write decimals with a point" : ", as in 2 A + B -> C");
   if (!isfinite(term->coefficient)) Fail(equation, "this coefficient is not finite");
   PetscCall(PetscArraycpy(name, equation->next, PetscMin(end - equation->next, RD_NAME_MAX)));
   term->symbol = end - equation->next > RD_NAME_MAX ? NULL : RDFindSymbol(reader, name);
+  if (!term->symbol && !strcmp(name, "t")) Fail(equation, "t is the time, not a species");
   if (!term->symbol) Fail(equation, "unknown species '%s'%s", name, RDHintNearest(name, RDNearestName(reader, name)).text);
   PetscCall(RDResolveSymbol(reader, term->symbol));
   if (term->symbol->num_arguments) Fail(equation, "'%s' is a function, not a species", name);

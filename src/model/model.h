@@ -120,8 +120,7 @@ struct _n_RDModel {
   struct RDMeasure     *measures;
   struct RDModelOutput *outputs;
   struct RDEvent       *events;
-  struct RDProgram     *conditions;   /* of the events */
-  PetscInt              num_kinks;    /* in the distances of their conditions */
+  struct RDConditions  *conditions;   /* NULL without events */
   struct RDProgram     *lumped_jumps; /* see influx.c; NULL if no lumped species reads the influx through a Dirichlet wall */
   PetscBool             is_nonlocal;  /* it has lumped species, or its equations read other measures. It is then general. */
   PetscReal             time_rate;    /* see RD_INPUT_TIME_RATE */

@@ -1,6 +1,6 @@
 /* The keys 'outputs' and 'events' of a model file, which watch the solution. */
+#include "conditions.h"
 #include "measures.h"
-#include "program.h"
 #include "reader.h"
 
 #define MAX_OBSERVERS 1000 /* of each kind */
@@ -64,47 +64,15 @@ PetscErrorCode RDReadOutputs(RDReader *reader, RDItem section)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The distance of a condition, from those of the earlier nodes; -1 if the node is no condition. 'and' and 'or' are choices between 0 and 1. */
-static RDExpr DistanceOf(RDGraph *graph, const RDSubgraph *code, int i, const RDExpr distances[])
+static PetscErrorCode ReadCondition(RDReader *reader, RDItem item, RDExpr *condition)
 {
-  const RDNode *node = &code->nodes[i];
-  const int    *k    = node->operand;
-  const RDExpr  a = distances[k[0]], b = distances[k[1]], c = distances[k[2]];
-
-  switch (node->operation) {
-  case OP_CONSTANT:
-    return node->value == 0 || node->value == 1 ? RDGraphConstant(graph, node->value ? INFINITY : -INFINITY) : -1;
-  case OP_LESS:
-  case OP_LESS_EQUAL:
-    return RDBinary(graph, SUBTRACT, code->source[k[1]], code->source[k[0]]);
-  case OP_NOT:
-    return a < 0 ? -1 : RDUnary(graph, NEGATE, a);
-  case OP_MULTIPLY:
-    return a < 0 || b < 0 ? -1 : RDBinary(graph, MIN, a, b);
-  case OP_IF:
-    if (a < 0 || b < 0 || c < 0) return -1;
-    if (code->source[k[2]] == RD_ZERO) return RDBinary(graph, MIN, a, b);
-    return code->source[k[1]] == RD_ONE ? RDBinary(graph, MAX, a, c) : -1;
-  default:
-    return -1;
-  }
-}
-
-static PetscErrorCode ReadCondition(RDReader *reader, RDItem item, RDExpr numbers[RD_EVENT_NUMBERS])
-{
-  RDSubgraph code;
-  RDExpr    *distances;
+  RDExpr distance;
 
   PetscFunctionBegin;
-  PetscCall(ReadObserved(reader, item, "'when'", RDOneNumber(reader), &numbers[RD_EVENT_HOLDS], NULL));
-  PetscCall(RDAddTerm(reader, numbers[RD_EVENT_HOLDS]));
-  PetscCall(RDSubgraphCreate(&reader->graph, 1, &numbers[RD_EVENT_HOLDS], &code));
-  PetscCall(PetscCalloc1(code.count, &distances));
-  for (int i = 0; i < code.count; i++) distances[i] = DistanceOf(&reader->graph, &code, i, distances);
-  numbers[RD_EVENT_DISTANCE] = distances[code.roots[0]];
-  PetscCall(PetscFree(distances));
-  PetscCall(RDSubgraphDestroy(&code));
-  RDCheckAt(&reader->document, item, numbers[RD_EVENT_DISTANCE] >= 0,
+  PetscCall(ReadObserved(reader, item, "'when'", RDOneNumber(reader), condition, NULL));
+  PetscCall(RDAddTerm(reader, *condition));
+  PetscCall(RDFindDistance(&reader->graph, *condition, &distance));
+  RDCheckAt(&reader->document, item, distance >= 0,
             "'when' must be a comparison by <, <=, > or >=, or several joined by 'and', 'or' and 'not'. No step would end exactly on an equality");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -138,7 +106,7 @@ static PetscErrorCode ReadSettings(RDReader *reader, RDItem item, RDEvent *event
 }
 
 /* An event with no name is called by its condition. One that neither sets nor stops is only recorded. */
-static PetscErrorCode ReadEvent(RDReader *reader, RDItem item, RDEvent *event, RDExpr numbers[RD_EVENT_NUMBERS])
+static PetscErrorCode ReadEvent(RDReader *reader, RDItem item, RDEvent *event, RDExpr *condition)
 {
   const RDDocument *document = &reader->document;
   RDItem            values[NUM_KEYS];
@@ -147,7 +115,7 @@ static PetscErrorCode ReadEvent(RDReader *reader, RDItem item, RDEvent *event, R
   PetscFunctionBegin;
   PetscCall(RDDocumentLookUp(document, item, "an event", NUM_KEYS, keys, values));
   RDCheckAt(document, item, values[WHEN], "an event needs 'when', with a condition such as u > 1");
-  PetscCall(ReadCondition(reader, values[WHEN], numbers));
+  PetscCall(ReadCondition(reader, values[WHEN], condition));
   PetscCall(RDDocumentProse(document, values[values[NAME] ? NAME : WHEN], "the name of an event", &name));
   PetscCall(PetscStrallocpy(name, &event->name));
   for (char *character = event->name; *character; character++)
@@ -157,45 +125,61 @@ static PetscErrorCode ReadEvent(RDReader *reader, RDItem item, RDEvent *event, R
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* What changes its sign where a node has a kink or a jump; -1 if it is smooth */
-static RDExpr KinkOf(RDGraph *graph, const RDSubgraph *code, const RDNode *node)
+/* The time, or a species that is one number and changes at a constant rate between events, such as the time of the last dose */
+static PetscBool IsClock(RDReader *reader, int input)
+{
+  RDModel  model = reader->model;
+  PetscInt s     = input >= RD_INPUT_STATE ? RDInputSpecies(input) : -1;
+  double   rate;
+
+  if (input < 0 && RDInputList(input) == RD_MEASURES && RDInputIndex(input) < RDCountLumped(model)) s = model->measures[RDInputIndex(input)].species;
+  if (s < 0 || s >= model->num_species) return (PetscBool)(input == RD_INPUT_TIME);
+  return (PetscBool)((!model->dim || model->species[s].is_lumped) && RDGraphIsConstant(&reader->graph, reader->reactions[s], &rate));
+}
+
+/* Where a node has a jump or a kink, this turns true or false; -1 for a smooth one */
+static RDExpr SwitchOf(RDGraph *graph, const RDSubgraph *code, const RDNode *node)
 {
   const RDOperation operation = node->operation;
 
-  if (operation == OP_ABS || operation == OP_SIGN || operation == OP_HEAVISIDE) return code->source[node->operand[0]];
+  if (operation == OP_ABS || operation == OP_SIGN || operation == OP_HEAVISIDE) return RDBinary(graph, LESS, code->source[node->operand[0]], RD_ZERO);
   if (operation != OP_MIN && operation != OP_MAX && operation != OP_LESS && operation != OP_LESS_EQUAL) return -1;
-  return RDBinary(graph, SUBTRACT, code->source[node->operand[0]], code->source[node->operand[1]]);
+  return RDBinary(graph, LESS, code->source[node->operand[0]], code->source[node->operand[1]]);
 }
 
-/* A distance is smooth only between its kinks, and a narrow window such as u > 1 and u < 1.01 shows only at one */
-static PetscErrorCode CompileConditions(RDReader *reader, const RDExpr numbers[])
+/* The switches of the equations on clocks, as in t - last < 1, are not known ahead as those on t alone are. So they are found as events are. */
+static PetscErrorCode SetConditions(RDReader *reader, int num_terms, int count, const RDExpr of_events[])
 {
-  RDModel    model = reader->model;
-  int        count = RD_EVENT_NUMBERS * (int)model->num_events;
-  RDExpr     distances[MAX_OBSERVERS], *results;
+  RDGraph   *graph = &reader->graph;
   RDSubgraph code;
+  RDExpr    *all;
+  PetscBool *is_timed;
 
   PetscFunctionBegin;
-  for (PetscInt e = 0; e < model->num_events; e++) distances[e] = numbers[RD_EVENT_NUMBERS * e + RD_EVENT_DISTANCE];
-  PetscCall(RDSubgraphCreate(&reader->graph, (int)model->num_events, distances, &code));
-  PetscCall(PetscMalloc1(count + code.count, &results));
-  PetscCall(PetscArraycpy(results, numbers, count));
-  for (const RDNode *node = code.nodes; node < code.nodes + code.count; node++) {
-    results[count] = KinkOf(&reader->graph, &code, node);
-    count += results[count] >= 0;
+  PetscCall(RDSubgraphCreate(graph, num_terms, reader->terms, &code));
+  PetscCall(PetscCalloc2(count + 2 * code.count, &all, code.count, &is_timed));
+  PetscCall(PetscArraycpy(all, of_events, count));
+  for (int i = 0; i < code.count; i++) {
+    const RDNode *node = &code.nodes[i];
+
+    is_timed[i] = (PetscBool)(node->operation != OP_INPUT || IsClock(reader, (int)node->value));
+    for (int k = 0; k < RDOperandCount(node->operation); k++) is_timed[i] = (PetscBool)(is_timed[i] && is_timed[node->operand[k]]);
+    all[count] = is_timed[i] && node->depends & RD_DEPENDS_ON_RUN ? SwitchOf(graph, &code, node) : -1;
+    if (all[count] < 0) continue;
+    all[count + 1] = RDUnary(graph, NOT, all[count]);
+    count += 2;
   }
   PetscCall(RDSubgraphDestroy(&code));
-  model->num_kinks = count - RD_EVENT_NUMBERS * model->num_events;
-  PetscCall(RDProgramCreate(model, &reader->graph, count, count, results, &model->conditions));
-  PetscCall(PetscFree(results));
+  PetscCall(RDModelSetConditions(reader->model, graph, count, all));
+  PetscCall(PetscFree2(all, is_timed));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode RDReadEvents(RDReader *reader, RDItem list)
 {
   RDModel   model = reader->model;
-  const int count = (int)RDItemCount(list);
-  RDExpr    numbers[RD_EVENT_NUMBERS * MAX_OBSERVERS];
+  const int count = (int)RDItemCount(list), num_terms = reader->num_terms;
+  RDExpr    conditions[MAX_OBSERVERS];
 
   PetscFunctionBegin;
   RDCheckAt(&reader->document, list, RDItemIsNull(list) || list->type == YAML_SEQUENCE_NODE,
@@ -204,9 +188,8 @@ PetscErrorCode RDReadEvents(RDReader *reader, RDItem list)
   if (!count) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscCalloc1(count, &model->events));
   model->num_events = count;
-  for (int k = 0; k < count; k++)
-    PetscCall(ReadEvent(reader, RDDocumentValue(&reader->document, list, k), &model->events[k], numbers + (size_t)RD_EVENT_NUMBERS * k));
-  PetscCall(CompileConditions(reader, numbers));
+  for (int k = 0; k < count; k++) PetscCall(ReadEvent(reader, RDDocumentValue(&reader->document, list, k), &model->events[k], &conditions[k]));
+  PetscCall(SetConditions(reader, num_terms, count, conditions));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -224,5 +207,6 @@ PetscErrorCode RDModelDestroyObservers(RDModel model)
   }
   PetscCall(PetscFree(model->outputs));
   PetscCall(PetscFree(model->events));
+  PetscCall(RDModelDestroyConditions(model));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -61,7 +61,7 @@ static RDRange ChoiceRange(RDRange condition, RDRange then, RDRange otherwise)
   return RDRangeHull(condition.low < 0 || condition.high > 0 ? then : NOTHING, Contains(condition, 0) ? otherwise : NOTHING);
 }
 
-static RDRange Operate(RDOperation operation, RDRange a, RDRange b, RDRange c)
+RDRange RDRangeOperate(RDOperation operation, RDRange a, RDRange b, RDRange c)
 {
   RDRange sampled;
 
@@ -90,7 +90,7 @@ static RDRange Operate(RDOperation operation, RDRange a, RDRange b, RDRange c)
   case OP_TABLE:
     return RDCurveRange(b.low, a);
   case OP_MOD:
-    return IsWide(Operate(OP_PERIODS, a, b, c)) ? RDRangeHull(b, (RDRange){0, 0}) : sampled;
+    return IsWide(RDRangeOperate(OP_PERIODS, a, b, c)) ? RDRangeHull(b, (RDRange){0, 0}) : sampled;
   default:
     return sampled;
   }
@@ -114,7 +114,7 @@ void RDRangeEvaluate(const RDSubgraph *code, RDRange time, const RDRange box[3],
 
     if (node->operation == OP_CONSTANT) ranges[i] = (RDRange){node->value, node->value};
     else if (node->depends & unbounded) ranges[i] = ZeroOrEverything(node->operation, ranges[k[0]], ranges[k[1]], ranges[k[2]]);
-    else if (node->operation != OP_INPUT) ranges[i] = Operate(node->operation, ranges[k[0]], ranges[k[1]], ranges[k[2]]);
+    else if (node->operation != OP_INPUT) ranges[i] = RDRangeOperate(node->operation, ranges[k[0]], ranges[k[1]], ranges[k[2]]);
     else ranges[i] = box && node->depends == RD_DEPENDS_ON_POSITION ? box[(int)node->value - RD_INPUT_COORDINATE] : time;
   }
 }
@@ -136,7 +136,7 @@ void RDRangeEvaluateOver(const RDSubgraph *code, const RDRegion *region, RDRange
 
     if (node->operation == OP_CONSTANT) ranges[i] = (RDRange){node->value, node->value};
     else if (node->operation == OP_INPUT) ranges[i] = InputRange((int)node->value, region);
-    else ranges[i] = Operate(node->operation, ranges[k[0]], ranges[k[1]], ranges[k[2]]);
+    else ranges[i] = RDRangeOperate(node->operation, ranges[k[0]], ranges[k[1]], ranges[k[2]]);
     if (node->operation == OP_MULTIPLY && k[0] == k[1] && ranges[i].low < 0) ranges[i].low = 0;
   }
 }

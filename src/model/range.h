@@ -14,6 +14,8 @@ static inline PetscBool RDRangeIsZero(RDRange range)
   return (PetscBool)(range.low == 0 && range.high == 0);
 }
 
+RDRange RDRangeOperate(RDOperation operation, RDRange a, RDRange b, RDRange c);
+
 /* Fills the range of each node. A species may have any value, and so may a coordinate if `box` is NULL. */
 void RDRangeEvaluate(const RDSubgraph *code, RDRange time, const RDRange box[3], RDRange ranges[]);
 

@@ -210,3 +210,24 @@ int RDTextCompareNames(const char a[], const char b[])
     if (from_a != from_b || !from_a) return (int)from_a - (int)from_b;
   }
 }
+
+static size_t CountPrintable(const char text[])
+{
+  for (const char *next = text;;) {
+    const char    *start     = next;
+    const uint32_t character = RDTextNext(&next);
+
+    if (character < ' ' || (0x7F <= character && character < 0xA0) || (character == BAD_CHARACTER && strncmp(start, u8"\uFFFD", 3) != 0))
+      return (size_t)(start - text);
+  }
+}
+
+PetscBool RDTextIsPrintable(const char text[])
+{
+  return (PetscBool)!text[CountPrintable(text)];
+}
+
+void RDTextMakePrintable(char text[])
+{
+  while (*(text += CountPrintable(text))) *text = '?';
+}

@@ -23,3 +23,7 @@ const char *RDTextScanNumber(const char text[], double *value);
 
 /* Orders names like strcmp(), taking the micro sign for the letter mu, from which no reader can tell it */
 int RDTextCompareNames(const char a[], const char b[]);
+
+/* Whether a text is UTF-8 with no control character, a line end included; and a ? in place of each byte that keeps it from being so */
+PetscBool RDTextIsPrintable(const char text[]);
+void      RDTextMakePrintable(char text[]);

@@ -13,6 +13,7 @@
 #define SPARE_SECONDS 30.0
 
 static volatile sig_atomic_t caught;
+static PetscBool             ignores_hangup; /* as under nohup */
 
 static void Catch(int number)
 {
@@ -26,9 +27,12 @@ void RunCatchSignals(void)
   (void)sigemptyset(&action.sa_mask);
   (void)sigaction(SIGTERM, &action, NULL);
   (void)sigaction(SIGUSR1, &action, NULL);
+  if (ignores_hangup) (void)signal(SIGHUP, SIG_IGN);
+  else (void)sigaction(SIGHUP, &action, NULL);
   action.sa_flags |= SA_RESETHAND; /* a second Ctrl-C does not wait for the step */
   (void)sigaction(SIGINT, &action, NULL);
   (void)signal(SIGXFSZ, SIG_IGN); /* a limit on the size of files is then an error like a full disk */
+  (void)signal(SIGPIPE, SIG_IGN);
 }
 
 double RunNow(void)
@@ -41,7 +45,10 @@ double RunNow(void)
 
 void RunClockStart(RunClock *clock)
 {
-  clock->start = RunNow();
+  struct sigaction inherited;
+
+  clock->start   = RunNow();
+  ignores_hangup = (PetscBool)(!sigaction(SIGHUP, NULL, &inherited) && inherited.sa_handler == SIG_IGN);
   RunCatchSignals();
 }
 

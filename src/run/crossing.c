@@ -1,7 +1,7 @@
 #include <float.h>
 #include "run/crossing.h"
 
-#define DEGREE (RUN_DISTANCE_SAMPLES - 1)
+#define DEGREE (RD_CONDITION_SAMPLES - 1)
 
 static PetscReal Evaluate(int degree, const PetscReal c[], PetscReal x)
 {
@@ -36,18 +36,18 @@ static int FindTurns(int degree, const PetscReal c[], PetscReal turns[DEGREE + 1
 }
 
 /* By divided differences */
-static void Interpolate(const PetscReal values[RUN_DISTANCE_SAMPLES], PetscReal c[RUN_DISTANCE_SAMPLES])
+static void Interpolate(const PetscReal values[RD_CONDITION_SAMPLES], PetscReal c[RD_CONDITION_SAMPLES])
 {
-  memcpy(c, values, sizeof(PetscReal) * RUN_DISTANCE_SAMPLES);
+  memcpy(c, values, sizeof(PetscReal) * RD_CONDITION_SAMPLES);
   for (int order = 1; order <= DEGREE; order++)
     for (int k = DEGREE; k >= order; k--) c[k] = (c[k] - c[k - 1]) * DEGREE / order;
   for (int node = DEGREE - 1; node > 0; node--)
     for (int k = node; k < DEGREE; k++) c[k] -= c[k + 1] * node / DEGREE;
 }
 
-RunRise RunFindRise(const PetscReal distances[RUN_DISTANCE_SAMPLES], PetscBool holds_at_start, PetscBool holds_at_end)
+RunRise RunFindRise(const PetscReal distances[RD_CONDITION_SAMPLES], PetscBool holds_at_start, PetscBool holds_at_end)
 {
-  PetscReal c[RUN_DISTANCE_SAMPLES], turns[DEGREE + 1];
+  PetscReal c[RD_CONDITION_SAMPLES], turns[DEGREE + 1];
   PetscBool holds = holds_at_start;
 
   Interpolate(distances, c);
@@ -60,18 +60,4 @@ RunRise RunFindRise(const PetscReal distances[RUN_DISTANCE_SAMPLES], PetscBool h
     if (holds && !held) return (RunRise){Bisect(DEGREE, c, turns[i], turns[i + 1], PETSC_TRUE), turns[since]};
   }
   return (RunRise){INFINITY, 0};
-}
-
-int RunFindRoots(const PetscReal values[RUN_DISTANCE_SAMPLES], PetscReal roots[])
-{
-  PetscReal c[RUN_DISTANCE_SAMPLES], turns[DEGREE + 1];
-  int       found = 0;
-
-  Interpolate(values, c);
-  for (int i = 0, count = isfinite(Evaluate(DEGREE, c, 1)) ? FindTurns(DEGREE, c, turns) : 0; i < count; i++) {
-    const PetscReal before = Evaluate(DEGREE, c, turns[i]), after = Evaluate(DEGREE, c, turns[i + 1]);
-
-    if ((before < 0 && after > 0) || (before > 0 && after < 0)) roots[found++] = Bisect(DEGREE, c, turns[i], turns[i + 1], (PetscBool)(after > 0));
-  }
-  return found;
 }

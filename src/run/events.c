@@ -14,9 +14,8 @@ PetscErrorCode RunEventsSetUp(Run *run)
 
   PetscFunctionBegin;
   if (!count) PetscFunctionReturn(PETSC_SUCCESS);
-  events->width = RD_EVENT_NUMBERS * count + run->model->num_kinks;
-  PetscCall(PetscCalloc4(count, &run->now.events, events->width, &events->numbers, RUN_DISTANCE_SAMPLES * events->width, &events->samples,
-                         RUN_DISTANCE_SAMPLES * run->model->num_kinks + 1, &events->cuts));
+  events->width = run->model->conditions->width;
+  PetscCall(PetscCalloc3(count, &run->now.events, events->width, &events->numbers, RD_CONDITION_SAMPLES * events->width, &events->samples));
   PetscCall(VecDuplicate(run->now.state[0], &run->events.Inside));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -24,14 +23,14 @@ PetscErrorCode RunEventsSetUp(Run *run)
 PetscErrorCode RunEventsDestroy(Run *run)
 {
   PetscFunctionBegin;
-  PetscCall(PetscFree4(run->now.events, run->events.numbers, run->events.samples, run->events.cuts));
+  PetscCall(PetscFree3(run->now.events, run->events.numbers, run->events.samples));
   PetscCall(VecDestroy(&run->events.Inside));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscBool Holds(const Run *run, PetscInt e)
 {
-  return (PetscBool)(run->events.numbers[RD_EVENT_NUMBERS * e + RD_EVENT_HOLDS] > 0);
+  return (PetscBool)(run->events.numbers[RD_CONDITION_NUMBERS * e + RD_CONDITION_HOLDS] > 0);
 }
 
 /* The model sees the start time itself, so that t > 0 turns true just after it */

@@ -17,7 +17,11 @@
 /* That allowance grows by this factor with each try, since round-off in the condition may be larger */
 #define RELENT 4
 
-#define LAST_SAMPLE (RUN_DISTANCE_SAMPLES - 1)
+/* A step is halved into pieces down to this part of it, and into no more than so many */
+#define SHORTEST_PIECE 1e-12
+#define MOST_PIECES    20000
+
+#define LAST_SAMPLE (RD_CONDITION_SAMPLES - 1)
 
 /* Hermite's cubic, for an explicit method. Its rates are sound, as nothing is stiff. */
 static PetscErrorCode InterpolateByRates(Run *run, PetscReal t, PetscReal part, Vec Y)
@@ -53,13 +57,12 @@ static PetscErrorCode Interpolate(Run *run, PetscReal t, PetscReal part, Vec Y)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Of the piece between two parts of the step that has just ended at t. Those at its start are given. */
-static PetscErrorCode Sample(Run *run, PetscReal t, PetscReal from, PetscReal to, const PetscReal at_start[])
+/* Of the piece between two parts of the step that has just ended at t. The first sample is there already. */
+static PetscErrorCode Sample(Run *run, PetscReal t, PetscReal from, PetscReal to)
 {
   RunEvents *events = &run->events;
 
   PetscFunctionBegin;
-  PetscCall(PetscArraycpy(events->samples, at_start, events->width));
   for (int k = 1; k <= LAST_SAMPLE; k++) {
     const PetscReal part = k < LAST_SAMPLE ? from + (to - from) * k / LAST_SAMPLE : to;
 
@@ -70,7 +73,7 @@ static PetscErrorCode Sample(Run *run, PetscReal t, PetscReal from, PetscReal to
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static void Gather(const RunEvents *events, PetscInt index, PetscReal values[RUN_DISTANCE_SAMPLES])
+static void Gather(const RunEvents *events, PetscInt index, PetscReal values[RD_CONDITION_SAMPLES])
 {
   for (int k = 0; k <= LAST_SAMPLE; k++) values[k] = events->samples[k * events->width + index];
 }
@@ -80,38 +83,43 @@ static RunRise FindRiseIn(const Run *run, PetscReal from, PetscReal to)
 {
   RunRise first = {INFINITY, 0};
 
-  for (PetscInt index = 0; index < RD_EVENT_NUMBERS * run->model->num_events; index += RD_EVENT_NUMBERS) {
-    PetscReal distances[RUN_DISTANCE_SAMPLES], holds[RUN_DISTANCE_SAMPLES];
+  for (PetscInt index = 0; index < RD_CONDITION_NUMBERS * run->model->conditions->count; index += RD_CONDITION_NUMBERS) {
+    PetscReal distances[RD_CONDITION_SAMPLES], holds[RD_CONDITION_SAMPLES];
     RunRise   rise;
 
-    Gather(&run->events, index + RD_EVENT_DISTANCE, distances);
-    Gather(&run->events, index + RD_EVENT_HOLDS, holds);
+    Gather(&run->events, index + RD_CONDITION_DISTANCE, distances);
+    Gather(&run->events, index + RD_CONDITION_HOLDS, holds);
     rise      = RunFindRise(distances, (PetscBool)(holds[0] > 0), (PetscBool)(holds[LAST_SAMPLE] > 0));
     rise.time = from + (to - from) * rise.time;
-    if (run->events.numbers[index + RD_EVENT_HOLDS] > 0) rise.negative = from + (to - from) * rise.negative;
+    if (run->events.numbers[index + RD_CONDITION_HOLDS] > 0) rise.negative = from + (to - from) * rise.negative;
     if (rise.time < first.time) first = rise;
   }
   return first;
 }
 
-/* The first in the step that has just ended at t. The kinks of the distances cut it into pieces on which they are smooth. */
+/* The first in the step that has just ended at t. A piece is halved until its samples show the conditions, and the next is twice as long. */
 static PetscErrorCode FindFirstRise(Run *run, PetscReal t, RunRise *first)
 {
-  RunEvents *events = &run->events;
-  PetscReal *cuts = events->cuts, from = 0, values[RUN_DISTANCE_SAMPLES];
-  PetscInt   count = 0;
+  RunEvents      *events   = &run->events;
+  const PetscReal shortest = fmax(SHORTEST_PIECE, RunRoundOff(run, t) / (t - run->now.time));
+  PetscReal       from = 0, length = 1;
 
   PetscFunctionBegin;
-  PetscCall(Sample(run, t, 0, 1, events->numbers));
-  for (PetscInt index = events->width - run->model->num_kinks; index < events->width; index++) {
-    Gather(events, index, values);
-    count += RunFindRoots(values, cuts + count);
-  }
-  cuts[count++] = 1;
-  PetscCall(PetscSortRemoveDupsReal(&count, cuts));
-  for (PetscInt i = 0; i < count && isinf(first->time); from = cuts[i++]) {
-    if (count > 1) PetscCall(Sample(run, t, from, cuts[i], i ? events->samples + LAST_SAMPLE * events->width : events->numbers));
-    *first = FindRiseIn(run, from, cuts[i]);
+  PetscCall(PetscArraycpy(events->samples, events->numbers, events->width));
+  for (int pieces = 0; from < 1 && isinf(first->time); pieces++) {
+    const PetscReal to = fmin(from + length, 1);
+
+    PetscCall(Sample(run, t, from, to));
+    length = (to - from) / 2;
+    if (pieces == MOST_PIECES && !events->gave_up) {
+      events->gave_up = PETSC_TRUE;
+      RunWarn(run, "after t = %.15g the condition of an event changes too often to follow, so it may be missed. Set -ts_adapt_dt_max", run->now.time);
+    }
+    if (length > shortest && !events->gave_up && !RDConditionsAreShown(run->model->conditions, events->samples)) continue;
+    *first = FindRiseIn(run, from, to);
+    PetscCall(PetscArraycpy(events->samples, events->samples + LAST_SAMPLE * events->width, events->width));
+    from = to;
+    length *= 4;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,4 +1,6 @@
 /* A program from start to exit status, and how its errors reach the user: one message, and no rank left waiting. */
+#include <errno.h>
+#include <unistd.h>
 #include "run/run.h"
 
 #define PATIENCE 3.0 /* seconds for which a rank with an error waits for the others to stop too */
@@ -69,11 +71,10 @@ static void PrintFailure(const Run *run, PetscErrorCode code, const Failure *fai
 
   if (!failure->message[0]) return;
   RunProgressClear(run);
-  if (culprit) (void)fprintf(stderr, "%s: %s %s: %s\n", run->app->name, culprit->name, culprit->value, failure->message);
-  else (void)fprintf(stderr, "%s: %s\n", run->app->name, failure->message);
-  if (code == PETSC_ERR_FILE_WRITE && run->started)
-    (void)fprintf(stderr, "%s is whole up to its last checkpoint. Make room, and continue with -restart %s\n", run->options.output,
-                  run->options.output);
+  if (culprit) RunPrintError("%s: %s %s: %s", run->app->name, culprit->name, culprit->value, failure->message);
+  else RunPrintError("%s: %s", run->app->name, failure->message);
+  if (code == PETSC_ERR_FILE_WRITE && run->started && !run->has_plain_output)
+    RunPrintError("%s is whole up to its last checkpoint. Make room, and continue with -restart %s", run->options.output, run->options.output);
 }
 
 /* Returns the worst status when all ranks are here, and lets the first with a message print it. Without them it aborts the job. */
@@ -99,39 +100,71 @@ static int Conclude(MPI_Comm comm, const Run *run, PetscErrorCode code, const Fa
   return worst[0];
 }
 
-int RDAppMain(int argc, char **argv, const RDApp *app)
+/* PetscInitialize() would meet a missing one with a traceback on rank 0, and leave the others waiting */
+static PetscBool FindsOptionsFiles(int argc, char **argv, const char program[])
+{
+  int rank, found = 1;
+
+  (void)MPI_Comm_rank(MPI_COMM_WORLD, &rank);
+  for (int i = 1; i < argc && found && !rank; i++) {
+    const char *name = i + 1 < argc && argv[i + 1][0] != '-' ? argv[i + 1] : NULL;
+
+    if (strcasecmp(argv[i], "-options_file") != 0 && strcasecmp(argv[i], "-options_file_yaml") != 0) continue;
+    /* PETSc expands ~ and ${NAME}, and takes a type after a colon */
+    found = name && (strpbrk(name, "~$:") || !access(name, R_OK));
+    if (!found) RunPrintError("%s: cannot read the %s %s: %s", program, argv[i], name ? name : "", name ? strerror(errno) : "it needs a name");
+  }
+  (void)MPI_Bcast(&found, 1, MPI_INT, 0, MPI_COMM_WORLD);
+  return (PetscBool)found;
+}
+
+static int RunWithPETSc(int argc, char **argv, Run *run)
 {
   static Failure failure; /* the handler outlives this function */
   char           help[sizeof(usage) + sizeof(model_usage) + 512];
+  const RDApp   *app     = run->app;
   char          *intro[] = {argv[0], "-help", "intro", NULL};
-  Run            run     = {.app = app};
   PetscErrorCode code;
   MPI_Comm       comm;
   int            status;
 
-  RunClockStart(&run.clock);
   (void)snprintf(help, sizeof(help), usage, app->name, app->define ? "" : model_usage, app->name);
   if (argc == 2 && (!strcmp(argv[1], "-h") || !strcmp(argv[1], "--help"))) {
     argc = 3;
     argv = intro;
   }
-  if (PetscInitialize(&argc, &argv, NULL, help)) return RUN_EXIT_ERROR;
-  RunCatchSignals(); /* again, since PETSc has taken SIGTERM */
+  RunIgnoreLostOutput();
+  if (PetscInitialize(&argc, &argv, NULL, help)) exit(RUN_EXIT_ERROR); /* other ranks may be waiting, which the launcher ends */
+  RunCatchSignals();                                                   /* again, since PETSc has taken some */
   if (MPI_Comm_dup(PETSC_COMM_WORLD, &comm) || InstallErrorHandler(&failure)) return RUN_EXIT_ERROR;
 
-  code = RunExecute(&run, argc, argv);
+  code = RunExecute(run, argc, argv);
   /* Before any abort, so that no draft is left behind */
   if (code) {
     const Failure first = failure;
 
-    (void)!RDOutputDestroy(&run.output);
+    (void)!RDOutputDestroy(&run->output);
     failure = first;
   }
-  status = Conclude(comm, &run, code, &failure);
-  if ((RunDestroy(&run) || MPI_Comm_free(&comm) || PetscPopErrorHandler() || PetscFinalize()) && !status) {
-    (void)fprintf(stderr, "%s: %s\n", app->name, failure.message);
+  status = Conclude(comm, run, code, &failure);
+  if ((RunDestroy(run) || MPI_Comm_free(&comm) || PetscPopErrorHandler() || PetscFinalize()) && !status) {
+    RunPrintError("%s: %s", app->name, failure.message);
     return RUN_EXIT_ERROR;
   }
+  return status;
+}
+
+int RDAppMain(int argc, char **argv, const RDApp *app)
+{
+  Run run = {.app = app};
+  int was_initialized, provided, status;
+
+  RunClockStart(&run.clock);
+  if (MPI_Initialized(&was_initialized)) return RUN_EXIT_ERROR;
+  if (was_initialized) return RunWithPETSc(argc, argv, &run);
+  if (MPI_Init_thread(&argc, &argv, MPI_THREAD_FUNNELED, &provided)) return RUN_EXIT_ERROR;
+  status = FindsOptionsFiles(argc, argv, app->name) ? RunWithPETSc(argc, argv, &run) : RUN_EXIT_ERROR;
+  (void)MPI_Finalize();
   return status;
 }
 

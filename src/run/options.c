@@ -4,6 +4,7 @@
 #include <unistd.h>
 #include "model/spelling.h"
 #include "model/tables/table.h"
+#include "run/console.h"
 #include "run/options.h"
 #include "solver_options.h"
 
@@ -342,12 +343,13 @@ PetscErrorCode RunOptionsWarnUnused(MPI_Comm comm, const char program[])
                                      "mpi",  "nox",    "x_virtual",   NULL};
   char            **names, **values;
   PetscInt          count;
+  PetscMPIInt       rank;
 
   PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_rank(comm, &rank));
   PetscCall(PetscOptionsLeftGet(NULL, &count, &names, &values));
   for (PetscInt i = 0; i < count; i++)
-    if (!OptionIsInFamilies(names[i], at_finalize))
-      PetscCall(PetscFPrintf(comm, stderr, "%s: warning: the option -%s had no effect\n", program, names[i]));
+    if (!OptionIsInFamilies(names[i], at_finalize) && !rank) RunPrintError("%s: warning: the option -%s had no effect", program, names[i]);
   PetscCall(PetscOptionsLeftRestore(NULL, &count, &names, &values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -56,7 +56,7 @@ static PetscBool WritesToTerminal(void)
   return (PetscBool)(length > 0 && (!strncmp(target, "/dev/pts/", 9) || !strncmp(target, "/dev/tty", 8)));
 }
 
-/* One line of the header or the summary. PETSc's printing would rewrite %g, and has a limit on length. */
+/* One line of the header or the summary. PETSc's printing would rewrite %g. */
 void RunPrintLine(const Run *run, const char label[], const char format[], ...)
 {
   va_list arguments;
@@ -65,7 +65,7 @@ void RunPrintLine(const Run *run, const char label[], const char format[], ...)
   RunProgressClear(run);
   (void)fprintf(PETSC_STDOUT, "%-11s", label);
   va_start(arguments, format);
-  (void)vfprintf(PETSC_STDOUT, format, arguments);
+  RunPrintFormatted(PETSC_STDOUT, format, arguments);
   va_end(arguments);
   (void)fputc('\n', PETSC_STDOUT);
   (void)fflush(PETSC_STDOUT);
@@ -160,7 +160,7 @@ void RunWarn(const Run *run, const char format[], ...)
   RunProgressClear(run);
   (void)fprintf(stderr, "%s: warning: ", run->app->name);
   va_start(arguments, format);
-  (void)vfprintf(stderr, format, arguments);
+  RunPrintFormatted(stderr, format, arguments);
   va_end(arguments);
   (void)fputc('\n', stderr);
 }
@@ -170,10 +170,11 @@ static void PrintFailure(const Run *run)
   const char *name = run->app->name, *file = run->options.output;
 
   if (PetscGlobalRank) return;
-  (void)fprintf(stderr, "%s: the solve failed at t = %.15g.\n%s.\n", name, run->now.time, run->cause);
-  if (run->diagnosis[0]) (void)fprintf(stderr, "%s.\n", run->diagnosis);
-  (void)fprintf(stderr, "%s\n", run->advice);
-  if (run->output) (void)fprintf(stderr, "The last good state is the last frame of %s, and -restart %s continues from it.\n", file, file);
+  RunPrintError("%s: the solve failed at t = %.15g.", name, run->now.time);
+  RunPrintError("%s.", run->cause);
+  if (run->diagnosis[0]) RunPrintError("%s.", run->diagnosis);
+  RunPrintError("%s", run->advice);
+  if (run->output) RunPrintError("The last good state is the last frame of %s, and -restart %s continues from it.", file, file);
 }
 
 static void PrintTolerances(const Run *run)
@@ -219,6 +220,8 @@ PetscErrorCode RunPrintSummary(Run *run)
   RunPrintResolution(run);
   RunPrintSpaceErrors(run);
   if (run->options.accuracy && run->started) RunPrintAccuracy(run);
+  if (run->options.accuracy && (run->model->num_outputs || run->model->num_events))
+    RunWarn(run, "-accuracy covers the species at the end, and the time of a stop. Outputs and the times of other events can be far less accurate");
   if (run->output) RunPrintLine(run, "output", "%s, %" PetscInt64_FMT " frame%s", run->options.output, counts.frames, Plural(counts.frames));
   if (run->state == RUN_STEP_LIMIT) RunPrintLine(run, "stopped", "by -ts_max_steps");
   if (run->state == RUN_STOPPED && run->output) RunPrintLine(run, "stopped", "%s; continue with -restart %s", run->cause, run->options.output);

@@ -91,6 +91,7 @@ static PetscErrorCode SetUp(Run *run)
   DM dm;
 
   PetscFunctionBegin;
+  if (!run->parent) PetscCall(RunCheckMemory(run));
   PetscCall(RDGridCreate(run->comm, run->model, &run->grid));
   PetscCall(RDGridGetLayout(run->grid, &run->layout));
   PetscCall(RDGridGetDM(run->grid, &dm));
@@ -255,12 +256,28 @@ static PetscErrorCode CheckStability(const Run *run)
           run->layout.order);
 }
 
+static PetscErrorCode WarnOfOutput(Run *run)
+{
+  const RDOutputDefects defects = RDOutputGetDefects(run->output);
+
+  PetscFunctionBegin;
+  run->has_plain_output = defects.is_plain;
+  if (defects.is_plain)
+    RunWarn(run, "whole commits fail their test with this HDF5, so rank 0 writes %s by plain HDF5 calls. A kill or a full disk can then damage it",
+            run->options.output);
+  if (defects.lacks_xdmf)
+    RunWarn(run, "%s gets no file for ParaView, since XDMF allows only UTF-8 in a name, and no ':', '|' or control character", run->options.output);
+  PetscCall(RunWarnOfFullDisk(run));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode RunSolve(Run *run)
 {
   PetscFunctionBegin;
   PetscCall(CheckStability(run));
   PetscCall(run->options.restart ? Resume(run) : RunStart(run));
   run->started = PETSC_TRUE;
+  PetscCall(WarnOfOutput(run));
   PetscCall(RunPrintHeader(run));
   PetscCall(RunAdvance(run));
   PetscCall(RunLookAtResolution(run));
@@ -298,7 +315,7 @@ static PetscErrorCode Finish(Run *run)
   PetscCall(RunPrintSummary(run));
   if (run->state != RUN_FAILED) PetscCall(RunToleranceWarn(run));
   if (run->state != RUN_FAILED) PetscCall(RunSignsWarn(run));
-  PetscCall(RDOutputDestroy(&run->output));
+  PetscCall(RDOutputClose(&run->output));
   if (run->state == RUN_STOPPED) run->exit_status = RUN_EXIT_STOPPED;
   else if (run->state == RUN_FAILED) run->exit_status = RUN_EXIT_FAILED;
   else if (run->state == RUN_FINISHED && run->accuracy.obstacle) {

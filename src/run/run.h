@@ -4,6 +4,7 @@
 #include <float.h>
 #include "grid/inspect.h"
 #include "run/main.h"
+#include "run/console.h"
 #include "run/options.h"
 
 #define DEFAULT_RTOL 1e-6
@@ -133,7 +134,7 @@ typedef struct {
   PetscInt   width;   /* the count of the numbers of RDGridEvaluateConditions() */
   PetscReal *numbers; /* those at the present */
   PetscReal *samples; /* and at the samples of a piece of a step */
-  PetscReal *cuts;    /* the ends of the pieces, in parts of the step */
+  PetscBool  gave_up; /* once, on conditions that no piece shows */
   Vec        Inside;  /* scratch */
 } RunEvents;
 
@@ -223,6 +224,7 @@ typedef struct Run {
   char          diagnosis[2048]; /* of a failure: what is at fault, and where */
   const char   *advice;
   RunClock      clock;
+  PetscBool     has_plain_output; /* see RDOutputDefects */
   RunProgress   progress;
 } Run;
 
@@ -354,3 +356,8 @@ void           RunPrintLine(const Run *run, const char label[], const char forma
 void           RunWarn(const Run *run, const char format[], ...) PETSC_ATTRIBUTE_FORMAT(2, 3);
 void           RunProgressClear(const Run *run);
 PetscErrorCode RunPrintSummary(Run *run);
+
+/* room.c */
+PetscErrorCode RunCountAffordablePoints(const Run *run, PetscReal *points);
+PetscErrorCode RunCheckMemory(const Run *run); /* before the grid is made */
+PetscErrorCode RunWarnOfFullDisk(const Run *run);

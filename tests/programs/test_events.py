@@ -56,9 +56,10 @@ class Events(Watching):
     def test_the_times_follow_the_tolerance(self):
         """A neuron that integrates and fires, in volts and seconds"""
         text = ode("V: {initial: -0.07, reaction: (-0.04 - V)/0.02}", "V >= -0.05, set: {V: -0.07}", end=0.25)
+        magnification = 0.05 / (0.5 * 0.022)  # V/(V' period)
         for rtol in (1e-4, 1e-7, 1e-10):
             times = self.run_model(text, "-ts_rtol", rtol)["history/events/time"]
-            np.testing.assert_allclose(times, 0.02 * np.log(3) * np.arange(1, 12), rtol=5 * rtol * 0.05 / (0.5 * 0.022))  # V/(V' period) magnifies an error
+            np.testing.assert_allclose(times, 0.02 * np.log(3) * np.arange(1, 12), rtol=5 * rtol * magnification)
 
     def test_order_four_with_fixed_steps(self):
         text = ode("y: {initial: 1, reaction: y^2}", "y > 2, set: {y: 1}", end=1.25)

@@ -1,4 +1,4 @@
-"""The shipped models with general fluxes, reaction equations or lumped species, against exact values and against solutions that share nothing with the programs."""
+"""The shipped models with general fluxes, reaction equations or lumped species, against exact values and independent solutions."""
 import re
 import unittest
 

@@ -53,3 +53,6 @@ PetscErrorCode RDSpaceStreamFields(RDSpace space, RDView view, const PetscBool r
 
 /* influx.c: adds this rank's share of each wanted RD_WALL_FLUX to sums[2 k], and of its change to the next */
 PetscErrorCode RDSpaceSumWallFluxes(RDSpace space, RDView view, const PetscBool wanted[], PetscReal sums[]);
+
+/* For expressions that are one number. `moved` stands for the rates of the lumped species, and may be NULL. */
+PetscErrorCode RDSpaceRunAtPoint(RDSpace space, struct RDProgram *program, PetscReal t, Vec U, const PetscReal moved[], PetscReal numbers[]);

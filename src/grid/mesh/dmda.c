@@ -26,7 +26,7 @@ static PetscErrorCode ReadCount(MPI_Comm comm, const char option[], long smalles
 }
 
 /* DMSetFromOptions() would meet the same faults with a traceback, or with an overflow */
-static PetscErrorCode CheckSizeOptions(MPI_Comm comm, PetscInt dim, const PetscInt defaults[3], const PetscBool periodic[3], PetscInt species)
+PetscErrorCode RDCountUnknowns(MPI_Comm comm, PetscInt dim, const PetscInt defaults[3], const PetscBool periodic[3], PetscInt species, PetscReal *count)
 {
   PetscReal refinements = 0, unknowns = species;
 
@@ -42,6 +42,7 @@ static PetscErrorCode CheckSizeOptions(MPI_Comm comm, PetscInt dim, const PetscI
   }
   PetscCheck(unknowns < (PetscReal)PETSC_MAX_INT, comm, PETSC_ERR_USER_INPUT, "the grid has %.3g unknowns, too many for this PETSc's %d-bit indices",
              (double)unknowns, (int)(8 * sizeof(PetscInt)));
+  if (count) *count = unknowns;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -111,7 +112,7 @@ PetscErrorCode RDCreateDMDA(MPI_Comm comm, PetscInt dim, const PetscInt points[3
   DMBoundaryType ends[3];
 
   PetscFunctionBegin;
-  PetscCall(CheckSizeOptions(comm, dim, points, periodic, species));
+  PetscCall(RDCountUnknowns(comm, dim, points, periodic, species, NULL));
   for (PetscInt axis = 0; axis < 3; axis++) ends[axis] = periodic[axis] ? DM_BOUNDARY_PERIODIC : DM_BOUNDARY_NONE;
   PetscCall(DMDACreate(comm, dm));
   PetscCall(DMSetDimension(*dm, PetscMax(dim, 1)));

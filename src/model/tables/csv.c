@@ -126,7 +126,7 @@ static PetscBool HasNumber(const Reader *reader)
                      ScanNumber(NULL, RDRecordsCell(&reader->records, reader->places[1]), &value));
 }
 
-/* A row that is wider than its header is what decimal commas give where commas also part the cells */
+/* A row that is wider than its header is what decimal commas give where commas also part the cells. Between blanks, an empty cell shifts the rest. */
 static void CheckWidth(Reader *reader, const RDColumn wanted[2])
 {
   const RDRecords *records = &reader->records;
@@ -134,9 +134,9 @@ static void CheckWidth(Reader *reader, const RDColumn wanted[2])
   if (!reader->width) reader->width = reader->previous_width > 1 ? reader->previous_width : records->count;
   if (!wanted && records->count > 2)
     Refuse(reader, records->line, "this row has %" PetscInt_FMT " cells, so the table needs 'columns': [X, Y]", records->count);
-  if (records->count > reader->width && strchr(", ", records->delimiter))
+  if ((records->count > reader->width && records->delimiter == ',') || (records->count != reader->width && records->delimiter == ' '))
     Refuse(reader, records->line, "this row has %" PetscInt_FMT " cells, but the header or the first row has %" PetscInt_FMT ". %s", records->count,
-           reader->width, records->delimiter == ',' ? "With decimal commas, part the cells by semicolons" : "Put quotes around a cell with a space");
+           reader->width, records->delimiter == ',' ? "With decimal commas, part the cells by semicolons" : "Put quotes around a cell with a space, and leave none empty");
 }
 
 static void ReadPoint(Reader *reader, PetscReal point[2])
@@ -151,6 +151,15 @@ static void ReadPoint(Reader *reader, PetscReal point[2])
   }
 }
 
+/* As in 5 mL, but not in 1/s */
+static PetscBool BeginsWithNumber(const char cell[])
+{
+  PetscReal   value;
+  const char *end = RDTextScanNumber(cell, &value);
+
+  return (PetscBool)(end != cell && !strchr("/^", *end ? *end : ' '));
+}
+
 /* Whether the record is a row of the table, and not a title, a header, a row of units under that, a comment, or empty */
 static PetscBool IsRow(Reader *reader, const RDColumn wanted[2])
 {
@@ -160,8 +169,14 @@ static PetscBool IsRow(Reader *reader, const RDColumn wanted[2])
   if (by_heading && !reader->columns->count) LookForHeader(reader, wanted);
   if (by_heading && !reader->has_header) return PETSC_FALSE;
   if (reader->skipped < 0) return (PetscBool)(reader->skipped++ > 0);
+  if (records->is_comment && reader->places[0] && reader->places[1] && BeginsWithNumber(records->cells) && HasNumber(reader)) {
+    (void)snprintf(reader->columns->fault, sizeof(reader->columns->fault), "this line may be a comment or a row. Remove it, or its #");
+    reader->columns->fault_line = records->line;
+  }
   if (records->is_comment || (!*RDRecordsCell(records, reader->places[0]) && !*RDRecordsCell(records, reader->places[1]))) return PETSC_FALSE;
   if (reader->columns->count || HasNumber(reader) || (by_heading && reader->skipped++)) return PETSC_TRUE;
+  if (by_heading && BeginsWithNumber(RDRecordsCell(records, reader->places[0])) && BeginsWithNumber(RDRecordsCell(records, reader->places[1])))
+    return PETSC_TRUE;
   if (records->delimiter == ',') reader->previous_width = records->count;
   return PETSC_FALSE;
 }

@@ -94,7 +94,7 @@ static PetscErrorCode MeasureTimeError(Run *run, const RunChoice choices[3], con
     ratio = (PetscReal)samples[k].steps / (PetscReal)loose.steps;
     is_faithful =
         (PetscBool)(loose.state != RUN_FINISHED || !samples[own].is_resolved || loose.steps <= FAITHFUL_STEPS * samples[own].steps + FEW_STEPS);
-    if (loose.state == RUN_FINISHED) PetscCall(RDCompareStates(samples[k].U, loose.U, errors));
+    if (loose.state == RUN_FINISHED) PetscCall(RunCompareSamples(&samples[k], &loose, run->model->num_species, errors));
     for (PetscInt s = 0; s < run->model->num_species && loose.state == RUN_FINISHED; s++) errors[s] /= RunDifferenceOverError(ratio);
     PetscCall(RunSampleReset(&loose));
   }
@@ -145,7 +145,7 @@ PetscErrorCode RunEstimateSpaceError(Run *run)
   if (!estimate->obstacle) {
     PetscCall(PetscCalloc3(species, &differences[0], species, &differences[1], species, &in_time));
     if (!run->fixed) PetscCall(MeasureTimeError(run, choices, samples, own, in_time));
-    for (PetscInt k = 0; k < 2; k++) PetscCall(RDCompareStates(samples[k].U, samples[k + 1].U, differences[k]));
+    for (PetscInt k = 0; k < 2; k++) PetscCall(RunCompareSamples(&samples[k], &samples[k + 1], run->model->num_species, differences[k]));
     for (PetscInt s = 0; s < species; s++) {
       const RunSequence sequence = {{samples[0].spacing, samples[1].spacing, samples[2].spacing},
                                     {differences[0][s], differences[1][s]},
@@ -174,7 +174,7 @@ PetscErrorCode RunEstimateTimeError(Run *run)
   PetscCall(RunTakeSample(run, &own));
   PetscCall(Try(run, &choice, &tight));
   PetscCall(PetscCalloc1(run->model->num_species, &differences));
-  if (tight.state == RUN_FINISHED) PetscCall(RDCompareStates(own.U, tight.U, differences));
+  if (tight.state == RUN_FINISHED) PetscCall(RunCompareSamples(&own, &tight, run->model->num_species, differences));
   else run->estimate.obstacle = "a run at a tighter tolerance does not finish";
   for (PetscInt s = 0; s < run->model->num_species; s++)
     run->estimate.errors[s].in_time = differences[s] * (1 + 1 / RunDifferenceOverError((PetscReal)tight.steps / (PetscReal)own.steps));

@@ -100,7 +100,7 @@ PetscErrorCode SearchAddSample(Search *search, const RunSample *sample)
                                                     pow(sample->spacing / search->spacing[0], sample->rough_order + FASTER_FADING)
                                               : 0;
   PetscCall(PetscArraycpy(search->differences[1], search->differences[0], search->species));
-  if (search->count > 1) PetscCall(RDCompareStates(sample->U, search->last.U, search->differences[0]));
+  if (search->count > 1) PetscCall(RunCompareSamples(sample, &search->last, search->species, search->differences[0]));
   PetscCall(PetscArraymove(search->spacing + 1, search->spacing, 2));
   search->spacing[0] = sample->spacing;
   PetscCall(RunSampleReset(&search->last));

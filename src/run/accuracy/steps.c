@@ -49,7 +49,7 @@ static PetscErrorCode Differ(const Search *search, const RunSample *one, const R
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc1(search->species, &differences));
-  PetscCall(RDCompareStates(one->U, other->U, differences));
+  PetscCall(RunCompareSamples(one, other, search->species, differences));
   *difference = SearchLargest(search, differences);
   PetscCall(PetscFree(differences));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -115,7 +115,7 @@ static PetscErrorCode Replace(Search *search, const RunSample *tight, PetscReal 
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc1(search->species, &differences));
-  PetscCall(RDCompareStates(tight->U, search->last.U, differences));
+  PetscCall(RunCompareSamples(tight, &search->last, search->species, differences));
   PetscCall(RunSampleReset(&search->last));
   search->last = *tight;
   *difference  = SearchLargest(search, differences);

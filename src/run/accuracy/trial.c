@@ -76,6 +76,7 @@ PetscErrorCode RunTakeSample(Run *run, RunSample *sample)
   *sample = (RunSample){.state = run->state, .steps = run->now.statistics.steps, .spacing = pow(cells, -1.0 / PetscMax(run->model->dim, 1))};
   PetscCall(PetscStrncpy(sample->cause, run->cause, sizeof(sample->cause)));
   PetscCall(RunCopyState(run, &sample->U));
+  sample->duration = run->model->num_events ? run->now.time - run->start_time : 1;
   PetscCall(PetscMalloc2(species, &sample->sizes, species, &sample->largest_sizes));
   for (PetscInt s = 0; s < species; s++) {
     sample->sizes[s]         = RDRangeSize(run->ranges[s]);
@@ -96,6 +97,18 @@ PetscReal RunLeastRefinement(const RunSample *fine, const RunSample *coarse, Pet
 
   for (PetscInt axis = 0; axis < PetscMin(dim, 3); axis++) least = PetscMin(least, fine->cells[axis] / coarse->cells[axis]);
   return least;
+}
+
+/* Runs that an event stops agree there by its very condition. So a relative difference in their durations counts as that part of each species. */
+PetscErrorCode RunCompareSamples(const RunSample *fine, const RunSample *coarse, PetscInt species, PetscReal differences[])
+{
+  const PetscReal shift = fabs(fine->duration - coarse->duration) / fmax(fine->duration, coarse->duration);
+
+  PetscFunctionBegin;
+  PetscCall(RDCompareStates(fine->U, coarse->U, differences));
+  for (PetscInt s = 0; s < species; s++)
+    if (differences[s] < shift * fine->sizes[s]) differences[s] = shift * fine->sizes[s];
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode RunSampleReset(RunSample *sample)

@@ -21,6 +21,7 @@ typedef struct {
   char       cause[128]; /* of a stop */
   PetscInt64 steps;
   Vec        U;
+  PetscReal  duration;              /* of a model with events, which may have cut it short; else 1 */
   PetscReal  spacing;               /* the geometric mean over the axes, as a part of their lengths */
   PetscReal *sizes, *largest_sizes; /* of each species: at the end, and in the whole run */
   PetscReal  cells[3];
@@ -32,11 +33,9 @@ typedef struct {
 PetscErrorCode RunTry(Run *run, const RunChoice *choice, PetscReal end_time, PetscInt64 most_steps, RunSample *sample);
 PetscErrorCode RunTakeSample(Run *run, RunSample *sample);
 PetscReal      RunLeastRefinement(const RunSample *fine, const RunSample *coarse, PetscInt dim); /* along any axis */
+PetscErrorCode RunCompareSamples(const RunSample *fine, const RunSample *coarse, PetscInt species, PetscReal differences[]);
 PetscErrorCode RunSampleReset(RunSample *sample);
 PetscBool      RunIsCheap(const Run *run);
 RunChoice      RunChoiceOf(const Run *run);
 PetscErrorCode RunAdoptChoice(Run *run, const RunChoice *choice);
 RunChoiceText  RunDescribeChoice(const RunChoice *choice, PetscInt dim);
-
-/* memory.c */
-PetscErrorCode RunCountAffordablePoints(const Run *run, PetscReal *points);

@@ -180,10 +180,11 @@ static PetscErrorCode ChoosePattern(RDSparse sparse)
   PetscFunctionBegin;
   for (PetscInt i = 0; i < sparse->matrix.size; i++) modulus = PetscMin(modulus, RDMagnitude(sparse->matrix.diagonal[i]));
   if (sparse->age >= PATTERN_AGE) sparse->threshold = PetscClipInterval(THRESHOLD_FACTOR * sparse->threshold, SMALLEST_THRESHOLD, LARGEST_THRESHOLD);
-  for (;; sparse->threshold /= THRESHOLD_FACTOR) {
+  for (;;) {
     if (sparse->threshold < SMALLEST_THRESHOLD) sparse->threshold = 0;
     PetscCall(RDFactorsChoose(&sparse->factors, &sparse->matrix, sparse->units, sparse->threshold * modulus, INFINITY));
     if (sparse->threshold == 0 || Try(sparse)) break;
+    sparse->threshold /= THRESHOLD_FACTOR;
   }
   if (sparse->threshold == 0) sparse->sweeps = 1;
   sparse->has_pattern = PETSC_TRUE;
