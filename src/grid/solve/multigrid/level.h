@@ -100,7 +100,6 @@ typedef struct {
   Field     conductance;    /* float [axis][species], on lower faces, relative to the species' strongest; no data if uniform */
   Field     factors;        /* [part][entry] of each point's block; df/du before it is factored */
   Field     x;              /* [part][species]: the right-hand side, then the first iterate, then the solution */
-  Field     iterate[2];     /* as x, if it is stepwise */
   Field     weights, faces; /* with links: [species], and [axis][component] on the lower faces */
   void     *coupling;       /* [axis][species]: RDCoupling() in the kernels' precision */
   PetscInt  sweeps;
@@ -178,6 +177,7 @@ struct _n_RDMultigrid {
   PetscReal     *piece[2]; /* of the solution, on its way out */
 
   void  *scratch, *block, *row, *ring; /* room for a pack of blocks, a row of an iterate, and the slices that a pass is working on */
+  void  *iterates;                     /* and for those of the stepwise level that is being worked on */
   char  *messages;
   size_t message_bytes;
 };
@@ -261,6 +261,15 @@ ALWAYS_INLINE size_t RowOffset(const Field *field, PetscInt j, PetscInt k)
 static inline size_t SliceSize(const Level *level)
 {
   return level->x.stride[level->outer];
+}
+
+/*
+  The iterates of a stepwise level overlap: each begins this many slices before the one that it is computed from. A sweep so overwrites only what
+  it has finished reading.
+*/
+static inline PetscInt IterateLead(const Level *level)
+{
+  return PetscMin(level->high_order ? RD_MAX_SPAN : 2, level->axis[level->outer].size);
 }
 
 /* Each sweep reads three slices of the last iterate, and interpolation two of the next level; restriction needs fewer */

@@ -226,7 +226,6 @@ PetscErrorCode RDLevelsDestroy(RDMultigrid mg)
     PetscCall(PetscFree(level->x.memory));
     PetscCall(PetscFree(level->weights.memory));
     PetscCall(PetscFree(level->faces.memory));
-    for (PetscInt i = 0; i < 2; i++) PetscCall(PetscFree(level->iterate[i].memory));
     PetscCall(PetscFree(level->coupling));
   }
   PetscCall(PetscFree(mg->levels));

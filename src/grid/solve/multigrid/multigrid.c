@@ -86,7 +86,7 @@ static PetscErrorCode UseKernels(RDMultigrid mg, const Kernels *kernels)
 {
   const PetscInt components = mg->parts * mg->species;
   const size_t   block      = (size_t)2 * LANES * mg->pattern.size + RD_STRIP_MAX;
-  size_t         ring = 0, rows = 0;
+  size_t         ring = 0, rows = 0, iterates = 0;
 
   PetscFunctionBegin;
   if (mg->kernels == kernels) PetscFunctionReturn(PETSC_SUCCESS);
@@ -95,16 +95,17 @@ static PetscErrorCode UseKernels(RDMultigrid mg, const Kernels *kernels)
   for (Level *level = mg->levels; level < mg->levels + mg->num_levels; level++) {
     PetscCall(RDFieldCreate(level, mg->parts * mg->pattern.size, kernels->bytes, &level->factors));
     PetscCall(RDFieldCreate(level, components, kernels->bytes, &level->x));
-    for (PetscInt i = 0; i < 2 && level->is_stepwise; i++) PetscCall(RDFieldCreate(level, components, kernels->bytes, &level->iterate[i]));
     if (mg->linear->is_linked) PetscCall(RDFieldCreate(level, mg->species, kernels->bytes, &level->weights));
     if (mg->linear->is_linked) PetscCall(RDFieldCreate(level, mg->mesh->dim * mg->linear->components, kernels->bytes, &level->faces));
+    if (level->is_stepwise) iterates = PetscMax(iterates, (level->axis[level->outer].size + (SWEEPS - 1) * IterateLead(level)) * SliceSize(level));
     ring = PetscMax(ring, RING_SLICES * SliceSize(level) + 2 * LANES);
     rows = PetscMax(rows, (size_t)level->pitch * components);
   }
   PetscCall(PetscFree(mg->scratch));
-  PetscCall(RDAllocateAligned((block + rows + ring + LANES) * kernels->bytes, &mg->scratch, &mg->block));
-  mg->row  = (char *)mg->block + block * kernels->bytes;
-  mg->ring = (char *)mg->row + (rows + LANES) * kernels->bytes;
+  PetscCall(RDAllocateAligned((block + rows + ring + iterates + 3 * LANES) * kernels->bytes, &mg->scratch, &mg->block));
+  mg->row      = (char *)mg->block + block * kernels->bytes;
+  mg->ring     = (char *)mg->row + (rows + LANES) * kernels->bytes;
+  mg->iterates = (char *)mg->ring + ring * kernels->bytes;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -16,6 +16,15 @@ static Field Ring(RDMultigrid mg, const Level *level, PetscInt skipped, PetscInt
   return ring;
 }
 
+/* The iterate of a stepwise level after so many sweeps */
+static Field Iterate(RDMultigrid mg, const Level *level, PetscInt sweeps)
+{
+  Field iterate = level->x;
+
+  iterate.data = (Real *)mg->iterates + (SWEEPS - 1 - sweeps) * (IterateLead(level) * SliceSize(level));
+  return iterate;
+}
+
 /* The rows j, from `first` to before `end`, of plane k: a slice without the ghosts that lie more than `reach` outside the box */
 typedef struct {
   PetscInt first, end, k;
@@ -104,17 +113,17 @@ static PetscErrorCode OutputRow(RDMultigrid mg, const Output *output, PetscInt j
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The residual of the first iterate on a stepwise level, whole and with its ghosts, in the level's first spare field */
-static PetscErrorCode StoreResidual(RDMultigrid mg, const Level *level)
+/* The residual of the first iterate on a stepwise level, whole and with its ghosts */
+static PetscErrorCode StoreResidual(RDMultigrid mg, const Level *level, const Field *residual)
 {
   PetscFunctionBegin;
   for (PetscInt index = 0; index < level->axis[level->outer].size; index++) {
     const Slice slice = SliceOf(level, index, 0);
 
     for (PetscInt j = slice.first; j < slice.end; j++)
-      (mg->linear->is_linked ? LinkedResidualRow : HighResidualRow)(mg, level, j, slice.k, Row(level->iterate, j, slice.k));
+      (mg->linear->is_linked ? LinkedResidualRow : HighResidualRow)(mg, level, j, slice.k, Row(residual, j, slice.k));
   }
-  PetscCall(RDFieldExchange(mg, level, level->iterate, mg->parts * mg->species));
+  PetscCall(RDFieldExchange(mg, level, residual, mg->parts * mg->species));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -123,12 +132,12 @@ static PetscErrorCode Descend(RDMultigrid mg, const Level *level)
 {
   const Level    *coarse   = level + 1;
   const Transfer *outer    = level->axis[level->outer].restriction;
-  const Field     residual = level->is_stepwise ? level->iterate[0] : Ring(mg, level, 0, TAPS);
+  const Field     residual = level->is_stepwise ? Iterate(mg, level, 0) : Ring(mg, level, 0, TAPS);
   const PetscInt  rows     = level->outer == 1 ? 1 : level->axis[1].restriction->size;
   PetscInt        next     = 0;
 
   PetscFunctionBegin;
-  if (level->is_stepwise) PetscCall(StoreResidual(mg, level));
+  if (level->is_stepwise) PetscCall(StoreResidual(mg, level, &residual));
   PetscCall(RDFieldGatherBegin(coarse, &coarse->x));
   for (PetscInt index = 0; index < outer->size; index++) {
     for (next = PetscMax(next, outer->from[index]); next < outer->from[index] + outer->taps && !level->is_stepwise; next++) {
@@ -209,12 +218,13 @@ static PetscErrorCode AscendInOnePass(RDMultigrid mg, const Level *level, const 
 static PetscErrorCode AscendStepByStep(RDMultigrid mg, const Level *level, const Output *output)
 {
   const PetscBool last    = (PetscBool)(level + 1 == mg->levels + mg->depth);
-  const Field     widened = Ring(mg, level, 3 * SWEEPS, 2), *from = &level->x;
-  PetscInt        next = 0;
+  const Field     widened = Ring(mg, level, 3 * SWEEPS, 2);
+  Field           from    = level->x;
+  PetscInt        next    = 0;
 
   PetscFunctionBegin;
   for (PetscInt step = last ? 1 : 0; step <= level->sweeps; step++) {
-    const Field *to = &level->iterate[step % 2];
+    const Field to = step < level->sweeps ? Iterate(mg, level, step) : level->x;
 
     for (PetscInt index = 0; index < level->axis[level->outer].size; index++) {
       const Slice    slice = SliceOf(level, index, 0);
@@ -222,12 +232,12 @@ static PetscErrorCode AscendStepByStep(RDMultigrid mg, const Level *level, const
 
       if (!step && slice.end) next = WidenSlices(mg, level, &widened, index, next);
       for (PetscInt j = slice.first; j < slice.end; j++) {
-        if (step == level->sweeps) PetscCall(FinishRow(mg, level, from, j, k, output));
-        else if (!step) CorrectRow(mg, level, &widened, j, k, Row(to, j, k));
-        else SweepAnyRow(mg, level, &level->sweep[step - 1], from, j, k, Row(to, j, k));
+        if (step == level->sweeps) PetscCall(FinishRow(mg, level, &from, j, k, output));
+        else if (!step) CorrectRow(mg, level, &widened, j, k, Row(&to, j, k));
+        else SweepAnyRow(mg, level, &level->sweep[step - 1], &from, j, k, Row(&to, j, k));
       }
     }
-    if (step < level->sweeps) PetscCall(RDFieldExchange(mg, level, to, mg->parts * mg->species));
+    if (step < level->sweeps) PetscCall(RDFieldExchange(mg, level, &to, mg->parts * mg->species));
     from = to;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
