@@ -135,7 +135,7 @@ static PetscErrorCode ChooseTolerance(RDLadder *ladder, const Trial *trial, Pets
 }
 
 /* Sets up a stand-in, and uses it */
-static PetscErrorCode Use(RDLadder *ladder, RDStandIn stand_in, Vec U)
+static PetscErrorCode Use(RDLadder *ladder, RDStandIn stand_in)
 {
   RDSystem *system = &ladder->system;
 
@@ -143,10 +143,10 @@ static PetscErrorCode Use(RDLadder *ladder, RDStandIn stand_in, Vec U)
   system->stand_in = stand_in;
   if (stand_in == RD_BY_CYCLE) {
     if (!system->cycle) PetscCall(RDCycleCreate(system->space, PETSC_TRUE, PETSC_TRUE, ladder->precision, &system->cycle));
-    PetscCall(RDCycleSetUp(system->cycle, system->t, U, NULL, system->shift.re, system->shift.im));
+    PetscCall(RDCycleSetUp(system->cycle, system->t, system->U, NULL, system->shift.re, system->shift.im));
   } else if (stand_in == RD_BY_BAND) {
     if (!system->banded) PetscCall(RDBandedCreate(system->space, &system->banded));
-    PetscCall(RDBandedFactor(system->banded, system->t, U, system->shift));
+    PetscCall(RDBandedFactor(system->banded, system->t, system->U, system->shift));
   } else PetscCall(RDSystemFactor(system));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -160,7 +160,7 @@ static PetscErrorCode ChoosePlainSolve(RDLadder *ladder, const Trial *trial, Pet
   PetscFunctionBegin;
   PetscCall(MeasureRate(system, trial, &ladder->rate));
   if (system->stand_in == RD_BY_CYCLE && HasBand(system->space) && !(ladder->rate <= GOOD_RATE)) {
-    PetscCall(Use(ladder, RD_BY_BAND, system->U));
+    PetscCall(Use(ladder, RD_BY_BAND));
     PetscCall(MeasureRate(system, trial, &rate));
     if (ladder->rate <= tolerable && !(rate < BAND_GAIN * ladder->rate)) system->stand_in = RD_BY_CYCLE;
     else ladder->rate = rate;
@@ -178,7 +178,7 @@ static PetscErrorCode Climb(RDLadder *ladder, const Trial *trial)
   PetscBool       found     = PETSC_FALSE;
 
   PetscFunctionBegin;
-  PetscCall(Use(ladder, FirstStandIn(system->space), system->U));
+  PetscCall(Use(ladder, FirstStandIn(system->space)));
   if (system->stand_in != RD_BY_FACTORS) PetscCall(ChoosePlainSolve(ladder, trial, tolerable));
   ladder->uses_gmres = (PetscBool)(system->stand_in == RD_BY_FACTORS || !(ladder->rate <= tolerable));
   if (!ladder->uses_gmres) PetscFunctionReturn(PETSC_SUCCESS);
@@ -186,7 +186,7 @@ static PetscErrorCode Climb(RDLadder *ladder, const Trial *trial)
     if (Modulus(ladder) > TRIAL_WINDOW * ladder->too_hard) PetscCall(ChooseTolerance(ladder, trial, TRIAL_ITERATIONS, &found));
     if (found && (!ladder->has_failed || ladder->trial_iterations <= FEW_ITERATIONS)) PetscFunctionReturn(PETSC_SUCCESS);
     ladder->too_hard = PetscMax(ladder->too_hard, Modulus(ladder));
-    PetscCall(Use(ladder, RD_BY_FACTORS, system->U));
+    PetscCall(Use(ladder, RD_BY_FACTORS));
   }
   PetscCall(ChooseTolerance(ladder, trial, MOST_ITERATIONS, &found));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -232,7 +232,6 @@ PetscErrorCode RDLadderSetUp(RDLadder *ladder, RDSpace space, RDPrecision precis
 {
   RDSystem       *system  = &ladder->system;
   const PetscBool renewed = (PetscBool)(t == system->t && shift.re == system->shift.re && shift.im != 0);
-  PetscBool       is_due;
 
   PetscFunctionBegin;
   system->space     = space;
@@ -241,11 +240,15 @@ PetscErrorCode RDLadderSetUp(RDLadder *ladder, RDSpace space, RDPrecision precis
   ladder->precision = precision;
   ladder->renewals += (renewed - ladder->renewals) / TROUBLE_MEMORY;
   ladder->since_trial++;
-  is_due = IsTrialDue(ladder);
-  if (!system->U) PetscCall(VecDuplicate(U, &system->U));
-  if (is_due || ladder->uses_gmres) PetscCall(VecCopy(U, system->U));
-  if (is_due) PetscCall(RunTrial(ladder));
-  else if (system->stand_in != RD_BY_FACTORS || !AreFactorsFit(ladder)) PetscCall(Use(ladder, system->stand_in, U));
+  PetscCall(PetscObjectReference((PetscObject)U));
+  PetscCall(VecDestroy(&system->U));
+  system->U = U;
+  if (IsTrialDue(ladder)) PetscCall(RunTrial(ladder));
+  else if (system->stand_in != RD_BY_FACTORS || !AreFactorsFit(ladder)) PetscCall(Use(ladder, system->stand_in));
+  PetscCall(VecDestroy(&system->U));
+  if (!ladder->uses_gmres) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecDuplicate(U, &system->U));
+  PetscCall(VecCopy(U, system->U));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

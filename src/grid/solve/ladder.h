@@ -21,7 +21,7 @@ typedef struct {
   RDSpace   space;
   PetscReal t;
   RDComplex shift;
-  Vec       U; /* at which it is linearized; a copy, made only if products are needed */
+  Vec       U; /* at which it is linearized; the caller's during a set-up, and afterwards a copy if GMRES needs one */
   RDStandIn stand_in;
   RDCycle   cycle;
   RDBanded  banded;
