@@ -104,7 +104,6 @@ static PetscErrorCode Find(Search *search, PetscBool wants_derivatives, StartOut
   Vec            Free, Guess;
 
   PetscFunctionBegin;
-  PetscCall(VecCopy(search->site.x->u, search->given));
   search->is_restricted = (PetscBool)(ts->functiondomainerror != NULL);
   PetscCall(SearchAskDomain(search, &inside));
   if (!inside) search->is_restricted = PETSC_FALSE;
@@ -122,19 +121,24 @@ static PetscErrorCode Find(Search *search, PetscBool wants_derivatives, StartOut
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Corrects the algebraic part of u at the site, and finds u' and u'' if they are wanted. It also tells the equation whether its mass is singular. */
-PetscErrorCode ConsistentSolve(Equation *equation, ShiftedSolver linear, const Site *site, PetscBool wants_derivatives, StartOutcome *outcome)
+/*
+  Corrects the algebraic part of u at the site, which is a copy of Given, and finds u' and u'' if they are wanted. It also tells the equation
+  whether its mass is singular.
+*/
+PetscErrorCode ConsistentSolve(Equation *equation, ShiftedSolver linear, Vec Given, const Site *site, const Point *scratch,
+                               PetscBool wants_derivatives, StartOutcome *outcome)
 {
-  Search         s         = {.equation = equation, .linear = linear, .site = *site};
-  Vec *const     vectors[] = {&s.given, &s.origin,      &s.offset, &s.last,  &s.old_offset,  &s.third,   &s.R,      &s.defect,
-                              &s.euler, &s.handed_over, &s.size,   &s.noise, &s.sensitivity, &s.work[0], &s.work[1]};
+  Search         s = {.equation = equation, .linear = linear, .site = *site, .given = Given, .defect = scratch->u, .work = {scratch->v, scratch->w}};
+  Vec *const     vectors[] = {&s.origin, &s.offset, &s.last, &s.old_offset, &s.R, &s.euler, &s.handed_over, &s.size, &s.noise, &s.sensitivity};
   PetscErrorCode error;
 
   PetscFunctionBegin;
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(vectors); k++) PetscCall(VecDuplicate(site->x->u, vectors[k]));
+  if (wants_derivatives) PetscCall(VecDuplicate(site->x->u, &s.third));
   error = Find(&s, wants_derivatives, outcome);
   ShiftedSolverDiscard(linear);
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(vectors); k++) PetscCall(VecDestroy(vectors[k]));
+  PetscCall(VecDestroy(&s.third));
   PetscCall(error);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -15,4 +15,4 @@ typedef enum {
   START_FOUND
 } StartOutcome;
 
-PETSC_INTERN PetscErrorCode ConsistentSolve(Equation *, ShiftedSolver, const Site *, PetscBool, StartOutcome *);
+PETSC_INTERN PetscErrorCode ConsistentSolve(Equation *, ShiftedSolver, Vec, const Site *, const Point *, PetscBool, StartOutcome *);

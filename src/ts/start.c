@@ -3,7 +3,7 @@
 #include "core/events.h"
 #include "start/sizes.h"
 #include "consistent.h"
-#include "integrator.h"
+#include "itsfoimpl.h"
 #include "tuning.h"
 
 static PetscBool IsDeclaredExplicit(TS ts)
@@ -83,14 +83,15 @@ static PetscErrorCode FindSecondDerivative(Equation *equation, Site *site, Point
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Makes x->u consistent for a step h, and finds x->v and x->w too if they are wanted */
-static PetscErrorCode MakeConsistent(Equation *equation, ShiftedSolver linear, PetscReal h, PetscBool wants_derivatives, Point *x, Point *scratch,
-                                     StartOutcome *outcome)
+/* Sets x->u to U, made consistent for a step h, and finds x->v and x->w too if they are wanted */
+static PetscErrorCode MakeConsistent(Equation *equation, ShiftedSolver linear, PetscReal h, PetscBool wants_derivatives, Vec U, Point *x,
+                                     Point *scratch, StartOutcome *outcome)
 {
   Site      site = {.x = x, .time = EquationTimeInside(equation, x->t, 1), .h = h};
   PetscBool found;
 
   PetscFunctionBegin;
+  PetscCall(VecCopy(U, x->u));
   PetscCall(VecIsFinite(x->u, &found));
   PetscCheck(found, EquationComm(equation), PETSC_ERR_USER_INPUT, "The solution to start from at t = %g holds a NaN or an infinity", (double)x->t);
   PetscCall(PetscLogEventBegin(ITSFO_Start, equation->ts, 0, 0, 0));
@@ -101,7 +102,7 @@ static PetscErrorCode MakeConsistent(Equation *equation, ShiftedSolver linear, P
   *outcome = START_NOT_FINITE;
   /* Only the guess of an algebraic unknown may be changed to make the equation finite */
   if (equation->mass == MASS_SINGULAR && (found || !IsDeclaredExplicit(equation->ts)))
-    PetscCall(ConsistentSolve(equation, linear, &site, wants_derivatives, outcome));
+    PetscCall(ConsistentSolve(equation, linear, U, &site, scratch, wants_derivatives, outcome));
   else {
     if (found && wants_derivatives) PetscCall(FindSecondDerivative(equation, &site, scratch, &found));
     if (found) *outcome = START_FOUND;
@@ -110,7 +111,7 @@ static PetscErrorCode MakeConsistent(Equation *equation, ShiftedSolver linear, P
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* As MakeConsistent() from U, which becomes x->u if that is found. A partial Jacobian that fails is completed for a second try. */
+/* As MakeConsistent(), and U becomes x->u if that is found. A partial Jacobian that fails is completed for a second try. */
 static PetscErrorCode MakeStateConsistent(Equation *equation, ShiftedSolver linear, Jacobian jacobian, PetscReal h, PetscBool wants_derivatives,
                                           Vec U, Point *x, Point *scratch, StartOutcome *outcome)
 {
@@ -118,8 +119,7 @@ static PetscErrorCode MakeStateConsistent(Equation *equation, ShiftedSolver line
 
   PetscFunctionBegin;
   while (try_again) {
-    PetscCall(VecCopy(U, x->u));
-    PetscCall(MakeConsistent(equation, linear, h, wants_derivatives, x, scratch, outcome));
+    PetscCall(MakeConsistent(equation, linear, h, wants_derivatives, U, x, scratch, outcome));
     try_again = PETSC_FALSE;
     if (*outcome != START_FOUND && *outcome != START_NOT_FINITE) PetscCall(JacobianComplete(jacobian, &try_again));
   }
@@ -190,6 +190,23 @@ static PetscErrorCode MakeForeignStateConsistent(TS ts, PetscReal h, Vec U, Poin
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Borrows the vectors of a TSITSFO's point while none holds a solution, as before the first step, and else creates some */
+static PetscErrorCode ObtainPoint(TS ts, PetscInt p, Vec U, Point *x)
+{
+  const TS_ITSFO *itsfo = (TS_ITSFO *)ts->data;
+  PetscBool       is_itsfo;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)ts, TSITSFO, &is_itsfo));
+  if (!is_itsfo || itsfo->is_known[START] || itsfo->is_known[MIDDLE] || itsfo->is_known[END]) PetscCall(PointCreate(U, x));
+  else {
+    PetscCall(PetscObjectReference((PetscObject)(x->u = itsfo->points[p].u)));
+    PetscCall(PetscObjectReference((PetscObject)(x->v = itsfo->points[p].v)));
+    PetscCall(PetscObjectReference((PetscObject)(x->w = itsfo->points[p].w)));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /*@C
   TSITSFOComputeConsistentState - Corrects the algebraic part of a state of a DAE of index 1, so that it satisfies the algebraic equations
 
@@ -227,8 +244,8 @@ PetscErrorCode TSITSFOComputeConsistentState(TS ts, PetscReal t, Vec U, PetscBoo
   PetscCall(TSSetUp(ts));
   h = ts->max_time > t ? PetscMin(ts->time_step, FIRST_OF_SPAN * (ts->max_time - t)) : ts->time_step;
   PetscCheck(h > 0, PetscObjectComm((PetscObject)ts), PETSC_ERR_USER_INPUT, "The time step %g is not positive", (double)h);
-  PetscCall(PointCreate(U, &x));
-  PetscCall(PointCreate(U, &scratch));
+  PetscCall(ObtainPoint(ts, START, U, &x));
+  PetscCall(ObtainPoint(ts, MIDDLE, U, &scratch));
   if (TSHasIntegrator(ts)) {
     const StageSolver stages = TSIntegrator(ts)->stages;
 

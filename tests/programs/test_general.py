@@ -145,6 +145,15 @@ class General(ProgramTest):
                 self.assertLess(np.max(result.attrs["max_error"]), 1e-4)
                 self.assertLess(result.attrs["steps"], 40)
 
+    def test_two_species_take_at_most_400_bytes_an_unknown(self):
+        """An algebraic species needs the most: a cycle in double precision, and a search for its start"""
+        def peak(points):
+            result = self.solve("rd2d", f"-model cahn-hilliard -space_order 2 -da_grid_x {points} -da_grid_y {points} -ts_max_steps 2",
+                                "-malloc_debug -memory_view")
+            return float(re.search(r"Maximum.*PetscMalloc\(\)ed: total (\S+)", result.stdout)[1])
+
+        self.assertLess((peak(385) - peak(17)) / (2 * 385**2), 400)
+
     def test_a_model_in_c_agrees_with_its_file(self):
         expected = self.solve("rd1d", "-model", self.write("same.yaml", AS_IN_C), FIXED, output="file.h5")
         for ranks in (1, 2):

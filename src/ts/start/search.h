@@ -16,10 +16,10 @@ typedef struct {
   PetscBool     is_restricted; /* the program has a domain, and the given u lies in it */
   PetscBool     was_refused;   /* the program has refused an iterate since this was cleared */
 
-  Vec given;            /* u as it was given */
+  Vec given;            /* u as it was given, which is only read */
   Vec origin, offset;   /* the derivative that is being corrected is their sum */
   Vec last, old_offset; /* u and its offset before a move */
-  Vec third;            /* u''' */
+  Vec third;            /* u''', if derivatives are wanted */
   Vec R, defect;        /* the residual, and the right side of a solve */
   Vec euler;            /* a correction: minus the backward Euler step, */
   Vec handed_over;      /* and the differential part of the new offset */
