@@ -15,7 +15,7 @@ void RDFetchAlong(RDSpace space, const RDOperand *operand, const PetscInt at[3],
     if (i < 0 && space->halo.depth[0]) run = -i;
     else run = i >= count && space->halo.depth[1] ? end - i : count - RDWrap(i, count);
     run = PetscMin(run, end - i);
-    for (PetscInt e = 0; e < run * species; e++) to[e] = from[e];
+    memcpy(to, from, sizeof(PetscReal) * run * species);
   }
   for (PetscInt side = 0; side < 2; side++)
     if (space->wall[side].pins) RDSpacePin(space, side, operand->data, at, n, copy);

@@ -58,10 +58,30 @@ static void BalanceCentral(RDSpace space, const RDWalk *walk, PetscReal weight, 
 
 const RDScheme RDCentralScheme = {.balance = BalanceCentral};
 
-/* From the lower face of a point on. The margin is for the inner formula, which is taken next to walls too and then replaced. */
-static PetscReal *Fluxes(RDSpace space, const RDOperand *operand, PetscInt axis, const PetscInt at[3])
+/* Rows start on cache lines. The margin is for the inner formula, which is taken next to walls too and then replaced. */
+PetscErrorCode RDSpaceSetUpFluxes(RDSpace space)
 {
-  return space->fluxes[axis][operand->number] + RD_WORK_MARGIN * space->mesh.species + RDFaceOffset(&space->linear.faces[axis], axis, at);
+  const PetscInt *count   = space->mesh.layout.count;
+  const size_t    species = space->mesh.species, line = RD_CACHE_LINE / sizeof(PetscReal), row = (count[0] * species + line - 1) / line * line;
+
+  PetscFunctionBegin;
+  space->fluxes[0] = (RDFluxes){.stride = {species}, .size = row + 2 * RD_WORK_MARGIN * species};
+  space->fluxes[1] = (RDFluxes){.stride = {species, row}, .size = row * RD_MAX_SPAN};
+  space->fluxes[2] = (RDFluxes){.stride = {species, row, row * count[1]}, .size = row * count[1] * RD_MAX_SPAN};
+  for (RDFluxes *fluxes = space->fluxes; fluxes < space->fluxes + space->mesh.dim; fluxes++)
+    PetscCall(RDAllocateAligned(2 * fluxes->size * sizeof(PetscReal), &fluxes->memory, (void **)&fluxes->values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* From the lower face of a point on */
+ALWAYS_INLINE PetscReal *Fluxes(RDSpace space, const RDOperand *operand, PetscInt axis, const PetscInt at[3])
+{
+  const RDFluxes *fluxes = &space->fluxes[axis];
+  const PetscInt  place  = axis ? (at[axis] - space->linear.faces[axis].first) % RD_MAX_SPAN : at[0] + RD_WORK_MARGIN;
+  size_t          offset = operand->number * fluxes->size + place * fluxes->stride[axis];
+
+  for (PetscInt a = 0; a < axis; a++) offset += at[a] * fluxes->stride[a];
+  return fluxes->values + offset;
 }
 
 VECTORIZED static void Multiply(PetscInt n, const PetscReal factor[], PetscReal values[])
@@ -73,10 +93,12 @@ VECTORIZED static void Multiply(PetscInt n, const PetscReal factor[], PetscReal 
 /* On the lower faces of n points along x from `at` */
 static void FindStripFluxes(RDSpace space, const RDOperand *operand, PetscInt axis, const PetscInt at[3], PetscInt n)
 {
-  const RDLayout *box      = &space->mesh.layout;
-  const RDBand   *gradient = &space->linear.differences.gradient;
-  PetscReal      *flux     = Fluxes(space, operand, axis, at);
+  const RDLayout  *box          = &space->mesh.layout;
+  const RDBand    *gradient     = &space->linear.differences.gradient;
+  const PetscReal *conductances = RDConductances(&space->linear, axis, at);
+  PetscReal       *flux         = Fluxes(space, operand, axis, at);
 
+  if (!operand->number) RDPrefetch(conductances, n * space->mesh.species);
   if (axis) ApplyToRows(space, gradient, operand, axis, at, n, 1, PETSC_FALSE, flux);
   else {
     const RDSpan   read  = RDBandCover(gradient, RDLineOf(box, 0), box->first[0] + at[0], n);
@@ -86,23 +108,35 @@ static void FindStripFluxes(RDSpace space, const RDOperand *operand, PetscInt ax
     RDFetchAlong(space, operand, (const PetscInt[]){first, at[1], at[2]}, read.count, u + (first - at[0]) * space->mesh.species);
     ApplyAlongX(&space->mesh, gradient, at[0], n, u, flux);
   }
-  Multiply(n * space->mesh.species, RDConductances(&space->linear, axis, at), flux);
+  Multiply(n * space->mesh.species, conductances, flux);
 }
 
-static void FindFluxes(RDSpace space, const RDOperand *operand)
+/* The end of the faces across an axis that the box's first so many points read */
+static PetscInt FacesRead(RDSpace space, PetscInt axis, PetscInt points)
 {
-  for (PetscInt axis = 0; axis < PetscMin(space->mesh.dim, 3); axis++) {
-    const RDFaces *faces = &space->linear.faces[axis];
-    PetscInt       first[3], end[3];
+  const RDLayout *box = &space->mesh.layout;
+  RDSpan          read;
 
-    for (PetscInt a = 0; a < 3; a++) {
-      first[a] = a == axis ? faces->first : 0;
-      end[a]   = a == axis ? faces->first + faces->count : space->mesh.layout.count[a];
-    }
-    for (PetscInt k = first[2]; k < end[2]; k++)
-      for (PetscInt j = first[1]; j < end[1]; j++)
-        for (PetscInt i = first[0]; i < end[0]; i += RD_STRIP_MAX)
-          FindStripFluxes(space, operand, axis, (const PetscInt[]){i, j, k}, PetscMin(RD_STRIP_MAX, end[0] - i));
+  if (!points) return space->linear.faces[axis].first;
+  read = RDBandCover(&space->linear.differences.divergence, RDLineOf(box, axis), box->first[axis], points);
+  return read.first + read.count - box->first[axis];
+}
+
+/* On the faces that the row at `at` is the first to read */
+static void FindFluxes(RDSpace space, const RDOperand *operand, const PetscInt at[3])
+{
+  const RDFaces *along = &space->linear.faces[0];
+  const PetscInt count = space->mesh.layout.count[0];
+
+  for (PetscInt face[3] = {along->first, at[1], at[2]}, end = along->first + along->count; face[0] < end; face[0] += RD_STRIP_MAX)
+    FindStripFluxes(space, operand, 0, face, PetscMin(RD_STRIP_MAX, end - face[0]));
+  for (PetscInt axis = 1; axis < PetscMin(space->mesh.dim, 3); axis++) {
+    const PetscInt end     = FacesRead(space, axis, at[axis] + 1);
+    PetscInt       face[3] = {0, at[1], at[2]};
+
+    for (face[axis] = FacesRead(space, axis, at[axis]); face[axis] < end; face[axis]++)
+      for (face[0] = 0; face[0] < count; face[0] += RD_STRIP_MAX)
+        FindStripFluxes(space, operand, axis, face, PetscMin(RD_STRIP_MAX, count - face[0]));
   }
 }
 
@@ -115,12 +149,12 @@ static void BalanceFluxes(RDSpace space, const RDWalk *walk, PetscReal weight, P
   for (const RDRows *field = rows; field < rows + fields; field++) {
     ApplyAlongX(&space->mesh, divergence, walk->at[0], n, Fluxes(space, &field->operand, 0, walk->at), field->out);
     for (PetscInt axis = 1; axis < PetscMin(space->mesh.dim, 3); axis++) {
-      const PetscInt   index = box->first[axis] + walk->at[axis];
-      const RDSpan     span  = RDBandSpan(divergence, RDLineOf(box, axis), index);
-      const PetscReal *own   = Fluxes(space, &field->operand, axis, walk->at), *fluxes[RD_MAX_SPAN];
+      const RDSpan     span    = RDBandSpan(divergence, RDLineOf(box, axis), box->first[axis] + walk->at[axis]);
+      PetscInt         face[3] = {walk->at[0], walk->at[1], walk->at[2]};
+      const PetscReal *fluxes[RD_MAX_SPAN];
 
-      for (PetscInt j = 0; j < RD_MAX_SPAN; j++)
-        fluxes[j] = own + (span.first + PetscMin(j, span.count - 1) - index) * space->linear.faces[axis].stride[axis];
+      face[axis] = span.first - box->first[axis];
+      for (PetscInt j = 0; j < span.count; j++, face[axis]++) fluxes[j] = Fluxes(space, &field->operand, axis, face);
       ApplyAcross(divergence, span, 1, PETSC_TRUE, fluxes, n * space->mesh.species, field->out);
     }
     FinishBalance(space, n, weight, NULL, field);

@@ -48,12 +48,6 @@ static PetscErrorCode EvaluateReaction(RDSpace space, const RDPass *pass, const 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Asks for `count` values ahead of their use */
-static void Prefetch(const PetscReal values[], PetscInt count)
-{
-  for (PetscInt e = 0; e < count; e += RD_CACHE_LINE / sizeof(PetscReal)) __builtin_prefetch(values + e, 0, 2);
-}
-
 /* The reaction needs no memory but the cache, so the next strip's rows are asked for between its parts, and travel meanwhile */
 static PetscErrorCode SubtractReaction(RDSpace space, const RDPass *pass, const RDWalk *walk, const RDRows rows[])
 {
@@ -64,21 +58,16 @@ static PetscErrorCode SubtractReaction(RDSpace space, const RDPass *pass, const 
 
   PetscFunctionBegin;
   for (PetscInt field = 0; field < pass->fields; field++) {
-    if (space->mesh.dim > 1 && fresh < space->mesh.size) Prefetch(pass->in[field] + fresh * species, length);
+    if (space->mesh.dim > 1 && fresh < space->mesh.size) RDPrefetch(pass->in[field] + fresh * species, length);
     RDDeinterleave(species, n, rows[field].u, space->planar + field * species);
   }
-  Prefetch(rows[pass->fields - 1].rate + length, length);
+  RDPrefetch(rows[pass->fields - 1].rate + length, length);
   PetscCall(EvaluateReaction(space, pass, walk));
   for (PetscInt field = 0; field < pass->fields; field++) {
-    if (!pass->take) Prefetch(rows[field].out + length, length);
+    if (!pass->take) RDPrefetch(rows[field].out + length, length);
     RDSubtractRows(species, n, space->planar + (2 + field) * species, rows[field].out);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static RDOperand OperandOf(const RDPass *pass, PetscInt field)
-{
-  return (RDOperand){field, pass->data[field], pass->in[field]};
 }
 
 /* At Dirichlet points, which prevail on an edge, the equation is u' = 0 */
@@ -89,8 +78,11 @@ static PetscErrorCode BalanceStrip(RDSpace space, const RDPass *pass, const RDWa
 
   PetscFunctionBegin;
   for (PetscInt f = 0; f < fields; f++) {
-    rows[f] = (RDRows){OperandOf(pass, f), RDWorkRow(space, f), pass->in[f + 1] + first,
+    rows[f] = (RDRows){{f, pass->data[f], pass->in[f]},
+                       RDWorkRow(space, f),
+                       pass->in[f + 1] + first,
                        pass->take ? RDWorkRow(space, RD_WORK_RESULTS + f) : pass->out[f] + first};
+    if (SchemeOf(space, pass)->prepare && !walk->at[0]) SchemeOf(space, pass)->prepare(space, &rows[f].operand, walk->at);
     RDSpaceLoadStrip(space, walk, pass->data[f], pass->in[f], rows[f].u, NULL);
   }
   SchemeOf(space, pass)->balance(space, walk, pass->weight, fields, rows);
@@ -103,7 +95,7 @@ static PetscErrorCode BalanceStrip(RDSpace space, const RDPass *pass, const RDWa
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The halo travels while the inside of the box is worked on, unless the scheme must first see all of the field */
+/* The halo travels while the inside of the box is worked on, unless the scheme needs the rows in order */
 static PetscErrorCode BalanceStrips(RDSpace space, const RDPass *pass)
 {
   const PetscBool overlaps = (PetscBool)(space->halo.gather.sf && !SchemeOf(space, pass)->prepare);
@@ -113,12 +105,7 @@ static PetscErrorCode BalanceStrips(RDSpace space, const RDPass *pass)
   for (PetscInt field = 0; field < pass->fields; field++) PetscCall(RDHaloBegin(&space->halo, field, pass->in[field]));
   for (RDWalkStartRows(space, pass->t, &walk); overlaps && RDWalkNext(&walk);)
     if (!NeedsHalo(space, &walk)) PetscCall(BalanceStrip(space, pass, &walk));
-  for (PetscInt field = 0; field < pass->fields; field++) {
-    const RDOperand operand = OperandOf(pass, field);
-
-    PetscCall(RDHaloEnd(&space->halo, field, pass->in[field]));
-    if (SchemeOf(space, pass)->prepare) SchemeOf(space, pass)->prepare(space, &operand);
-  }
+  for (PetscInt field = 0; field < pass->fields; field++) PetscCall(RDHaloEnd(&space->halo, field, pass->in[field]));
   for (RDWalkStartRows(space, pass->t, &walk); RDWalkNext(&walk);)
     if (!overlaps || NeedsHalo(space, &walk)) PetscCall(BalanceStrip(space, pass, &walk));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -19,8 +19,8 @@ typedef struct {
 } RDRows;
 
 typedef struct RDScheme {
-  /* If not NULL, runs before the strips of a field, once its halo has arrived */
-  void (*prepare)(RDSpace space, const RDOperand *operand);
+  /* If not NULL, runs before the strips of each row of a field. The rows then come in order, once the halo has arrived. */
+  void (*prepare)(RDSpace space, const RDOperand *operand, const PetscInt at[3]);
 
   /* out = weight M rate - L u on the walk's strip of one or two fields, as if no flux passed the walls */
   void (*balance)(RDSpace space, const RDWalk *walk, PetscReal weight, PetscInt fields, const RDRows rows[]);
@@ -29,6 +29,14 @@ typedef struct RDScheme {
 extern const RDScheme RDNearestScheme; /* order 2 */
 extern const RDScheme RDCentralScheme; /* a higher order with uniform diffusion */
 extern const RDScheme RDFluxScheme;    /* a higher order with diffusion that varies */
+
+PetscErrorCode RDSpaceSetUpFluxes(RDSpace space); /* for the last of those */
+
+/* Asks for `count` values ahead of their use */
+ALWAYS_INLINE void RDPrefetch(const PetscReal values[], PetscInt count)
+{
+  for (PetscInt e = 0; e < count; e += RD_CACHE_LINE / sizeof(PetscReal)) __builtin_prefetch(values + e, 0, 2);
+}
 
 /* fetch.c. Dirichlet data are in place on the walls across the axis along which these reach; on other walls only Dirichlet points read them. */
 void RDFetchAlong(RDSpace space, const RDOperand *operand, const PetscInt at[3], PetscInt n, PetscReal copy[]);

@@ -40,13 +40,12 @@ static PetscErrorCode SetUpScheme(RDSpace space)
   if (space->model->parts) PetscFunctionReturn(PETSC_SUCCESS);
   space->scheme = box->order == 2 ? &RDNearestScheme : space->linear.varies ? &RDFluxScheme : &RDCentralScheme;
   for (PetscInt axis = 0; axis < PetscMin(space->mesh.dim, 3); axis++) {
-    const RDSpan   read = PointsRead(space, axis);
-    const PetscInt size = space->linear.faces[axis].size + 2 * RD_WORK_MARGIN * space->mesh.species;
+    const RDSpan read = PointsRead(space, axis);
 
     reach[2 * axis]     = box->first[axis] - read.first;
     reach[2 * axis + 1] = read.first + read.count - box->first[axis] - box->count[axis];
-    if (space->scheme == &RDFluxScheme) PetscCall(PetscCalloc2(size, &space->fluxes[axis][0], size, &space->fluxes[axis][1]));
   }
+  if (space->scheme == &RDFluxScheme) PetscCall(RDSpaceSetUpFluxes(space));
   PetscCall(RDHaloSetUp(&space->mesh, reach, &space->halo));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -76,7 +75,7 @@ static PetscErrorCode Destroy(ContainerArgument argument)
   PetscCall(RDGeneralDestroy(space));
   for (PetscInt axis = 0; axis < 3; axis++) {
     PetscCall(PetscFree(space->linear.conductance[axis]));
-    PetscCall(PetscFree2(space->fluxes[axis][0], space->fluxes[axis][1]));
+    PetscCall(PetscFree(space->fluxes[axis].memory));
   }
   for (RDWall *wall = space->wall; wall < space->wall + RD_SIDES; wall++)
     PetscCall(PetscFree4(wall->data[0], wall->data[1], wall->data[2], wall->gain));

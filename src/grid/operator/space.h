@@ -43,6 +43,13 @@ typedef struct {
   const PetscReal *entries;
 } RDJacobian;
 
+/* The fluxes of two fields on the faces that the present row reads: its own along x, and along y or z a ring of the latest RD_MAX_SPAN */
+typedef struct {
+  void      *memory;
+  PetscReal *values;
+  size_t     stride[3], size; /* between faces, and of a field, in numbers */
+} RDFluxes;
+
 typedef struct _n_RDGeneral *RDGeneral;
 
 typedef struct _n_RDSpace *RDSpace;
@@ -57,8 +64,8 @@ struct _n_RDSpace {
   const RDLinearization *for_solvers; /* that of the general operator, or else `linear` */
 
   const struct RDScheme *scheme;
-  PetscReal             *fluxes[3][2]; /* across each axis, of two fields, if the scheme stores them */
-  PetscReal             *entries;      /* of the assembled Jacobian, once there is one */
+  RDFluxes               fluxes[3]; /* across each axis, if the scheme stores them */
+  PetscReal             *entries;   /* of the assembled Jacobian, once there is one */
   RDHalo                 halo;
   RDWall                 wall[RD_SIDES];
   PetscBool              pins, passes; /* some wall does */
