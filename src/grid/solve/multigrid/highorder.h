@@ -10,12 +10,13 @@
 #include "smoother.h"
 #include "grid/operator/band.h"
 
-/* Of one row, in units of each species' coupling along the level's finest axis */
+/* What L x and d are made of on one row, in units of each species' coupling along the level's finest axis */
 typedef struct {
-  Real        *sum;      /* L x, for all components */
-  const float *diagonal; /* d is `scale` times this, plus `offset`. Species are `gap` apart, which is zero if they share it. */
-  Real         scale, offset;
-  size_t       gap;
+  PetscInt     at[3];
+  const Real  *sum;        /* where D is uniform: L x, for all components, */
+  Real         across;     /* and the part of d that belongs to y and z */
+  const Real  *flux[3][2]; /* where it varies: the numerical fluxes on the lower and the upper faces */
+  const float *conductance[3][2];
 } Diffusion;
 
 static inline RDLine LineOf(RDMultigrid mg, const Level *level, PetscInt a)
@@ -50,99 +51,102 @@ ALWAYS_INLINE Pack LoadTable(const float table[], PetscInt a, const PetscInt at[
   return a ? (Pack){0} + (Real)table[at[a]] : LoadFloats(table + i);
 }
 
-/* Adds to the diffusion what the numerical fluxes on the lower and the upper faces across an axis give */
-VECTORIZED static void AddFluxes(RDMultigrid mg, const Level *level, PetscInt a, const PetscInt at[3], Real scale, const Real lower[],
-                                 const Real upper[], Real sum[], float diagonal[])
+/* The rows of a slice come in order, so the lower fluxes along y are those that the row before has left in the ring */
+static void FindFluxes(RDMultigrid mg, const Level *level, const Field *x, PetscInt j, PetscInt k, Diffusion *diffusion)
 {
-  const size_t pitch = level->pitch;
-  const float *conductance[3][2];
-
-  FindConductances(mg, level, at[1], at[2], conductance);
-  for (PetscInt s = 0; s < mg->species; s++) {
-    for (size_t i = 0, e = s * pitch; i < pitch; i += PACK, e += PACK) {
-      const Pack below = scale * LoadFloats(conductance[a][0] + e), above = scale * LoadFloats(conductance[a][1] + e);
-      const Pack factor = LoadTable(level->axis[a].inverse_weight, a, at, i);
-
-      *(FloatPack *)(diagonal + e) += __builtin_convertvector((below + above) * LoadTable(level->axis[a].stiffness, a, at, i), FloatPack);
-      for (size_t c = e; c < mg->parts * mg->species * pitch; c += mg->species * pitch)
-        *(Pack *)(sum + c) += factor * (above * Load(upper + c) - below * Load(lower + c));
-    }
-  }
-}
-
-static Diffusion DiffuseVarying(RDMultigrid mg, const Level *level, const Field *x, const PetscInt at[3])
-{
-  const size_t length = x->stride[1];
-  Real        *sum = mg->ring, *lower = sum + 2 * length, *upper = lower + length;
-  float       *diagonal = (float *)(sum + length);
-
-  memset(sum, 0, sizeof(Real) * length + sizeof(float) * mg->species * level->pitch);
+  *diffusion = (Diffusion){.at = {0, j, k}};
+  FindConductances(mg, level, j, k, diffusion->conductance);
   for (PetscInt a = 0; a < 3; a++) {
-    const Axis *axis = &level->axis[a];
+    const Axis     *axis  = &level->axis[a];
+    const PetscInt *at    = diffusion->at;
+    Real           *lower = (Real *)mg->ring + (2 * a + at[a] % 2) * x->stride[1];
+    Real           *upper = a ? (Real *)mg->ring + (2 * a + 1 - at[a] % 2) * x->stride[1] : lower + 1;
 
     if (!axis->ghost) continue;
-    ApplyToLevel(mg, level, &axis->differences->flux, a, x, at, 0, 1, PETSC_FALSE, lower);
+    if (a != 1 || j == axis->ghost) ApplyToLevel(mg, level, &axis->differences->flux, a, x, at, 0, 1, PETSC_FALSE, lower);
     if (a) ApplyToLevel(mg, level, &axis->differences->flux, a, x, at, 1, 1, PETSC_FALSE, upper);
-    AddFluxes(mg, level, a, at, (Real)axis->share, lower, a ? upper : lower + 1, sum, diagonal);
+    diffusion->flux[a][0] = lower;
+    diffusion->flux[a][1] = upper;
   }
-  return (Diffusion){sum, diagonal, 1, 0, level->pitch};
 }
 
-static Diffusion DiffuseRow(RDMultigrid mg, const Level *level, const Field *x, PetscInt j, PetscInt k)
+static void SumDifferences(RDMultigrid mg, const Level *level, const Field *x, PetscInt j, PetscInt k, Diffusion *diffusion)
 {
-  const PetscInt at[3]     = {0, j, k};
-  Diffusion      diffusion = {mg->ring, level->axis[0].stiffness, (Real)(2 * level->axis[0].share), 0, 0};
-  PetscBool      add       = PETSC_FALSE;
+  const PetscInt at[3] = {0, j, k};
 
-  if (level->conductance.data) return DiffuseVarying(mg, level, x, at);
+  diffusion->sum    = NULL;
+  diffusion->across = 0;
   for (PetscInt a = 0; a < 3; a++) {
     const Axis *axis = &level->axis[a];
 
     if (!axis->ghost) continue;
-    ApplyToLevel(mg, level, &axis->differences->second, a, x, at, 0, axis->share, add, diffusion.sum);
-    if (a) diffusion.offset += (Real)(2 * axis->share * axis->stiffness[at[a]]);
-    add = PETSC_TRUE;
+    ApplyToLevel(mg, level, &axis->differences->second, a, x, at, 0, axis->share, (PetscBool)(diffusion->sum != NULL), mg->ring);
+    if (a) diffusion->across += (Real)(2 * axis->share * axis->stiffness[at[a]]);
+    diffusion->sum = mg->ring;
   }
-  return diffusion;
 }
 
 /* of_sum L x + of_diagonal d x at the pack i of a species */
-ALWAYS_INLINE Number Weigh(Shape shape, RDMultigrid mg, const Level *level, const Diffusion *diffusion, Real of_sum, Real of_diagonal, PetscInt s,
-                           size_t i, Number x)
+ALWAYS_INLINE Number Weigh(Shape shape, PetscBool varies, RDMultigrid mg, const Level *level, const Diffusion *diffusion, Real of_sum,
+                           Real of_diagonal, PetscInt s, size_t i, Number x)
 {
   const Real   coupling = ((const Real *)level->coupling)[level->finest_axis * mg->species + s];
-  const Number sum      = LoadNumber(shape, diffusion->sum + s * level->pitch + i, (size_t)mg->species * level->pitch);
-  const Pack   diagonal = coupling * of_diagonal * (diffusion->scale * LoadFloats(diffusion->diagonal + s * diffusion->gap + i) + diffusion->offset);
+  const size_t e = s * level->pitch + i, gap = (size_t)mg->species * level->pitch;
+  Number       sum      = {{0}, {0}};
+  Pack         diagonal = {0};
 
+  if (!varies) {
+    sum      = LoadNumber(shape, diffusion->sum + e, gap);
+    diagonal = (Real)(2 * level->axis[0].share) * LoadFloats(level->axis[0].stiffness + i) + diffusion->across;
+  }
+  UNROLLED for (PetscInt a = 0; a < 3; a++)
+  {
+    const Axis *axis = &level->axis[a];
+
+    if (!varies || !axis->ghost) continue;
+    const Pack below    = (Real)axis->share * LoadFloats(diffusion->conductance[a][0] + e),
+               above    = (Real)axis->share * LoadFloats(diffusion->conductance[a][1] + e);
+    const Pack   factor = LoadTable(axis->inverse_weight, a, diffusion->at, i);
+    const Number lower = LoadNumber(shape, diffusion->flux[a][0] + e, gap), upper = LoadNumber(shape, diffusion->flux[a][1] + e, gap);
+
+    sum.re += factor * (above * upper.re - below * lower.re);
+    sum.im += factor * (above * upper.im - below * lower.im);
+    diagonal += (below + above) * LoadTable(axis->stiffness, a, diffusion->at, i);
+  }
+  diagonal *= coupling * of_diagonal;
   return (Number){coupling * of_sum * sum.re + diagonal * x.re, coupling * of_sum * sum.im + diagonal * x.im};
 }
 
-ALWAYS_INLINE void HighResidualRowOf(Shape shape, RDMultigrid mg, const Level *level, Diffusion diffusion, const Real z[], Real *restrict out)
+ALWAYS_INLINE void HighResidualRowOf(Shape shape, PetscBool varies, RDMultigrid mg, const Level *level, PetscInt j, PetscInt k, Real *restrict out)
 {
   const size_t pitch = level->pitch, gap = mg->species * pitch;
+  const Real  *z = Row(&level->x, j, k);
+  Diffusion    diffusion;
 
+  (varies ? FindFluxes : SumDifferences)(mg, level, &level->x, j, k, &diffusion);
   for (PetscInt s = 0; s < mg->species; s++)
     for (size_t i = 0, at = s * pitch; i < pitch; i += PACK, at += PACK)
-      StoreNumber(shape, out + at, gap, Weigh(shape, mg, level, &diffusion, 1, 1, s, i, LoadNumber(shape, z + at, gap)));
+      StoreNumber(shape, out + at, gap, Weigh(shape, varies, mg, level, &diffusion, 1, 1, s, i, LoadNumber(shape, z + at, gap)));
 }
 
 /* out = N z */
 VECTORIZED static void HighResidualRow(RDMultigrid mg, const Level *level, PetscInt j, PetscInt k, Real out[])
 {
-  const Diffusion diffusion = DiffuseRow(mg, level, &level->x, j, k);
-
-  CALL_WITH_PARTS(mg, 0, HighResidualRowOf, mg, level, diffusion, Row(&level->x, j, k), out);
+  if (level->conductance.data) CALL_WITH_PARTS(mg, 0, HighResidualRowOf, PETSC_TRUE, mg, level, j, k, out);
+  else CALL_WITH_PARTS(mg, 0, HighResidualRowOf, PETSC_FALSE, mg, level, j, k, out);
 }
 
-ALWAYS_INLINE void HighSweepRowOf(Shape shape, RDMultigrid mg, const Level *level, const Sweep *sweep, Diffusion diffusion, const Real old[],
-                                  PetscInt j, PetscInt k, Real out[])
+ALWAYS_INLINE void HighSweepRowOf(Shape shape, PetscBool varies, RDMultigrid mg, const Level *level, const Sweep *sweep, const Field *x, PetscInt j,
+                                  PetscInt k, Real out[])
 {
   const PetscInt n     = NumSpecies(shape, mg);
   const size_t   pitch = level->pitch, gap = mg->species * pitch;
-  const Real    *first  = Row(&level->x, j, k);
+  const Real    *first = Row(&level->x, j, k), *old = Row(x, j, k);
   const Real     weight = (Real)sweep->weight, of_sum = (Real)(sweep->weight - sweep->sharpening);
   Number         registers[DENSE_SPECIES], *y         = shape.dense ? registers : mg->block;
+  Diffusion      diffusion;
 
+  (varies ? FindFluxes : SumDifferences)(mg, level, x, j, k, &diffusion);
   for (PetscInt base = 0; base < mg->species; base += n) {
     const Real *factors = Factors(mg, level, j, k, base);
 
@@ -151,7 +155,7 @@ ALWAYS_INLINE void HighSweepRowOf(Shape shape, RDMultigrid mg, const Level *leve
       {
         const PetscInt s = base + SpeciesOf(shape, mg, row);
 
-        y[row] = Weigh(shape, mg, level, &diffusion, of_sum, weight, s, i, LoadNumber(shape, old + s * pitch + i, gap));
+        y[row] = Weigh(shape, varies, mg, level, &diffusion, of_sum, weight, s, i, LoadNumber(shape, old + s * pitch + i, gap));
       }
       FinishSweep(shape, mg, factors + i, pitch, gap, weight, y, base * pitch + i, old, first, out);
     }
@@ -161,7 +165,6 @@ ALWAYS_INLINE void HighSweepRowOf(Shape shape, RDMultigrid mg, const Level *leve
 /* As SweepRow() */
 VECTORIZED static void HighSweepRow(RDMultigrid mg, const Level *level, const Sweep *sweep, const Field *x, PetscInt j, PetscInt k, Real out[])
 {
-  const Diffusion diffusion = DiffuseRow(mg, level, x, j, k);
-
-  CALL_WITH_SHAPE(mg, BlockSize(mg, level), HighSweepRowOf, mg, level, sweep, diffusion, Row(x, j, k), j, k, out);
+  if (level->conductance.data) CALL_WITH_SHAPE(mg, BlockSize(mg, level), HighSweepRowOf, PETSC_TRUE, mg, level, sweep, x, j, k, out);
+  else CALL_WITH_SHAPE(mg, BlockSize(mg, level), HighSweepRowOf, PETSC_FALSE, mg, level, sweep, x, j, k, out);
 }
