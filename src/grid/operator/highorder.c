@@ -149,9 +149,9 @@ static void BalanceFluxes(RDSpace space, const RDWalk *walk, PetscReal weight, P
   for (const RDRows *field = rows; field < rows + fields; field++) {
     ApplyAlongX(&space->mesh, divergence, walk->at[0], n, Fluxes(space, &field->operand, 0, walk->at), field->out);
     for (PetscInt axis = 1; axis < PetscMin(space->mesh.dim, 3); axis++) {
-      const RDSpan     span    = RDBandSpan(divergence, RDLineOf(box, axis), box->first[axis] + walk->at[axis]);
-      PetscInt         face[3] = {walk->at[0], walk->at[1], walk->at[2]};
-      const PetscReal *fluxes[RD_MAX_SPAN];
+      const RDSpan     span                = RDBandSpan(divergence, RDLineOf(box, axis), box->first[axis] + walk->at[axis]);
+      PetscInt         face[3]             = {walk->at[0], walk->at[1], walk->at[2]};
+      const PetscReal *fluxes[RD_MAX_SPAN] = {NULL};
 
       face[axis] = span.first - box->first[axis];
       for (PetscInt j = 0; j < span.count; j++, face[axis]++) fluxes[j] = Fluxes(space, &field->operand, axis, face);
