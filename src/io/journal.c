@@ -252,7 +252,7 @@ static PetscErrorCode ApplyLog(RDJournal journal, uint64_t log_address, const un
   }
   PetscCall(Sync(journal));
   journal->committed_end = trailer->end;
-  journal->stays      = PETSC_FALSE;
+  journal->stays         = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -314,8 +314,8 @@ PetscErrorCode RDJournalOpen(int descriptor, const char path[], const char name[
     RDCallHDF5(H5Pset_driver(list, journal->driver, &journal));
   }
   RDCallHDF5(H5Pset_libver_bounds(list, H5F_LIBVER_EARLIEST, H5F_LIBVER_V110));
-  RDCallHDF5(journal->file = status.st_size ? H5Fopen(path, H5F_ACC_RDWR, list)
-                                            : H5Fcreate(path, is_plain ? H5F_ACC_TRUNC : H5F_ACC_EXCL, creation_list, list));
+  RDCallHDF5(journal->file =
+                 status.st_size ? H5Fopen(path, H5F_ACC_RDWR, list) : H5Fcreate(path, is_plain ? H5F_ACC_TRUNC : H5F_ACC_EXCL, creation_list, list));
   RDCallHDF5(H5Pclose(list));
   if (status.st_size) journal->committed_end = journal->stated_end = journal->end;
   *file = journal->file;

@@ -58,13 +58,24 @@ static PetscErrorCode Claim(RDOutput output, const char path[], char target[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode OpenPages(RDOutput output, const char path[])
+/*
+  MPI-IO always gets the draft's name, which at a restart is a link for that moment. Open MPI names a semaphore after the file, and one that a
+  killed run has left taken would block the next.
+*/
+static PetscErrorCode OpenPages(RDOutput output, const char path[], PetscBool is_restart)
 {
-  int by_mpi_io = !output->rank && output->has_commits && RDLockAllowsMPIIO(output->lock);
+  char           alias[PETSC_MAX_PATH_LEN] = "", target[PETSC_MAX_PATH_LEN];
+  PetscErrorCode code;
 
   PetscFunctionBegin;
-  PetscCallMPI(MPI_Bcast(&by_mpi_io, 1, MPI_INT, 0, output->comm));
-  PetscCall(RDPagesOpen(output->comm, path, output->path, (PetscBool)by_mpi_io, &output->pages));
+  if (!output->rank && output->size > 1 && output->has_commits && RDLockAllowsMPIIO(output->lock)) {
+    PetscCall(PetscStrncpy(alias, RDLockDraftName(output->lock), sizeof(alias)));
+    if (is_restart && (!realpath(path, target) || symlink(strrchr(target, '/') + 1, alias))) alias[0] = '\0';
+  }
+  PetscCallMPI(MPI_Bcast(alias, (int)sizeof(alias), MPI_CHAR, 0, output->comm));
+  code = RDPagesOpen(output->comm, path, alias, output->path, &output->pages);
+  if (is_restart && !output->rank && alias[0]) (void)unlink(alias);
+  PetscCall(code);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -107,7 +118,7 @@ PetscErrorCode RDOutputCreate(MPI_Comm comm, const char path[], RDModel model, c
   if (!output->rank) PetscCall(PetscStrncpy(output->draft, RDLockDraftName(output->lock), sizeof(output->draft)));
   PetscCall(PetscStrncpy(draft, output->draft, sizeof(draft)));
   PetscCallMPI(MPI_Bcast(draft, (int)sizeof(draft), MPI_CHAR, 0, comm));
-  PetscCall(OpenPages(output, draft));
+  PetscCall(OpenPages(output, draft, PETSC_FALSE));
   CallOnRoot(output, FillDraft(output, layout, tile));
   PetscCall(RDTilesCreate(comm, model, layout, tile, output->journal, output->pages, &output->tiles));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -168,7 +179,7 @@ PetscErrorCode RDOutputResume(MPI_Comm comm, const char path[], RDModel model, c
   for (int k = 1; k < num_vectors; k++) PetscCall(VecDuplicate(checkpoint->state[0], &checkpoint->state[k]));
   PetscCall(RDShareError(comm, RDReadCheckpointVectors(file, model, layout, output->slot, checkpoint)));
   RDCallHDF5(H5Fclose(file));
-  PetscCall(OpenPages(output, path));
+  PetscCall(OpenPages(output, path, PETSC_TRUE));
   PetscCall(RDTilesCreate(comm, model, layout, tile, output->journal, output->pages, &output->tiles));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -36,8 +36,6 @@ static PetscErrorCode OpenForMPI(RDPages pages, const char path[])
   int failed;
 
   PetscFunctionBegin;
-  /* Open MPI guards a shared file pointer, which is not used here, by a semaphore that a kill can leave taken */
-  (void)setenv("OMPI_MCA_sharedfp", "^sm,lockedfile,individual", 0);
   failed = MPI_File_open(pages->comm, path, MPI_MODE_RDWR | MPI_MODE_CREATE, MPI_INFO_NULL, &pages->file) != MPI_SUCCESS;
   PetscCall(AgreeOnAny(pages->comm, &failed));
   if (failed) pages->file = MPI_FILE_NULL;
@@ -54,7 +52,7 @@ static PetscErrorCode OpenDescriptor(RDPages pages, const char path[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode RDPagesOpen(MPI_Comm comm, const char path[], const char name[], PetscBool by_mpi_io, RDPages *result)
+PetscErrorCode RDPagesOpen(MPI_Comm comm, const char path[], const char alias[], const char name[], RDPages *result)
 {
   RDPages pages;
 
@@ -65,7 +63,7 @@ PetscErrorCode RDPagesOpen(MPI_Comm comm, const char path[], const char name[], 
   PetscCallMPI(MPI_Comm_rank(comm, &pages->rank));
   PetscCallMPI(MPI_Comm_size(comm, &pages->size));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &pages->page, 1, MPIU_INT64, MPI_MAX, comm));
-  if (by_mpi_io && pages->size > 1) PetscCall(OpenForMPI(pages, path));
+  if (alias[0]) PetscCall(OpenForMPI(pages, alias));
   PetscCall(RDShareError(comm, pages->rank ? PETSC_SUCCESS : OpenDescriptor(pages, path)));
   PetscCall(RDShareError(comm, pages->rank ? OpenDescriptor(pages, path) : PETSC_SUCCESS));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -10,8 +10,8 @@ typedef struct {
   const unsigned char *bytes;
 } RDExtent;
 
-/* Creates the file if it is missing. `name` is for messages, and must outlive the result. */
-PetscErrorCode RDPagesOpen(MPI_Comm comm, const char path[], const char name[], PetscBool by_mpi_io, RDPages *result);
+/* Creates the file if it is missing. MPI-IO opens it as `alias`, unless that is empty. `name` is for messages, and must outlive the result. */
+PetscErrorCode RDPagesOpen(MPI_Comm comm, const char path[], const char alias[], const char name[], RDPages *result);
 
 /* No two extents overlap */
 PetscErrorCode RDPagesWrite(RDPages pages, PetscInt count, const RDExtent extents[]);

@@ -14,7 +14,7 @@ struct _n_RDTiles {
   RDModel         model;
   RDJournal       journal;
   RDPages         pages;
-  int             is_plain; /* the journal is, so rank 0 writes all tiles */
+  int             is_plain;            /* the journal is, so rank 0 writes all tiles */
   PetscInt        shape[3], across[3]; /* points in a tile, and tiles in the grid */
   Box            *boxes;               /* of each rank */
   PetscMPIInt    *owners;              /* of each tile, as the next three */

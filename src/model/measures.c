@@ -135,7 +135,8 @@ static PetscErrorCode CloseSeam(RDReader *reader, int axis, RDMeasure *measure)
   PetscBool    is_periodic = PETSC_FALSE;
 
   PetscFunctionBegin;
-  for (PetscInt s = 0; s < model->num_species; s++) is_periodic = (PetscBool)(is_periodic || model->species[s].boundary[2 * axis].type == RD_PERIODIC);
+  for (PetscInt s = 0; s < model->num_species; s++)
+    is_periodic = (PetscBool)(is_periodic || model->species[s].boundary[2 * axis].type == RD_PERIODIC);
   if (!is_periodic) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(RDGraphSubstitute(graph, RD_INPUT_COORDINATE + axis,
                               RDGraphConstant(graph, measure->kind == RD_POINT_VALUE ? measure->x[axis] : model->upper[axis]), &moved));

@@ -121,14 +121,15 @@ PetscErrorCode RunWarnOfFullDisk(const Run *run)
   PetscFunctionBegin;
   if (PetscGlobalRank || !run->output || statvfs(options->output, &disk) || !disk.f_blocks) PetscFunctionReturn(PETSC_SUCCESS);
   if (options->output_interval > 0) frames += floor((run->end_time - run->now.time) / options->output_interval);
-  for (PetscInt k = 0; k < options->num_output_times; k++) frames += run->now.time < options->output_times[k] && options->output_times[k] < run->end_time;
+  for (PetscInt k = 0; k < options->num_output_times; k++)
+    frames += run->now.time < options->output_times[k] && options->output_times[k] < run->end_time;
   for (PetscInt axis = 0; axis < model->dim; axis++) points *= (double)run->layout.points[axis];
   for (PetscInt s = 0; s < model->num_species; s++) values += model->species[s].is_lumped ? 1 : points;
   for (PetscInt k = 0; k < model->num_outputs; k++) values += model->outputs[k].is_field ? points : 1;
   bytes = frames * values * (options->encoding.single_precision ? sizeof(float) : sizeof(double));
   room  = (double)disk.f_bavail * (double)disk.f_frsize;
   if (bytes > room)
-    RunWarn(run, "the %.0f frames to come take %.3g GiB%s, but the disk of %s has %.3g GiB free. Ask for fewer, or use -output_precision single", frames,
-            bytes / GIB, options->encoding.compression ? " before compression" : "", options->output, room / GIB);
+    RunWarn(run, "the %.0f frames to come take %.3g GiB%s, but the disk of %s has %.3g GiB free. Ask for fewer, or use -output_precision single",
+            frames, bytes / GIB, options->encoding.compression ? " before compression" : "", options->output, room / GIB);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

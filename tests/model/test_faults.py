@@ -224,6 +224,13 @@ class Faults(unittest.TestCase):
         self.check(LIMITS)
         self.assertIn("limit is 16 MiB", probe([ode("1") + "#" * (16 << 20)])[0]["error"])
 
+    def test_aliases_cannot_multiply_the_work(self):
+        texts = ["name: &a " + "0" * 2_000_000 + "\nbreakpoints: [" + "*a," * 500_000 + "]",
+                 "breakpoints: [" + "".join(f"&a{i} 1," for i in range(9999)) + "*a9998," * 500_000 + "]",
+                 "a0: &a0 [1, 1]\n" + "".join(f"a{i + 1}: &a{i + 1} [*a{i}, *a{i}]\n" for i in range(60))]
+        for found, cause in zip(probe(texts), ("aliases written out", "too many aliases", "aliases written out")):
+            self.assertIn(cause, found["error"])
+
     def test_wrong_dimension_names_the_right_program(self):
         self.check([("@" + ode("1"), "kinetics"), (boundary("noflux").replace("domain: ", "domain: @"), "rd2d")], "-dim", "1")
 
@@ -246,7 +253,7 @@ class Faults(unittest.TestCase):
             self.assertNotIn("nearest", error)
 
     def test_a_chain_of_merges_is_cut_short(self):
-        chain = "".join(f"  s{i + 1}: &a{i + 1} {{<<: *a{i}, k{i}: 1}}\n" for i in range(5000))
+        chain = "".join(f"  s{i + 1}: &a{i + 1} {{<<: *a{i}, k{i}: 1}}\n" for i in range(3000))
         self.assertIn("repeat too many entries", probe([ode("1", "  s0: &a0 {initial: 1}\n" + chain)])[0]["error"])
 
     def test_bad_overrides(self):

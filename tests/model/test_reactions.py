@@ -49,6 +49,7 @@ class Equations(ProgramTest):
 
     def test_a_name_may_look_like_an_exponent(self):
         self.check(network({"E1": 2, "B": 0}, "2E1 -> 2e1 B, k: 3"), {"E1": 2 / 13, "B": 20 * 12 / 13})
+        self.check(network({"A": 1, "e": 0, "B": 0}, "A -> 2e+1/2 B, k: 1"), {"e": 2 - 2 / np.e, "B": (1 - 1 / np.e) / 2})
 
     def test_a_rate_law_adds_to_the_reaction(self):
         """Michaelis-Menten kinetics, whose solution is Lambert's function"""

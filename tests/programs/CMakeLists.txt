@@ -3,6 +3,12 @@ foreach(name decay general)
   target_link_libraries(${name} PRIVATE itsfo_rd)
 endforeach()
 
-foreach(name solvers schedule input restart crash files plot starts transients order accuracy terms general waves gallery lumped events)
+add_executable(load load.c)
+target_link_libraries(load PRIVATE itsfo::petsc itsfo::hdf5)
+add_library(elsewhere MODULE elsewhere.c)
+target_link_libraries(elsewhere PRIVATE ${CMAKE_DL_LIBS})
+set_target_properties(elsewhere PROPERTIES C_VISIBILITY_PRESET default LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests)
+
+foreach(name solvers schedule input restart crash files plot starts transients order accuracy terms general waves gallery lumped events cluster)
   itsfo_add_python_test(${name})
 endforeach()

@@ -53,7 +53,7 @@ def read_live(path, reader):
         return reader(file)
 
 
-class Crashes(ProgramTest):
+class WaveTest(ProgramTest):
     def setUp(self):
         super().setUp()
         self.write("wave.yaml", WAVE)
@@ -77,6 +77,8 @@ class Crashes(ProgramTest):
         self.assertEqual(result["time"][-1], end)
         np.testing.assert_array_equal(result["history/time"], STEP * np.arange(1, end / STEP + 1))
 
+
+class Crashes(WaveTest):
     def test_kills_at_random_moments(self):
         """One file lives through all of them. Most of the time goes into writing."""
         moments, frames = random.Random(1), 0
@@ -118,7 +120,7 @@ class Crashes(ProgramTest):
         def trace(*options):
             self.write("a.h5", start)
             traced = map(pathlib.Path, command("rd2d", RUN, "-ts_max_time 0.625"))
-            return self.execute(shutil.which("strace"), "-o trace -e trace=pwrite64", *options, *traced, status=None)
+            return self.execute(shutil.which("strace"), "-o trace -e trace=pwrite64 -P", self.folder / "a.h5", *options, *traced, status=None)
 
         trace()
         calls = (self.folder / "trace").read_text().splitlines()
@@ -136,7 +138,7 @@ class Crashes(ProgramTest):
                 (self.folder / "a.h5").unlink(missing_ok=True)
                 process = self.execute("rd2d", RUN, "-da_grid_x 200 -da_grid_y 100", ranks=ranks, status=74,
                                        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit)))
-                self.assertEqual(process.stderr.count("File too large"), 1)
+                self.assertEqual(len(re.findall("rd2d: .*File too large", process.stderr)), 1)
                 self.check_continues(self.check(process.stdout))
 
     def test_a_full_disk(self):
@@ -145,12 +147,13 @@ class Crashes(ProgramTest):
         (self.folder / "disk").mkdir()
         if not shutil.which("unshare") or subprocess.run([*enter, "mount -t tmpfs none disk"], cwd=self.folder, stderr=subprocess.DEVNULL).returncode:
             self.skipTest("no file system can be mounted here")
-        for size, ranks in ((200, 1), (252, 2), (324, 1)):
+        large = "-da_grid_x 100 -da_grid_y 60"  # so that chunks have whole pages, which go through MPI-IO
+        for size, ranks, grid in ((200, 1, ""), (252, 2, ""), (324, 1, ""), (1400, 2, large), (1416, 2, large), (1432, 3, large)):
             with self.subTest(size):
                 script = f'mount -t tmpfs -o size={size}k none disk && "$@"; status=$?; cp disk/a.h5 .; exit $status'
-                process = subprocess.run([*enter, script, "-", *command("rd2d", RUN, "-output disk/a.h5", ranks=ranks)], cwd=self.folder,
+                process = subprocess.run([*enter, script, "-", *command("rd2d", RUN, grid, "-output disk/a.h5", ranks=ranks)], cwd=self.folder,
                                          stdin=subprocess.DEVNULL, capture_output=True, text=True, timeout=60)
-                self.assertEqual((process.returncode, process.stderr.count("No space left")), (74, 1), process.stderr)
+                self.assertEqual((process.returncode, len(re.findall("rd2d: .*No space left", process.stderr))), (74, 1), process.stderr)
                 result = self.check(process.stdout)
                 self.assertGreater(len(result["time"]), 3)
                 self.check_continues(result)

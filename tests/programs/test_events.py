@@ -77,6 +77,28 @@ class Events(Watching):
         np.testing.assert_allclose(times[index == 3], [7.5], atol=1e-12)
         self.assertIn("y > 1.0001: never", result.stdout)
 
+    def test_conditions_that_change_faster_than_the_species(self):
+        """One step could span the whole run"""
+        cases = {"sin(2*pi*c) > 0.5": np.arange(100) + 1 / 12, '"mod(c, 10) > 5"': np.arange(5, 100, 10), '"mod(c, 7) < 1"': np.arange(7, 100, 7),
+                 "exp(-(c - 70)^2) > 0.5": [70 - np.sqrt(np.log(2))], "1/(1 + 1e4*(c - 33)^2) > 0.5": [32.99],
+                 '"mod(t, period) > 1"': np.arange(1, 100, 24), "period/24 + sin(pi*t) < 0.5": np.arange(7 / 6, 100, 2),
+                 "peak(c) > 0.5": [61.05], "c/(2*c + 1e-300) > 0.6": []}
+        for condition, expected in cases.items():
+            with self.subTest(condition):
+                text = ode("c: {initial: 0, reaction: 1}\n  period: {initial: 24}", condition, end=100)
+                result = self.run_model(text + "tables: {peak: {points: [[61, 0], [61.1, 1], [61.2, 0]]}}")
+                np.testing.assert_allclose(result["history/events/time"], expected, rtol=1e-7)
+
+    def test_a_pulse_that_is_timed_from_an_event(self):
+        """Four events each release 1"""
+        for clock, reset, age in (("{initial: -100}", "t", "t - clock"), ("{initial: 100, reaction: 1}", "0", "clock")):
+            species = f"S: {{initial: 1, reaction: -S/300}}\n  clock: {clock}\n  A: {{initial: 0, reaction: ({age} > 20)*({age} < 21)}}"
+            self.assertAlmostEqual(self.run_model(ode(species, f"S < 0.5, set: {{S: 1, clock: {reset}}}", end=1000))["A"][-1], 4, delta=1e-4)
+
+    def test_a_given_accuracy_holds_for_the_time_of_a_stop(self):
+        result = self.run_model(ode("X: {initial: 0, reaction: (1 - X)^2}", "X > 0.999, stop: true", end=1e4), "-accuracy 1e-3")
+        self.assertAlmostEqual(result["time"][-1] / 999, 1, delta=1e-3)
+
     def test_doses_into_a_system_at_rest(self):
         text = ode("y: {initial: 0, reaction: -y/5}", '"mod(t, 24) >= 8 and mod(t, 24) < 9", set: {y: y + 1e-9}', end=240)
         result = self.run_model(text)

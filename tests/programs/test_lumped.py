@@ -99,6 +99,24 @@ outputs: {total: integral((2 + x*y)*u) + 3*c + 5*d}
             np.testing.assert_allclose(result["total"], (2 + x * y) * x * y @ result["x.weights"] @ result["y.weights"] + 3, rtol=1e-12)
         np.testing.assert_allclose(results[1]["u"], results[2]["u"], atol=1e-5)
 
+    def test_a_bath_fills_a_wall_whose_capacity_is_an_isotherm(self):
+        text = BATH.replace("diffusion: 1,", "diffusion: 1, capacity: 1 + 50/(1 + 5*u)^2,").replace("integral(u)", "integral(u + 50*u/(1 + 5*u))")
+        total = self.run_model(text, TIGHT, "-space_order 2")["total"]
+        self.assertAlmostEqual(total[0], 0.5, delta=1e-10)
+        self.assertAlmostEqual(total[1], 0.5, delta=1e-7)
+
+    def test_measures_of_the_coordinate_on_a_periodic_axis(self):
+        text = """
+domain: {x: [1, 2], y: [0, 3]}
+grid: [21, 8]
+time: [0, 1]
+species:
+  u: {initial: 1, diffusion: 1, boundary: periodic}
+outputs: {point: "at(x*y*u, 1.98, 2.9)", moment: integral(x*y*u)}
+"""
+        result = self.run_model(text, ranks=2)
+        np.testing.assert_allclose([result["point"][-1], result["moment"][-1]], [1.98 * 2.9, 1.5 * 4.5], rtol=1e-13)
+
     def test_the_influx_through_a_moving_wall(self):
         text = """
 domain: {x: [0, 1]}

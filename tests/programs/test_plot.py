@@ -111,6 +111,12 @@ class Pictures(ProgramTest):
         np.testing.assert_array_equal([count.lines[0].get_ydata(), heat.lines[0].get_ydata()], [result["count"], result["heat"]])
         np.testing.assert_array_equal([mark[0, 0] for marks in heat.collections for mark in marks.get_segments()], result["history/events/time"])
 
+    def test_events_leave_small_units_their_scale(self):
+        text = "domain: {x: [0, 1e-5]}\ngrid: 9\ntime: [0, 1]\nspecies: {u: {initial: 1e-6, reaction: -u}}\noutputs: {m: mean(u)}\n"
+        self.solve("rd1d", "-model", self.write("small.yaml", text + "events: [{when: t > 0.5}]"), "-output_interval 0.25")
+        _, space_time, curve = self.draw()
+        self.assertLess(max(space_time.get_xlim()[1], curve.get_ylim()[1]), 2e-5)
+
     def export(self, *options):
         arguments = plot.parse_arguments([str(self.folder / "result.h5"), *options])
         plot.export(plot.Run(arguments.file), arguments, self.folder / "table.csv")

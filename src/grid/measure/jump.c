@@ -33,7 +33,8 @@ static PetscErrorCode PathCreate(PetscInt species, Path **result)
   for (int panel = 0; panel < PANELS / 2; panel++) {
     const PetscReal end = pow(RATIO, -panel) / 2;
 
-    PetscCall(PetscDTGaussQuadrature(NODES, panel + 1 < PANELS / 2 ? end / RATIO : 0, end, path->places + panel * NODES, path->weights + panel * NODES));
+    PetscCall(
+        PetscDTGaussQuadrature(NODES, panel + 1 < PANELS / 2 ? end / RATIO : 0, end, path->places + panel * NODES, path->weights + panel * NODES));
   }
   for (int k = 0; k < POINTS / 2; k++) {
     path->places[POINTS / 2 + k]  = 1 - path->places[k];
@@ -68,7 +69,7 @@ static PetscErrorCode MeasureJump(RDSpace space, Path *path, PetscReal t, const 
   const RDQuadrature quadrature = RDQuadratureOf(space, measure);
   const PetscInt     species = space->mesh.species, s = measure->species;
   PetscReal *const   pinned = RDWorkRow(space, 0);
-  PetscReal          weights[RD_STRIP_MAX], capacity, sum = 0;
+  PetscReal          weights[RD_STRIP_MAX], capacity = 1, sum = 0;
   RDWalk             walk;
 
   PetscFunctionBegin;

@@ -26,7 +26,8 @@ static PetscErrorCode ReadCount(MPI_Comm comm, const char option[], long smalles
 }
 
 /* DMSetFromOptions() would meet the same faults with a traceback, or with an overflow */
-PetscErrorCode RDCountUnknowns(MPI_Comm comm, PetscInt dim, const PetscInt defaults[3], const PetscBool periodic[3], PetscInt species, PetscReal *count)
+PetscErrorCode RDCountUnknowns(MPI_Comm comm, PetscInt dim, const PetscInt defaults[3], const PetscBool periodic[3], PetscInt species,
+                               PetscReal *count)
 {
   PetscReal refinements = 0, unknowns = species;
 

@@ -43,7 +43,8 @@ typedef struct {
 
 /* dmda.c. The options may change the points; `dim` is zero for a single point. */
 PetscErrorCode RDCreateDMDA(MPI_Comm comm, PetscInt dim, const PetscInt points[3], const PetscBool periodic[3], PetscInt species, DM *dm);
-PetscErrorCode RDCountUnknowns(MPI_Comm comm, PetscInt dim, const PetscInt defaults[3], const PetscBool periodic[3], PetscInt species, PetscReal *count);
+PetscErrorCode RDCountUnknowns(MPI_Comm comm, PetscInt dim, const PetscInt defaults[3], const PetscBool periodic[3], PetscInt species,
+                               PetscReal *count);
 PetscBool      RDCanSplit(PetscMPIInt ranks, const PetscInt points[3]);
 
 /* mesh.c */

@@ -136,7 +136,9 @@ static void CheckWidth(Reader *reader, const RDColumn wanted[2])
     Refuse(reader, records->line, "this row has %" PetscInt_FMT " cells, so the table needs 'columns': [X, Y]", records->count);
   if ((records->count > reader->width && records->delimiter == ',') || (records->count != reader->width && records->delimiter == ' '))
     Refuse(reader, records->line, "this row has %" PetscInt_FMT " cells, but the header or the first row has %" PetscInt_FMT ". %s", records->count,
-           reader->width, records->delimiter == ',' ? "With decimal commas, part the cells by semicolons" : "Put quotes around a cell with a space, and leave none empty");
+           reader->width,
+           records->delimiter == ',' ? "With decimal commas, part the cells by semicolons"
+                                     : "Put quotes around a cell with a space, and leave none empty");
 }
 
 static void ReadPoint(Reader *reader, PetscReal point[2])
