@@ -450,6 +450,9 @@ def draw(figure: Figure, run: Run, arguments: argparse.Namespace, output: pathli
         draw_lines(figure, run, fields, numbers, cuts[0], frame)
     else:
         prepare_fields(figure, run, fields, numbers, cuts, [shown])(shown)
+    for axes in figure.axes:
+        if axes.get_xscale() == "linear" and axes.get_xlabel():
+            axes.locator_params(axis="x", nbins=6)  # labels such as 0.0025 overlap if there are more
     figure.savefig(output, dpi=120, bbox_inches="tight")
 
 

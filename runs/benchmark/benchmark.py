@@ -33,7 +33,7 @@ def read_arguments() -> argparse.Namespace:
     parser.add_argument("--references", action="store_true", help="only compute the missing reference solutions")
     parser.add_argument("--busy", action="store_true", help="count processor time, for a rough look on a machine that is in use")
     parser.add_argument("--mechanism", type=pathlib.Path, action="append", metavar="FILE.yaml", help="race only on this model with no grid")
-    parser.add_argument("--update", type=pathlib.Path, metavar="PAGE.md", help="also replace the tables and the plot of this page by those measured")
+    parser.add_argument("--update", type=pathlib.Path, metavar="PAGE.md", help="also replace the tables and the plot of this page and its neighbours")
     parser.add_argument("--build", type=pathlib.Path, default=pathlib.Path(__file__).resolve().parents[2] / "build", help="CMake's build folder")
     parser.add_argument("--output", type=pathlib.Path, help="the folder for the results; default BUILD/benchmark")
     parser.add_argument("--mpiexec", default=os.environ.get("ITSFO_MPIEXEC", "mpiexec"))
@@ -78,16 +78,17 @@ def main() -> None:
     for study in studies:
         for solver in (solver for solver in study.solvers if re.search(arguments.solvers, solver)):
             precision.sweep(machine, study, solver, arguments.cap or (2 if machine.short else 40))
-            publish({"ratios": precision.ratios(studies), "times": precision.times(studies)})
+            publish(precision.report(studies))
         for _ in range(1, arguments.rounds or (1 if machine.short else 2)):
             precision.repeat(machine, study)
-            publish({"ratios": precision.ratios(studies), "times": precision.times(studies)})
+            publish(precision.report(studies))
         precision.draw(studies, machine.folder / "work-precision.png")
         print(f"{study}: done at {time.monotonic() - start:.0f} s", file=sys.stderr)
     print(report.read_text() if tables else "", end="")
     print(f"The results are in {machine.folder}", file=sys.stderr)
     if arguments.update:
-        update(arguments.update, tables)
+        for page in arguments.update.parent.glob("*.md"):
+            update(page, tables)
     if arguments.update and studies:
         precision.draw(studies[0:6:2] + studies[1:6:2], arguments.update.parent / "pictures" / "work-precision.png")
 

@@ -136,15 +136,35 @@ COMPARISONS = (
 )
 
 
+def compared(studies: Sequence[Study], peers: Sequence[str], ours: Sequence[str]) -> dict[str, Study]:
+    """For each problem, the largest grid that has both"""
+    largest: dict[str, Study] = {}
+    for study in studies:
+        if set(peers) & set(study.curves) and set(ours) & set(study.curves):
+            largest.setdefault(study.problem.name, study)
+    return largest
+
+
+def overview(studies: Sequence[Study]) -> str:
+    """At the larger error, for the comparisons that all these problems have"""
+    names, rows = list(dict.fromkeys(study.problem.name for study in studies)), []
+    for heading, peers, ours in COMPARISONS:
+        largest = compared(studies, peers, ours)
+        if largest and len(largest) == len(names):
+            rows.append([heading, *("{} ({})".format(*(study.time(peers, ERRORS[0]).over(study.time([variant], ERRORS[0])) for variant in ours))
+                                    for study in map(largest.__getitem__, names))])
+    return table(["times as fast", *(f"`{name}`" for name in names)], rows)
+
+
+def report(studies: Sequence[Study]) -> dict[str, str]:
+    groups = {"on-grids": [study for study in studies if study.points], "without-grids": [study for study in studies if not study.points]}
+    return {**{name: overview(group) for name, group in groups.items() if group}, "ratios": ratios(studies), "times": times(studies)}
+
+
 def ratios(studies: Sequence[Study]) -> str:
-    """Each comparison on the largest grid that has it"""
     rows = []
     for heading, peers, ours in COMPARISONS:
-        largest: dict[str, Study] = {}
-        for study in studies:
-            if set(peers) & set(study.curves) and set(ours) & set(study.curves):
-                largest.setdefault(study.problem.name, study)
-        for index, study in enumerate(largest.values()):
+        for index, study in enumerate(compared(studies, peers, ours).values()):
             rows.append([heading * (index == 0), study, *(study.time(peers, error).over(study.time([variant], error))
                                                           for error in ERRORS for variant in ours)])
     return table(["times as fast", "problem", *(f"{error:.0e}, `{variant}`" for error in ERRORS for variant in ("acc", "order5"))], rows)

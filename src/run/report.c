@@ -220,8 +220,6 @@ PetscErrorCode RunPrintSummary(Run *run)
   RunPrintResolution(run);
   RunPrintSpaceErrors(run);
   if (run->options.accuracy && run->started) RunPrintAccuracy(run);
-  if (run->options.accuracy && (run->model->num_outputs || run->model->num_events))
-    RunWarn(run, "-accuracy covers the species at the end, and the time of a stop. Outputs and the times of other events can be far less accurate");
   if (run->output) RunPrintLine(run, "output", "%s, %" PetscInt64_FMT " frame%s", run->options.output, counts.frames, Plural(counts.frames));
   if (run->state == RUN_STEP_LIMIT) RunPrintLine(run, "stopped", "by -ts_max_steps");
   if (run->state == RUN_STOPPED && run->output) RunPrintLine(run, "stopped", "%s; continue with -restart %s", run->cause, run->options.output);

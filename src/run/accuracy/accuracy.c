@@ -242,6 +242,8 @@ void RunPrintAccuracy(const Run *run)
     if (result->obstacle) RunPrintLine(run, "accuracy", "%g is not reached: %s", run->options.accuracy, result->obstacle);
     else RunPrintLine(run, "accuracy", "%g is reached", run->options.accuracy);
     RunPrintLine(run, "", "the error over the species' size: %sin time %s", space, time);
+    if (run->model->num_outputs || run->model->num_events)
+      RunPrintLine(run, "", "it includes the time of a stop, but no output and no other event, which can be far less accurate");
   }
   RunPrintLine(run, "repeat", "%s", RunDescribeChoice(&choice, run->model->dim).text);
 }
