@@ -24,7 +24,7 @@ typedef struct RDConditions {
 
 /* -1 for an expression that is no comparison, or combination of them */
 PetscErrorCode RDFindDistance(RDGraph *graph, RDExpr condition, RDExpr *distance);
-PetscErrorCode RDModelSetConditions(RDModel model, RDGraph *graph, int count, const RDExpr conditions[]);
+PetscErrorCode RDModelSetConditions(RDModel model, RDGraph *graph, int count, const RDExpr expressions[]);
 PetscErrorCode RDModelDestroyConditions(RDModel model);
 
 /* Whether the samples of a piece, one row of numbers each, show every time at which a condition turns */

@@ -100,7 +100,7 @@ PetscErrorCode RunCheckMemory(const Run *run)
   PetscCall(RDGridCountUnknowns(run->comm, run->model, &unknowns));
   PetscCall(PetscOptionsGetString(NULL, NULL, "-ts_type", type, sizeof(type), NULL));
   PetscCall(MeasureMemory(run->comm, bytes));
-  least = unknowns * (strcmp(type, TSRK) && strcmp(type, TSSSP) && strcmp(type, TSEULER) ? LEAST_BYTES_IMPLICIT : LEAST_BYTES_EXPLICIT);
+  least = unknowns * (!strcmp(type, TSRK) || !strcmp(type, TSSSP) || !strcmp(type, TSEULER) ? LEAST_BYTES_EXPLICIT : LEAST_BYTES_IMPLICIT);
   most  = unknowns * BytesPerPoint(run->model) / (double)run->model->num_species;
   PetscCheck(least <= bytes[1], run->comm, PETSC_ERR_USER_INPUT,
              "the grid has %.3g unknowns, which need at least %.3g GiB of memory, but the ranks have %.3g GiB. Use a coarser grid, or more nodes",
