@@ -4,7 +4,8 @@
 
 run_packages=(gcc libc6-dev make cmake pkg-config libpetsc-real-dev openmpi-bin libhdf5-openmpi-dev libyaml-dev zlib1g-dev python3-h5py python3-matplotlib)
 test_packages=(git strace file dpkg-dev locales hdf5-tools libpetsc3.18-dev-examples python3-petsc4py-real python3-scipy python3-mpmath python3-sympy python3-xarray python3-netcdf4 python3-h5netcdf)
-ci_packages=(python3-paraview petsc64-dev clang libclang-rt-dev clang-format clang-tidy shellcheck flake8 mypy)
+ci_packages=(python3-paraview petsc64-dev clang libclang-rt-dev clang-format clang-tidy shellcheck flake8 mypy
+  slurmctld slurmd slurm-client munge iproute2 libc6-dev-arm64-cross)
 
 # Is there a PETSc that the user has chosen or built, as opposed to none or Debian's default?
 have_own_petsc() {
@@ -40,6 +41,18 @@ install_missing() {
   echo "Installing ${missing[*]}"
   "${as_root[@]}" apt-get update -qq
   "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${missing[@]}"
+}
+
+# unpack PACKAGE FOLDER: the files of a package, without installing it
+unpack() {
+  [[ ! -d $2/usr ]] || return 0
+  mkdir -p "$2"
+  (
+    cd "$2" || exit
+    # The package lists may be absent or out of date.
+    apt-get download -qq "$1" || { apt-get update -qq && apt-get download -qq "$1"; } || exit
+    dpkg-deb --extract "$1"_*.deb . && rm "$1"_*.deb
+  )
 }
 
 # build FOLDER [CMAKE_OPTION...], from the top of the checkout

@@ -1,5 +1,4 @@
 """A run that is stopped and continued gives what an uninterrupted one does."""
-import os
 import pathlib
 import shutil
 import signal
@@ -8,7 +7,7 @@ import unittest
 import h5py
 import numpy as np
 
-from harness import BUILD, MPIEXEC, SOURCE, ProgramTest, command, read
+from harness import MPIEXEC, ProgramTest, command, read
 
 GRID = "-model brusselator -da_grid_x 14 -da_grid_y 12 -param A=3 -itsfo_C stiff -output_interval 0.25"
 FIXED = "-ts_adapt_type none -ts_dt 0.025"
@@ -102,26 +101,6 @@ class Continuing(ProgramTest):
         self.execute(MPIEXEC, "-n 1", *map(pathlib.Path, command("rd2d", *ENDLESS, "-output result.h5")), ": -n 1",
                      *map(pathlib.Path, command("rd2d", *ENDLESS, "-output result.h5 -max_walltime 0:00.5")), status=75)
         self.check_stopped_and_continue(2)
-
-    def test_the_batch_script_requeues_on_its_signal(self):
-        self.write("scontrol", '#!/bin/sh\necho "$@" > requeued\n').chmod(0o755)
-        self.write("srun", f'#!/bin/sh\nexec {MPIEXEC} -n 2 "$@"\n').chmod(0o755)
-        environment = {**os.environ, "SLURM_JOB_ID": "42", "PATH": f"{self.folder}:{BUILD}:{os.environ['PATH']}"}
-        job = SOURCE / "runs/slurm.sh", "rd2d -output result.h5", *ENDLESS
-        reached = 0
-        for _ in range(2):
-            process = self.launch(*job, env=environment)
-            self.wait_for(process, "left")
-            process.send_signal(signal.SIGUSR1)
-            process.communicate(timeout=60)
-            self.assertEqual((self.folder / "requeued").read_text(), "requeue 42\n")
-            (self.folder / "requeued").unlink()
-            before, reached = reached, read(self.folder / "result.h5").checkpoint.time
-            self.assertGreater(reached, before)
-        self.check_stopped_and_continue(2)
-        self.execute(*job, f"-ts_max_time {np.ceil(reached + 0.1) + 1}", env=environment)
-        self.assertEqual(read(self.folder / "result.h5").attrs["status"], "finished")
-        self.assertFalse((self.folder / "requeued").exists())
 
 
 class Refusals(ProgramTest):
