@@ -1,4 +1,5 @@
 # Finds PETSc, and what the programs need beyond it. Sets ITSFO_HAVE_PROGRAMS.
+include(CheckCSourceCompiles)
 find_package(PkgConfig REQUIRED)
 include(${CMAKE_CURRENT_LIST_DIR}/petsc.cmake)
 include(${CMAKE_CURRENT_LIST_DIR}/hdf5.cmake)
@@ -15,6 +16,13 @@ if(ITSFO_PROGRAMS)
   endif()
   if(NOT YAML_FOUND)
     string(APPEND missing "libyaml was not found: install it (Debian: libyaml-dev) or add its prefix to CMAKE_PREFIX_PATH.\n")
+  endif()
+  check_c_source_compiles([[
+    typedef float Floats __attribute__((vector_size(16)));
+    typedef int Integers __attribute__((vector_size(16)));
+    int main(void) { return __builtin_convertvector((Floats){0}, Integers)[0]; }]] ITSFO_HAVE_CONVERTVECTOR)
+  if(NOT ITSFO_HAVE_CONVERTVECTOR)
+    string(APPEND missing "${CMAKE_C_COMPILER} lacks __builtin_convertvector: set CC to GCC 9 or later, or to Clang, in a new build folder.\n")
   endif()
 
   find_path(ITSFO_KLU_INCLUDE_DIR klu.h HINTS ${ITSFO_PETSC_PREFIX}/include PATH_SUFFIXES suitesparse)

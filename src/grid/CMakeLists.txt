@@ -15,11 +15,18 @@ target_sources(itsfo_rd PRIVATE
   inspect/branch.c inspect/capacity.c inspect/fault.c inspect/resolution.c inspect/scales.c inspect/signs.c inspect/survey.c inspect/tables.c)
 
 # The size of a vector type is fixed in its file, so the widest has a file of its own. The program uses it where the processor can.
-check_c_compiler_flag("-mavx512f -mavx512vl -mavx512dq -mfma" ITSFO_HAVE_AVX512)
-if(ITSFO_HAVE_AVX512)
+# For other processors Clang accepts these flags and ignores them, so the check looks at their effect.
+include(CheckCSourceCompiles)
+include(CMakePushCheckState)
+set(avx512_flags -mavx512f -mavx512vl -mavx512dq -mfma)
+cmake_push_check_state()
+list(JOIN avx512_flags " " CMAKE_REQUIRED_FLAGS)
+check_c_source_compiles("int main(void) { return __AVX512F__ && __builtin_cpu_supports(\"avx512vl\"); }" ITSFO_COMPILES_AVX512)
+cmake_pop_check_state()
+if(ITSFO_COMPILES_AVX512)
   target_sources(itsfo_rd PRIVATE solve/multigrid/wide.c)
   target_compile_definitions(itsfo_rd PRIVATE ITSFO_HAVE_AVX512)
-  set_source_files_properties(solve/multigrid/wide.c TARGET_DIRECTORY itsfo_rd PROPERTIES COMPILE_OPTIONS "-mavx512f;-mavx512vl;-mavx512dq;-mfma")
+  set_source_files_properties(solve/multigrid/wide.c TARGET_DIRECTORY itsfo_rd PROPERTIES COMPILE_OPTIONS "${avx512_flags}")
 endif()
 
 # Vectors are passed only to functions that are always inlined, so no calling convention applies to them.

@@ -1,5 +1,6 @@
 """What the tests of installation and of the examples share."""
 import os
+import re
 import subprocess
 import tempfile
 import unittest
@@ -37,6 +38,22 @@ class ScratchTest(unittest.TestCase):
     def assert_prints(self, expected, *command, **environment):
         printed = [float(word) for word in self.execute(*command, **environment).split()]
         np.testing.assert_allclose(printed, expected, rtol=1e-5)
+
+    def altered_petsc(self, settings="", version=None, private_headers=True):
+        """The option that selects a likeness of the real PETSc, whose petscconf.h ends in `settings`."""
+        include, module = self.folder / "petsc/include", self.folder / "petsc/lib/pkgconfig/PETSc.pc"
+        module.parent.mkdir(parents=True)
+        include.mkdir()
+        for folder in CACHE["ITSFO_PETSC_INCLUDE_DIRS"].split(";"):
+            for entry in Path(folder).glob("petsc*"):
+                if not (include / entry.name).exists() and (private_headers or not entry.is_dir()):
+                    (include / entry.name).symlink_to(entry)
+        original = (include / "petscconf.h").read_text()
+        (include / "petscconf.h").unlink()
+        (include / "petscconf.h").write_text(f"{original}\n{settings}\n")
+        text = re.sub(r"(?m)^Cflags:.*", f"Cflags: -I{include}", Path(CACHE["ITSFO_PETSC_MODULE"]).read_text())
+        module.write_text(re.sub(r"(?m)^Version:.*", f"Version: {version}", text) if version else text)
+        return f"-DPETSC_DIR={self.folder}/petsc"
 
     def install(self):
         """Installs, moves the whole tree elsewhere, and returns that place."""

@@ -3,31 +3,14 @@ import os
 import re
 import shutil
 import unittest
-from pathlib import Path
 
-from support import CACHE, CMAKE, SAME_PETSC, SOURCE, ScratchTest
+from support import CMAKE, SAME_PETSC, SOURCE, ScratchTest
 
 
 class Configure(ScratchTest):
     def configure(self, *options):
         done = self.attempt(CMAKE, "-S", SOURCE, "-B", "build", "-DITSFO_TESTS=OFF", *SAME_PETSC, *options)
         return done.returncode, " ".join(done.stderr.split())
-
-    def altered_petsc(self, settings="", version=None, private_headers=True):
-        """The option that selects a likeness of the real PETSc, whose petscconf.h ends in `settings`."""
-        include, module = self.folder / "petsc/include", self.folder / "petsc/lib/pkgconfig/PETSc.pc"
-        module.parent.mkdir(parents=True)
-        include.mkdir()
-        for folder in CACHE["ITSFO_PETSC_INCLUDE_DIRS"].split(";"):
-            for entry in Path(folder).glob("petsc*"):
-                if not (include / entry.name).exists() and (private_headers or not entry.is_dir()):
-                    (include / entry.name).symlink_to(entry)
-        original = (include / "petscconf.h").read_text()
-        (include / "petscconf.h").unlink()
-        (include / "petscconf.h").write_text(f"{original}\n{settings}\n")
-        text = re.sub(r"(?m)^Cflags:.*", f"Cflags: -I{include}", Path(CACHE["ITSFO_PETSC_MODULE"]).read_text())
-        module.write_text(re.sub(r"(?m)^Version:.*", f"Version: {version}", text) if version else text)
-        return f"-DPETSC_DIR={self.folder}/petsc"
 
     def assert_refused(self, cause, *options):
         status, message = self.configure(*options)
@@ -70,6 +53,19 @@ class Configure(ScratchTest):
         self.assertIn("Only the integrator", message)
         targets = set(re.findall(r"CMakeFiles/(\w+)\.dir", (self.folder / "build/compile_commands.json").read_text()))
         self.assertEqual(targets, {"itsfo"})
+
+    def fedora_hdf5(self, version):
+        """Fedora's H5pubconf.h only includes the file for the word size."""
+        (self.folder / "H5pubconf.h").write_text('#include <bits/wordsize.h>\n#if __WORDSIZE == 64\n#include "H5pubconf-64.h"\n#endif\n')
+        (self.folder / "H5pubconf-64.h").write_text(f'#define H5_VERSION "{version}"\n')
+        return f"-DITSFO_HDF5_INCLUDE_DIR={self.folder}"
+
+    def test_the_version_of_fedoras_hdf5_is_read(self):
+        self.assert_refused("has version 1.8.21", self.fedora_hdf5("1.8.21"), "-DITSFO_PROGRAMS=ON")
+        self.assertEqual(self.configure(self.fedora_hdf5("1.12.1"), "-DITSFO_PROGRAMS=ON"), (0, ""))
+
+    def test_a_compiler_that_is_too_old_for_the_programs_is_named(self):
+        self.assert_refused("GCC 9", "-DCMAKE_C_FLAGS=-D__builtin_convertvector=absent", "-DITSFO_PROGRAMS=ON")
 
     def test_programs_that_were_asked_for_are_not_dropped(self):
         self.assert_refused("The programs cannot be built", self.old_hdf5(), "-DITSFO_PROGRAMS=ON")
