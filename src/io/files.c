@@ -8,6 +8,8 @@
 #include "io/lock.h"
 #include "model/text.h"
 
+#define MAX_LINKS 40
+
 PetscErrorCode RDFileOpen(const char path[], const char name[], int *descriptor)
 {
   PetscFunctionBegin;
@@ -45,10 +47,22 @@ PetscErrorCode RDFileSibling(const char path[], const char suffix[], char siblin
 
 PetscErrorCode RDFileFindTarget(const char path[], char target[])
 {
+  char        next[PETSC_MAX_PATH_LEN];
+  ssize_t     length;
   struct stat status;
 
   PetscFunctionBegin;
-  if (lstat(path, &status) || !S_ISLNK(status.st_mode) || !realpath(path, target)) PetscCall(PetscStrncpy(target, path, PETSC_MAX_PATH_LEN));
+  PetscCall(PetscStrncpy(target, path, PETSC_MAX_PATH_LEN));
+  /* realpath() would fail on a link to a file that is yet to be made */
+  for (int links = 0; (length = readlink(target, next, sizeof(next) - 1)) > 0; links++) {
+    const char  *slash = strrchr(target, '/');
+    const size_t kept  = next[0] == '/' || !slash ? 0 : (size_t)(slash + 1 - target);
+
+    PetscCheck(links < MAX_LINKS && kept + (size_t)length < PETSC_MAX_PATH_LEN, PETSC_COMM_SELF, PETSC_ERR_USER_INPUT, "Cannot write %s: %s", path,
+               strerror(ELOOP));
+    next[length] = '\0';
+    PetscCall(PetscStrncpy(target + kept, next, PETSC_MAX_PATH_LEN - kept));
+  }
   if (!stat(target, &status))
     PetscCheck(S_ISREG(status.st_mode), PETSC_COMM_SELF, PETSC_ERR_USER_INPUT, "Cannot write %s: it is not a regular file", path);
   PetscFunctionReturn(PETSC_SUCCESS);

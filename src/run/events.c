@@ -15,7 +15,8 @@ PetscErrorCode RunEventsSetUp(Run *run)
   PetscFunctionBegin;
   if (!count) PetscFunctionReturn(PETSC_SUCCESS);
   events->width = run->model->conditions->width;
-  PetscCall(PetscCalloc3(count, &run->now.events, events->width, &events->numbers, RD_CONDITION_SAMPLES * events->width, &events->samples));
+  PetscCall(PetscCalloc4(count, &run->now.events, events->width, &events->numbers, RD_CONDITION_SAMPLES * events->width, &events->samples,
+                         run->model->conditions->count, &events->lapses));
   PetscCall(VecDuplicate(run->now.state[0], &run->events.Inside));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -23,7 +24,7 @@ PetscErrorCode RunEventsSetUp(Run *run)
 PetscErrorCode RunEventsDestroy(Run *run)
 {
   PetscFunctionBegin;
-  PetscCall(PetscFree3(run->now.events, run->events.numbers, run->events.samples));
+  PetscCall(PetscFree4(run->now.events, run->events.numbers, run->events.samples, run->events.lapses));
   PetscCall(VecDestroy(&run->events.Inside));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

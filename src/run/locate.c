@@ -79,19 +79,21 @@ static void Gather(const RunEvents *events, PetscInt index, PetscReal values[RD_
 }
 
 /* In parts of the step, from the samples of one piece of it */
-static RunRise FindRiseIn(const Run *run, PetscReal from, PetscReal to)
+static RunRise FindRiseIn(Run *run, PetscReal from, PetscReal to)
 {
   RunRise first = {INFINITY, 0};
 
   for (PetscInt index = 0; index < RD_CONDITION_NUMBERS * run->model->conditions->count; index += RD_CONDITION_NUMBERS) {
-    PetscReal distances[RD_CONDITION_SAMPLES], holds[RD_CONDITION_SAMPLES];
-    RunRise   rise;
+    PetscReal  distances[RD_CONDITION_SAMPLES], holds[RD_CONDITION_SAMPLES];
+    PetscReal *lapse = &run->events.lapses[index / RD_CONDITION_NUMBERS];
+    RunRise    rise;
 
     Gather(&run->events, index + RD_CONDITION_DISTANCE, distances);
     Gather(&run->events, index + RD_CONDITION_HOLDS, holds);
     rise      = RunFindRise(distances, (PetscBool)(holds[0] > 0), (PetscBool)(holds[LAST_SAMPLE] > 0));
     rise.time = from + (to - from) * rise.time;
-    if (run->events.numbers[index + RD_CONDITION_HOLDS] > 0) rise.negative = from + (to - from) * rise.negative;
+    if (run->events.numbers[index + RD_CONDITION_HOLDS] > 0) rise.negative = *lapse > 0 ? *lapse : from + (to - from) * rise.negative;
+    if (*lapse == 0 && !(holds[LAST_SAMPLE] > 0)) *lapse = to;
     if (rise.time < first.time) first = rise;
   }
   return first;
@@ -106,6 +108,7 @@ static PetscErrorCode FindFirstRise(Run *run, PetscReal t, RunRise *first)
 
   PetscFunctionBegin;
   PetscCall(PetscArraycpy(events->samples, events->numbers, events->width));
+  PetscCall(PetscArrayzero(events->lapses, run->model->conditions->count));
   for (int pieces = 0; from < 1 && isinf(first->time); pieces++) {
     const PetscReal to = fmin(from + length, 1);
 

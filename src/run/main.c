@@ -1,5 +1,6 @@
 /* A program from start to exit status, and how its errors reach the user: one message, and no rank left waiting. */
 #include <errno.h>
+#include <sys/stat.h>
 #include <unistd.h>
 #include "run/run.h"
 
@@ -100,6 +101,19 @@ static int Conclude(MPI_Comm comm, const Run *run, PetscErrorCode code, const Fa
   return worst[0];
 }
 
+/* Why a file of options cannot be read; NULL if it may. PETSc expands ~ and ${NAME}, and takes what follows a colon for the type. */
+static const char *FaultOfOptionsFile(const char name[])
+{
+  char        path[PETSC_MAX_PATH_LEN];
+  struct stat status;
+
+  if (!name[0]) return "it needs a name";
+  if (strpbrk(name, "~$")) return NULL;
+  (void)snprintf(path, sizeof(path), "%.*s", (int)(access(name, F_OK) ? strcspn(name, ":") : strlen(name)), name);
+  if (access(path, R_OK) || stat(path, &status)) return strerror(errno);
+  return S_ISDIR(status.st_mode) ? strerror(EISDIR) : NULL;
+}
+
 /* PetscInitialize() would meet a missing one with a traceback on rank 0, and leave the others waiting */
 static PetscBool FindsOptionsFiles(int argc, char **argv, const char program[])
 {
@@ -107,12 +121,12 @@ static PetscBool FindsOptionsFiles(int argc, char **argv, const char program[])
 
   (void)MPI_Comm_rank(MPI_COMM_WORLD, &rank);
   for (int i = 1; i < argc && found && !rank; i++) {
-    const char *name = i + 1 < argc && argv[i + 1][0] != '-' ? argv[i + 1] : NULL;
+    const char *name = i + 1 < argc && argv[i + 1][0] != '-' ? argv[i + 1] : "", *fault;
 
     if (strcasecmp(argv[i], "-options_file") != 0 && strcasecmp(argv[i], "-options_file_yaml") != 0) continue;
-    /* PETSc expands ~ and ${NAME}, and takes a type after a colon */
-    found = name && (strpbrk(name, "~$:") || !access(name, R_OK));
-    if (!found) RunPrintError("%s: cannot read the %s %s: %s", program, argv[i], name ? name : "", name ? strerror(errno) : "it needs a name");
+    fault = FaultOfOptionsFile(name);
+    if (fault) RunPrintError("%s: cannot read the %s %s: %s", program, argv[i], name, fault);
+    found = !fault;
   }
   (void)MPI_Bcast(&found, 1, MPI_INT, 0, MPI_COMM_WORLD);
   return (PetscBool)found;

@@ -134,6 +134,7 @@ typedef struct {
   PetscInt   width;   /* the count of the numbers of RDGridEvaluateConditions() */
   PetscReal *numbers; /* those at the present */
   PetscReal *samples; /* and at the samples of a piece of a step */
+  PetscReal *lapses;  /* of each condition, the end of the step's first piece at which it does not hold; else 0 */
   PetscBool  gave_up; /* once, on conditions that no piece shows */
   Vec        Inside;  /* scratch */
 } RunEvents;

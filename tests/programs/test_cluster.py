@@ -126,6 +126,14 @@ class Rivals(WaveTest):
         self.assertIn("Another run has taken over", first.communicate(timeout=60)[1])
         self.assertEqual((first.returncode, (self.folder / "a.h5").read_bytes() == before), (1, True))
 
+    def test_a_link_to_a_file_that_is_yet_to_be_made(self):
+        (self.folder / "scratch").mkdir()
+        (self.folder / "a.h5").symlink_to("scratch/link.h5")
+        (self.folder / "scratch/link.h5").symlink_to("b.h5")
+        for end in (0.125, 0.25):
+            self.execute("rd2d", RUN, "-ts_max_time", end, ranks=2)
+        self.assertEqual((self.check(path="scratch/b.h5")["time"][-1], (self.folder / "a.h5").is_symlink()), (0.25, True))
+
     def test_a_file_that_another_program_is_writing(self):
         self.execute("rd2d", RUN, "-ts_max_time 0.125")
         with h5py.File(self.folder / "a.h5", "r+"):
@@ -185,8 +193,8 @@ class Limits(WaveTest):
         self.assertNotIn("frames to come", self.execute("rd2d", RUN, "-ts_max_time 1").stderr)
 
     def test_a_missing_file_of_options(self):
-        for ranks in (1, 2):
-            self.refuse("rd2d", "-options_file absent.opts", naming=("absent.opts", "No such file"), ranks=ranks)
+        for name, cause, ranks in (("absent.opts", "No such file", 1), ("absent:yaml", "No such file", 2), (self.folder, "directory", 1)):
+            self.refuse("rd2d", "-options_file", name, naming=(str(name), cause), ranks=ranks)
 
     def test_names_reach_neither_the_terminal_nor_the_xdmf_raw(self):
         model = self.write("\033[2J.yaml", 'name: "a\\e[31m\\x9b\\nb"\n' + (self.folder / "wave.yaml").read_text())

@@ -89,6 +89,12 @@ class Events(Watching):
                 result = self.run_model(text + "tables: {peak: {points: [[61, 0], [61.1, 1], [61.2, 0]]}}")
                 np.testing.assert_allclose(result["history/events/time"], expected, rtol=1e-7)
 
+    def test_steps_as_long_as_the_period_of_a_clock(self):
+        """Such a step begins just after one firing, and ends just after the next"""
+        text = ode("clock: {initial: 0, reaction: 1}", '"mod(clock, 24) < 12"', end=2399)
+        for options in ("", "-ts_rtol 1e-10", "-ts_type bdf", "-ts_adapt_type none -ts_dt 24"):
+            np.testing.assert_allclose(self.run_model(text, options)["history/events/time"], np.arange(24, 2399, 24), rtol=1e-7, err_msg=options)
+
     def test_a_pulse_that_is_timed_from_an_event(self):
         """Four events each release 1"""
         for clock, reset, age in (("{initial: -100}", "t", "t - clock"), ("{initial: 100, reaction: 1}", "0", "clock")):
