@@ -46,6 +46,11 @@ static PetscErrorCode KeepMessage(PETSC_UNUSED MPI_Comm comm, int line, const ch
 {
   Failure *failure = ctx;
 
+  /* The allocator of PETSc 3.18 passes its caller's line for the code, and its name for the message */
+  if (type == PETSC_ERROR_INITIAL && (code == PETSC_ERR_MEM || !strcmp(function, "PetscMallocAlign") || !strcmp(function, "PetscReallocAlign"))) {
+    code    = PETSC_ERR_MEM;
+    message = "the memory has run out. Use a coarser grid, or more nodes";
+  }
   if (type == PETSC_ERROR_INITIAL) {
     (void)snprintf(failure->message, sizeof(failure->message), "%s", message ? message : function);
     failure->traceback = (PetscBool)(!IsOrdinary(code) && failure->message[0]);

@@ -187,6 +187,11 @@ class Limits(WaveTest):
             self.assertEqual(len(re.findall(r"rd2d: .*8e\+08 unknowns, which need at least 95.4 GiB", process.stderr)), 1, process.stderr)
             self.assertNotIn("PETSC ERROR", process.stderr)
 
+    def test_memory_that_runs_out_beyond_the_estimate(self):
+        process = self.execute("rd2d", "-da_grid_x 3000 -da_grid_y 3000 -output none", status=1,
+                               preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (1200 << 20, 1200 << 20)))
+        self.assertRegex(process.stderr, "^rd2d: warning: the grid may need .*\nrd2d: the memory has run out.*\n$")
+
     def test_frames_beyond_the_disk(self):
         self.assertRegex(self.execute("rd2d", RUN, "-da_grid_x 300 -da_grid_y 300 -ts_max_time 1e8 -ts_max_steps 1").stderr,
                          r"warning: the 80000000\d frames to come take 1.07e\+06 GiB")
