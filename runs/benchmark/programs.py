@@ -63,7 +63,7 @@ class Machine:
         return done.stdout, (processor_seconds() - processor) / (time.monotonic() - wall) if self.busy and not launch else 1
 
     def solve(self, program: str, options: str, launch: Sequence[str] = (), limit: float = 3600) -> Result:
-        if program == "peer":
+        if program in ("peer", "pde_peer"):
             printed, share = self.run(program, options + " -state_view binary:state.bin -viewer_binary_skip_header", launch, limit)
             counts = json.loads(printed.splitlines()[-1])
             state = np.fromfile(self.folder / "state.bin", ">f8")

@@ -5,7 +5,7 @@ root=$(cd "$(dirname "$0")/../.." && pwd)
 # shellcheck source=../packages.sh
 source "$root/runs/packages.sh"
 
-install_missing "${run_packages[@]}" libsundials-dev >&2
+install_missing "${run_packages[@]}" libsundials-dev libfftw3-dev >&2
 cmake -S "$root" -B "$root/build" -DITSFO_PROGRAMS=ON >/dev/null
 cmake --build "$root/build" --parallel "$(nproc)" --target benchmark >/dev/null
 

@@ -2,15 +2,10 @@
 #include "peer.h"
 
 #if defined(HAVE_CVODE)
+  #include "vector.h"
   #include <cvode/cvode.h>
   #include <sunlinsol/sunlinsol_dense.h>
   #include <sunlinsol/sunlinsol_spgmr.h>
-
-  #define CallCVODE(call)                                                                                                                            \
-    do {                                                                                                                                             \
-      const int flag = (call);                                                                                                                       \
-      PetscCheck(flag >= 0, PETSC_COMM_SELF, PETSC_ERR_LIB, "%s returned %d", #call, flag);                                                          \
-    } while (0)
 
 typedef struct {
   const Problem *problem;

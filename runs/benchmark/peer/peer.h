@@ -52,9 +52,3 @@ PetscErrorCode ProblemResidual(const Problem *problem, DM dm, PetscReal t, Vec U
 PetscErrorCode ProblemJacobian(const Problem *problem, DM dm, Vec U, PetscReal shift, Mat A);
 
 PetscErrorCode SolveWithCVODE(const Problem *problem, Vec U, Work *work);
-
-#if defined(HAVE_CVODE)
-  #include <nvector/nvector_serial.h>
-
-N_Vector MakeFastVector(PetscInt n, double values[], SUNContext sundials);
-#endif

@@ -1,5 +1,5 @@
 /* The vector operations in which CVODE spends its time. As Debian compiles them they take over half of a run, which would flatter itsfo. */
-#include "peer.h"
+#include "vector.h"
 
 #if defined(HAVE_CVODE)
   /* Z[i] = value, an expression in x[i] and y[i]; Z may be X or Y */
