@@ -9,6 +9,7 @@ from collections.abc import Callable
 
 import fluxes
 import mechanisms
+import pde_race
 import precision
 import resources
 import space
@@ -19,7 +20,7 @@ RESOURCES: dict[str, Callable[[Machine], str]] = {
     "sizes": resources.sizes, "ranks": resources.ranks, "memory": resources.footprint, "kernels": resources.kernels,
     "model-file": resources.model_file, "messages": resources.messages, "orders": space.orders, "accuracy": space.accuracy,
     "flux-sizes": fluxes.flux_sizes, "flux-memory": fluxes.flux_memory, "flux-race": fluxes.flux_race,
-    "explicit": fluxes.explicit, "mechanisms": mechanisms.race}
+    "explicit": fluxes.explicit, "mechanisms": mechanisms.race, "pde-race": pde_race.race}
 
 
 def read_arguments() -> argparse.Namespace:
@@ -60,6 +61,8 @@ def main() -> None:
     for study in studies:
         precision.reference(machine, study)
     if arguments.references:
+        if "pde-race" in arguments.parts:
+            pde_race.references(machine)
         return
 
     start, tables = time.monotonic(), {}

@@ -5,7 +5,7 @@ import numpy as np
 
 from programs import State
 
-WIDTH = 16  # of the interpolation; next to a Dirichlet wall it narrows
+WIDTH = 16  # of the polynomials; next to a Dirichlet wall it narrows
 NARROWEST = 6
 
 
@@ -26,16 +26,18 @@ class Solution:
 
 
 def interpolation(box: Box, source: State, target: State) -> State:
-    """The matrix of Lagrange's polynomials. Beyond a no-flux wall, half a spacing from the source's end, they read mirror images."""
-    count = len(source)
+    """The matrix of Fourier's series, or with walls of Lagrange's polynomials. A no-flux wall is a mirror, half a spacing beyond the source."""
+    count, places = len(source), (target - source[0]) / (source[1] - source[0])
+    if box.low == "periodic":
+        return np.asarray(np.fft.fft(np.exp(2j * np.pi * np.outer(places, np.fft.fftfreq(count)))).real / count)
     matrix = np.zeros((len(target), count))
-    for row, place in enumerate((target - source[0]) / (source[1] - source[0])):
+    for row, place in enumerate(places):
         cell = int(np.floor(place))
         first = 0 if box.low == "dirichlet" else -WIDTH
         end = count if box.high == "dirichlet" else count + WIDTH
         width = max(min(WIDTH, 2 * (cell + 1 - first), 2 * (end - 1 - cell)), NARROWEST)
         nodes = min(max(cell + 1 - width // 2, first), end - width) + np.arange(width)
-        images = nodes % count if box.low == "periodic" else np.minimum(np.maximum(nodes, -1 - nodes), 2 * count - 1 - nodes)
+        images = np.minimum(np.maximum(nodes, -1 - nodes), 2 * count - 1 - nodes)
         np.add.at(matrix[row], images, [np.prod((place - nodes[nodes != node]) / (node - nodes[nodes != node])) for node in nodes])
     return matrix
 

@@ -179,7 +179,7 @@ static void Growth(PETSC_UNUSED PetscReal t, const Points *points)
 
 static const Model models[] = {
     {"spots", 2, 2, 0, 2.5, 500, PERIODIC, PERIODIC, {8e-5, 4e-5}, {1, 0.4}, SpotsInitial, SpotsReaction, NULL, NULL},
-    {"spots-3d", 3, 2, 0, 1.2, 200, PERIODIC, PERIODIC, {8e-5, 4e-5}, {1, 0.4}, Spots3DInitial, SpotsReaction, NULL, NULL},
+    {"spots-3d", 3, 2, 0, 1.2, 100, PERIODIC, PERIODIC, {8e-5, 4e-5}, {1, 0.4}, Spots3DInitial, SpotsReaction, NULL, NULL},
     {"spiral", 2, 2, -40, 40, 20, NOFLUX, NOFLUX, {1, 0}, {2, 1}, SpiralInitial, SpiralReaction, NULL, NULL},
     {"hot-spot", 2, 1, 0, 1, 0.3, NOFLUX, DIRICHLET, {1}, {1}, Zero, HotSpotReaction, HotSpotLift, NULL},
     {"driven", 2, 1, 0, 1, 3, DIRICHLET, DIRICHLET, {1}, {1}, Zero, DrivenReaction, DrivenLift, NULL},
