@@ -74,8 +74,7 @@ TUNED: Mapping[tuple[str, float], Mapping[str, Setting]] = {
         "RKC": (48, "-solver rkc -order 12 -wall_degree 4 -tolerance 2.9e-10"),
         "CVODE": (48, "-solver cvode -cvode_reaction -cvode_diffusion -order 16 -tolerance 6.4e-9")},
     ("driven", 1e-4): {
-        "itsfo": itsfo(24, 8, 5.7e-3, 5.7e-3),
-        "itsfo, best": itsfo(25, 8, 9.1e-3, 9.1e-3, ORDER5),
+        "itsfo": itsfo(24, 8, 1e-3, 1e-3),
         "ETDRK4": (28, "-solver etdrk4 -order 4 -wall_degree 5 -steps 55"),
         "RK": (20, "-solver rk -ts_rk_type 3bs -order 4 -wall_degree 6 -tolerance 1.1e-4"),
         "RKC": (20, "-solver rkc -order 6 -wall_degree 6 -tolerance 1.3e-4"),

@@ -29,7 +29,7 @@ def interpolation(box: Box, source: State, target: State) -> State:
     """The matrix of Fourier's series, or with walls of Lagrange's polynomials. A no-flux wall is a mirror, half a spacing beyond the source."""
     count, places = len(source), (target - source[0]) / (source[1] - source[0])
     if box.low == "periodic":
-        return np.asarray(np.fft.fft(np.exp(2j * np.pi * np.outer(places, np.fft.fftfreq(count)))).real / count)
+        return np.asarray(np.fft.fft(np.exp(2j * np.pi * np.outer(places, np.fft.fftfreq(count, 1.0)))).real / count)
     matrix = np.zeros((len(target), count))
     for row, place in enumerate(places):
         cell = int(np.floor(place))

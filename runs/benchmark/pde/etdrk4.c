@@ -81,7 +81,10 @@ static void Phi(PetscReal factor, const PetscReal eigenvalues[], PetscReal phi[4
 
   #pragma omp simd reduction(min : lowest)
   for (PetscInt i = 0; i < LANES; i++) lowest = PetscMin(lowest, eigenvalues[i]);
-  for (; factor * lowest < -0.25; factor /= 2) doublings++;
+  while (factor * lowest < -0.25) {
+    factor /= 2;
+    doublings++;
+  }
   for (PetscInt i = 0; i < LANES; i++) {
     const PetscReal z      = factor * eigenvalues[i];
     PetscReal       series = 1;
