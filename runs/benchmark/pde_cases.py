@@ -44,7 +44,7 @@ def itsfo(points: int, order: int, rtol: float, atol_share: float, more: str = "
 
 ORDER5 = "-itsfo_C order5"
 
-# By problem and target error. Left out are a best itsfo where that is the default, and peers that take over ten times as long as the fastest.
+# By problem and target error. Left out are a best itsfo where that is the default, and the peers that a stiff reaction holds to tiny steps.
 TUNED: Mapping[tuple[str, float], Mapping[str, Setting]] = {
     ("spots", 1e-4): {
         "itsfo": itsfo(152, 16, 5.5e-7, 5.5e-7),
