@@ -5,7 +5,7 @@
 run_packages=(gcc libc6-dev make cmake pkg-config libpetsc-real-dev openmpi-bin libhdf5-openmpi-dev libyaml-dev zlib1g-dev python3-h5py python3-matplotlib)
 test_packages=(git strace file dpkg-dev locales hdf5-tools libpetsc3.18-dev-examples python3-petsc4py-real python3-scipy python3-mpmath python3-sympy python3-xarray python3-netcdf4 python3-h5netcdf)
 ci_packages=(python3-paraview petsc64-dev clang libclang-rt-dev clang-format clang-tidy shellcheck flake8 mypy
-  slurmctld slurmd slurm-client munge iproute2 libc6-dev-arm64-cross)
+  slurmctld slurmd slurm-client munge iproute2 libc6-dev-arm64-cross libsundials-dev)
 
 # Is there a PETSc that the user has chosen or built, as opposed to none or Debian's default?
 have_own_petsc() {
